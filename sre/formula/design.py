@@ -1,12 +1,16 @@
 """What a formula and its data come to: labelled arrays, ready for the estimator."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from sre.exceptions import FormulaError, suggestion
 
 INTERCEPT = "Intercept"
 
@@ -87,3 +91,39 @@ class Design:
     equation_units: tuple[Hashable, ...]
     dropped: int
     recipe: Recipe
+
+    def rows_of(self, name: Hashable) -> tuple[int, ...]:
+        """Find the positions in ``regressors`` of a term, a part of a term, or a row.
+
+        Spacing, the kind of quotation mark and the spelling of a lag make no difference.
+
+        Raises
+        ------
+        FormulaError
+            If nothing has that name. The message lists near matches.
+        """
+        if isinstance(name, str) and name in self.groups:
+            return self.groups[name]
+        if pd.api.types.is_hashable(name) and name in self._rows:
+            return self._rows[name]
+        named = [*self.groups.items(), *self._rows.items()]
+        wanted = _plain(name)
+        found = {rows for label, rows in named if _plain(label) == wanted}
+        if len(found) == 1:
+            return found.pop()
+        near = suggestion(name, (label for label, _ in named))
+        raise FormulaError(f"No term or regressor is called {name!r}. {near}")
+
+    @cached_property
+    def _rows(self) -> dict[Hashable, tuple[int, ...]]:
+        return {label: (row,) for row, label in enumerate(self.regressors.tolist())}
+
+
+def _plain(name: Hashable) -> str:
+    text = "".join(str(name).split()).replace("'", '"').replace(",k=", ",")
+    return re.sub(r"(\blag\((?:[^(),]|\([^()]*\))+),1\)", r"\1)", text)
+
+
+def describe_columns(count: int, noun: str = "column") -> str:
+    """``1 column`` or ``62 columns``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,211 @@
+"""From a formula and its data to a ``Design``."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sre.exceptions import FormulaError, check_choice, listing, suggestion
+from sre.formula.data import Dataset, read_data
+from sre.formula.dates import Calendar
+from sre.formula.design import Design, Term, describe_columns
+from sre.formula.evaluate import Evaluator
+from sre.formula.expand import Equations, Layout
+from sre.formula.missing import MISSING, complete_rows
+from sre.formula.parse import Formula, names_in, parse, quoting_advice
+from sre.formula.pool import Factors, FormulaRecipe, Piece
+from sre.formula.scope import Scope
+from sre.formula.syntax import same_date_parts, tree, variables, without_selectors
+from sre.formula.values import Floats, label_index
+
+
+def design_from_formula(
+    formula: str | Mapping[Any, str],
+    data: Any,
+    *,
+    entity: Hashable = None,
+    time: Hashable = None,
+    missing: str = "drop",
+    namespace: Mapping[str, Any] | None = None,
+) -> Design:
+    """Evaluate a formula on data.
+
+    Parameters
+    ----------
+    formula : str or mapping
+        A formula, or a formula for each equation by its name.
+    data : mapping or DataFrame
+        The variables, in any of the four forms: mapping, wide, long or flat.
+    entity, time : label, optional
+        The columns that hold the unit and the date of each row.
+    missing : {"drop", "raise"}
+        What to do about rows with a missing value.
+    namespace : mapping, optional
+        Functions and constants that the formula may use. Data are never taken from it.
+
+    Returns
+    -------
+    Design
+    """
+    check_choice("missing", missing, MISSING)
+    texts = dict(formula) if isinstance(formula, Mapping) else {None: formula}
+    if not texts:
+        raise FormulaError("The mapping of formulas is empty. Give it at least one equation.")
+    dataset = read_data(data, entity, time)
+    try:
+        return _design(texts, dataset, Scope(namespace or {}), entity, time, missing)
+    except FormulaError as error:
+        error.args = (f"{error}{quoting_advice(' '.join(map(str, texts.values())), dataset)}",)
+        raise
+
+
+def _design(
+    texts: dict[Any, str],
+    data: Dataset,
+    scope: Scope,
+    entity: Hashable,
+    time: Hashable,
+    missing: str,
+) -> Design:
+    formulas = {key: parse(text, scope, data) for key, text in texts.items()}
+    left = [factor for each in formulas.values() for factor in each.responses]
+    right = [factor for each in formulas.values() for factor in each.factors]
+    responses, regressors = names_in(left, data), names_in(right, data)
+    if not responses:
+        name = (variables(left[0].code) or [left[0].name])[-1]
+        raise FormulaError(f"The data have no variable {name!r}. {suggestion(name, data.names)}")
+    calendar = Calendar(data.indexes(responses, regressors))
+    factors = Factors(Evaluator(data, calendar, scope))
+
+    endog = _Responses()
+    equations = [endog.add(key, each, factors) for key, each in formulas.items()]
+    layout, names = Layout(factors, len(endog.labels)), _Names()
+    for each, group in zip(formulas.values(), equations, strict=True):
+        names.add(each, layout.add(each, group))
+    columns, copies = layout.columns()
+    learned = factors.evaluator.learned
+    recipe = FormulaRecipe(
+        tuple(layout.segments), copies, learned, responses, regressors, entity, time
+    )
+    pool, values = recipe.pool(factors), np.hstack(endog.values)
+    pool_names = [name for segment in layout.segments for name in segment.names]
+    pool_names += [pool_names[k] for k in copies]
+
+    depth = max(factors.origin(factor).depth for factor in left + right)
+    keep = complete_rows([values, pool], endog.names + pool_names, calendar, depth, missing)
+    terms, groups = names.finish(columns, layout.rows)
+    return Design(
+        formula="; ".join(text if key is None else f"{key}: {text}" for key, text in texts.items()),
+        dates=calendar.dates[keep],
+        equations=endog.index(),
+        regressors=label_index(layout.rows),
+        endog=values[keep],
+        pool=pool[keep],
+        pool_names=tuple(pool_names),
+        columns=columns,
+        intercept=np.array(endog.intercept),
+        terms=terms,
+        groups=groups,
+        pool_units=(*layout.pool_units, *(layout.pool_units[k] for k in copies)),
+        equation_units=tuple(endog.units),
+        dropped=int((~keep).sum()),
+        recipe=recipe,
+    )
+
+
+@dataclass
+class _Responses:
+    """The left-hand sides, with an entry in each list for each equation."""
+
+    values: list[Floats] = field(default_factory=list)
+    labels: list[Hashable] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    units: list[Hashable] = field(default_factory=list)
+    intercept: list[bool] = field(default_factory=list)
+
+    def add(self, key: Hashable, formula: Formula, factors: Factors) -> Equations:
+        start = len(self.labels)
+        for factor in formula.responses:
+            origin, block = factors.origin(factor), factors.units(factor)
+            if (
+                factors.is_category(factor)
+                or origin.selectors
+                or factors.pieces(factor) != [Piece(factor)]
+            ):
+                raise FormulaError(
+                    f"{factor.name} cannot be a response: the left-hand side takes numeric series "
+                    "and blocks, without C(), own(), others() or every()."
+                )
+            self.values.append(factors.values(Piece(factor)))
+            if block is None:
+                self.units += list(origin.series) if len(origin.series) == 1 else [factor.name]
+                self.names.append(factor.name)
+            else:
+                self.units += block.tolist()
+                self.names += [f"{factor.name}[{unit}]" for unit in block.tolist()]
+        units = self.units[start:]
+        one_block = len(formula.responses) == 1 and block is not None
+        labels = units if one_block else list(self.names[start:])
+        if key is not None:
+            labels = [key] if len(labels) == 1 else [f"{key}[{label}]" for label in labels]
+        self.labels += labels
+        self.intercept += [formula.intercept] * len(labels)
+        return Equations(start, label_index(units), formula.responses)
+
+    def index(self) -> pd.Index:
+        index = label_index(self.labels)
+        if not index.is_unique:
+            repeated = listing(index[index.duplicated()])
+            raise FormulaError(f"Several equations are called {repeated}. Rename them.")
+        return index
+
+
+class _Names:
+    """The terms, and every other name by which a user may ask for a set of rows."""
+
+    def __init__(self) -> None:
+        self._terms: dict[str, list[int]] = {}
+        self._selectors: dict[str, set[str]] = {}
+        self._parts: dict[str, list[int]] = {}
+        self._spellings: dict[str, list[int]] = {}
+
+    def add(self, formula: Formula, added: Mapping[Any, tuple[list[int], set[str]]]) -> None:
+        for written, products in formula.terms.items():
+            term = ":".join(written)
+            for product in products:
+                rows, selectors = added[product]
+                self._terms.setdefault(term, []).extend(rows)
+                self._selectors.setdefault(term, set()).update(selectors)
+                self._parts.setdefault(":".join(each.name for each in product), []).extend(rows)
+                spellings = {":".join(each.stem for each in product)}
+                spellings.add(":".join(map(without_selectors, written)))
+                if len(product) == 1 and product[0].key.startswith("Q("):
+                    spellings.add(next(same_date_parts(tree(product[0].key))))
+                # With own(D) + others(D), the rows called D[...] are those of others(D).
+                for spelling in () if "own" in selectors else sorted(spellings):
+                    self._spellings.setdefault(spelling, []).extend(rows)
+
+    def finish(
+        self, columns: np.ndarray, rows: Mapping[str, int]
+    ) -> tuple[tuple[Term, ...], dict[str, tuple[int, ...]]]:
+        spellings = {name: each for name, each in self._spellings.items() if name not in rows}
+        named = self._terms | (spellings | self._parts | self._terms)
+        groups = {name: tuple(dict.fromkeys(each)) for name, each in named.items() if each}
+        terms = tuple(
+            Term(name, groups[name], self._expansion(name, columns[:, groups[name]] >= 0))
+            for name in self._terms
+            if name in groups
+        )
+        return terms, groups
+
+    def _expansion(self, term: str, present: np.ndarray) -> str:
+        selectors, used = self._selectors[term], present.any(axis=1)
+        where = "every equation" if used.all() else f"{used.sum()} of {len(used)} equations"
+        count = int(present.sum(axis=1).max())
+        if "others" in selectors:
+            return f"{describe_columns(count)} of other units in {where}"
+        if "own" in selectors and "every" not in selectors:
+            return f"{describe_columns(count, 'own column')} in {where}"
+        return f"{describe_columns(count)} in {where}"

@@ -1,0 +1,145 @@
+"""From the text of a formula to its terms, by patsy's grammar."""
+
+import ast
+import itertools
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import patsy
+from patsy.desc import Evaluator, IntermediateExpr
+from patsy.parse_formula import parse_formula
+
+from sre.exceptions import FormulaError
+from sre.formula.data import Dataset
+from sre.formula.scope import UNKNOWN, Scope
+from sre.formula.syntax import Factor, read_factor, variables
+
+#: The factors that are multiplied in one term.
+Product = tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula.
+
+    Attributes
+    ----------
+    responses : tuple of Factor
+        The left-hand side.
+    terms : dict
+        The products that each right-hand term stands for, by its factors as they were written.
+    intercept : bool
+        Whether the intercept is kept.
+    """
+
+    responses: tuple[Factor, ...]
+    terms: dict[tuple[str, ...], list[Product]]
+    intercept: bool
+
+    @property
+    def products(self) -> list[Product]:
+        """Each product once."""
+        return list(dict.fromkeys(itertools.chain(*self.terms.values())))
+
+    @property
+    def factors(self) -> list[Factor]:
+        """Each right-hand factor once."""
+        return list(dict.fromkeys(itertools.chain(*self.products)))
+
+
+class _Terms(Evaluator):
+    """patsy's algebra of terms, on factors whose lags are written out.
+
+    So ``lag(x, k=2)`` is ``lag(x, 2)``, and ``lags(x, 3) - lag(x, 2)`` removes a lag.
+    """
+
+    def __init__(self, scope: Scope) -> None:
+        super().__init__()
+        self.add_op("PYTHON_EXPR", 0, self._factor)
+        self.parts: dict[str, list[Factor]] = {}
+        self._scope = scope
+        self._done: dict[int, Any] = {}
+
+    def eval(self, tree: Any, require_evalexpr: bool = True) -> Any:
+        # A long sum is a tree that leans left. Starting from its foot avoids deep recursion.
+        if id(tree) in self._done:
+            return self._done.pop(id(tree))
+        spine = [tree]
+        while spine[-1].type in ("+", "-") and len(spine[-1].args) == 2:
+            spine.append(spine[-1].args[0])
+        for node in reversed(spine[1:-1]):
+            self._done[id(node)] = super().eval(node)
+        return super().eval(tree, require_evalexpr)
+
+    def _factor(self, _: Any, tree: Any) -> IntermediateExpr:
+        parts = read_factor(patsy.EvalFactor(tree.token.extra).code, self._constant)
+        self.parts[parts[0].written] = parts
+        return IntermediateExpr(False, None, False, [patsy.Term([part]) for part in parts])
+
+    def _constant(self, node: ast.expr) -> Any:
+        code = ast.unparse(node)
+        names = [each.id for each in ast.walk(node) if isinstance(each, ast.Name)]
+        # A scope of its own, as the number is written into the factor and need not be kept.
+        found = {name: Scope(self._scope.namespace).find(name) for name in names}
+        try:
+            return eval(code, {name: each for name, each in found.items() if each is not UNKNOWN})
+        except Exception as error:
+            raise FormulaError(f"Cannot work out the lag {code}: {error}.") from error
+
+
+def parse(text: str, scope: Scope, data: Dataset) -> Formula:
+    """Parse one formula."""
+    if not isinstance(text, str):
+        raise FormulaError(
+            'A formula is a string such as "y ~ x", or a mapping from equation names to such '
+            f"strings, not {type(text).__name__}."
+        )
+    algebra = _Terms(scope)
+    try:
+        model = algebra.eval(parse_formula(text), require_evalexpr=False)
+    except patsy.PatsyError as error:
+        raise FormulaError(f"Cannot read the formula: {error}") from None
+    _check_hyphens(text, list(algebra.parts), data)
+    if not model.lhs_termlist or any(len(term.factors) != 1 for term in model.lhs_termlist):
+        raise FormulaError(
+            f'The formula {text!r} needs responses to the left of ~, as in "y ~ x" or '
+            '"y1 + y2 ~ x". For arithmetic, write I(y1 * y2).'
+        )
+    if not model.rhs_termlist:
+        raise FormulaError(f"The formula {text!r} has neither a regressor nor an intercept.")
+    kept = {term: term.factors for term in model.rhs_termlist if term.factors}
+    terms = {}
+    for written in dict.fromkeys(tuple(each.written for each in term) for term in kept.values()):
+        asked = map(patsy.Term, itertools.product(*(algebra.parts[each] for each in written)))
+        terms[written] = [kept[term] for term in asked if term in kept]
+    responses = tuple(term.factors[0] for term in model.lhs_termlist)
+    return Formula(responses, terms, patsy.INTERCEPT in model.rhs_termlist)
+
+
+def names_in(factors: list[Factor], data: Dataset) -> list[Hashable]:
+    """The variables of ``data`` that the factors use."""
+    names = dict.fromkeys(name for factor in factors for name in variables(factor.code))
+    return [name for name in names if name in data]
+
+
+def quoting_advice(text: str, data: Dataset) -> str:
+    """Point at a variable whose name is in the formula but is not a Python name."""
+    bare = _unquoted(text)
+    for name in data.names:
+        odd = isinstance(name, str) and not name.isidentifier() and re.search(r"[^\d\s]", name)
+        if odd and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", bare):
+            return f' To use the variable {name}, write Q("{name}").'
+    return ""
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(r""""[^"]*"|'[^']*'""", "", text)
+
+
+def _check_hyphens(text: str, factors: list[str], data: Dataset) -> None:
+    """``Mkt-RF`` is valid and means ``Mkt`` without ``RF``, which nobody intends."""
+    for name in re.findall(r"[\w.]+(?:-[\w.]+)+", _unquoted(text)):
+        if name in data and not any(name.replace("-", " - ") in code for code in factors):
+            raise FormulaError(f"In a formula, the minus sign of {name} removes a term.")

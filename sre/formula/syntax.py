@@ -1,0 +1,199 @@
+"""What can be told from the text of one factor: its lags, its names and its variables."""
+
+import ast
+import copy
+import keyword
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sre.exceptions import FormulaError
+
+SELECTORS = ("own", "others", "every")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One Python expression of a formula, with ``lags`` written out and ``lag`` spelt one way.
+
+    Attributes
+    ----------
+    code : str
+        The expression. Factors with the same code are the same factor.
+    name : str
+        The same with the user's quotation marks: ``every(lag(y, 2))``.
+    stem : str
+        The name without ``own``, ``others`` and ``every``: ``lag(y, 2)``.
+    key : str
+        The code without them. Factors with the same key have the same values.
+    written : str
+        The factor that it is part of: ``every(lags(y, 4))``.
+    """
+
+    code: str
+    name: str = field(compare=False)
+    stem: str = field(compare=False)
+    key: str = field(compare=False)
+    written: str = field(compare=False)
+
+
+def tree(code: str) -> ast.expr:
+    """Parse an expression."""
+    try:
+        return ast.parse(code, mode="eval").body
+    except SyntaxError as error:
+        advice = f' Write Q("{code}") for a variable of that name.' * keyword.iskeyword(code)
+        raise FormulaError(f"Cannot read {code!r} in the formula: {error.msg}.{advice}") from None
+
+
+def called(node: ast.AST) -> str | None:
+    """The name of the function, if ``node`` is a call such as ``lag(x)``."""
+    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
+
+
+def read_factor(code: str, constant: Callable[[ast.expr], Any]) -> list[Factor]:
+    """Split a factor into one for each lag. ``constant`` evaluates the number of lags."""
+    original = tree(code)
+    parts = _write_out(original, constant)
+    several = any(called(node) == "lags" for node in ast.walk(original))
+    factors = []
+    for part in parts:
+        plain = _without_selectors(part)
+        name = _spell(part, code)
+        written = code if several else name
+        factors.append(
+            Factor(ast.unparse(part), name, _spell(plain, code), ast.unparse(plain), written)
+        )
+    return factors
+
+
+def without_selectors(code: str) -> str:
+    """``lags(y, 2)`` for ``every(lags(y, 2))``."""
+    return _spell(_without_selectors(tree(code)), code)
+
+
+def variables(code: str) -> list[Hashable]:
+    """Every name in an expression that could be a variable."""
+    nodes = list(ast.walk(tree(code)))
+    functions = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+    names: list[Hashable] = []
+    for node in nodes:
+        if isinstance(node, ast.Name) and id(node) not in functions:
+            names.append(node.id)
+        elif isinstance(node, ast.Call) and called(node) == "Q":
+            names.append(quoted_name(node))
+    return names
+
+
+def quoted_name(node: ast.Call) -> Hashable:
+    """The label in ``Q("S&P 500")``."""
+    try:
+        (argument,) = node.args
+        label = ast.literal_eval(argument)
+        hash(label)
+    except (TypeError, ValueError):
+        raise FormulaError(
+            f'{ast.unparse(node)} is not valid: Q takes one name in quotes, as in Q("S&P 500").'
+        ) from None
+    return label
+
+
+def same_date_parts(node: ast.expr) -> Iterator[str]:
+    """The parts of an expression that are sure to enter it unlagged, itself first."""
+    inner: list[ast.AST] = []
+    if isinstance(node, ast.Call) and called(node) == "Q":
+        yield str(quoted_name(node))
+        return
+    if called(node) != "I":
+        yield ast.unparse(node)
+    if isinstance(node, ast.BinOp | ast.UnaryOp | ast.Compare):
+        inner = list(ast.iter_child_nodes(node))
+    elif isinstance(node, ast.Call):
+        function = ast.unparse(node.func)
+        ufunc = isinstance(vars(np).get(function.removeprefix("np.")), np.ufunc)
+        if ufunc or function in ("I", "C", "center", "standardize", "scale"):
+            inner = list(node.args)
+    for child in inner:
+        if isinstance(child, ast.expr):
+            yield from same_date_parts(child)
+
+
+def _spell(node: ast.expr, original: str) -> str:
+    """Write an expression the way the user wrote ``original``, as statsmodels would name it."""
+    code = ast.unparse(node)
+    if code == ast.unparse(tree(original)):
+        return original
+    return code if "'" in original else code.replace("'", '"')
+
+
+def _rewrite(node: Any, rule: Callable[[ast.Call], ast.expr]) -> Any:
+    """A copy of the tree in which ``rule`` has replaced every call, innermost first."""
+    if isinstance(node, list):
+        return [_rewrite(each, rule) for each in node]
+    if not isinstance(node, ast.AST):
+        return node
+    node = copy.copy(node)
+    for name, child in ast.iter_fields(node):
+        setattr(node, name, _rewrite(child, rule))
+    return rule(node) if isinstance(node, ast.Call) else node
+
+
+def _without_selectors(node: ast.expr) -> ast.expr:
+    def unwrap(call: ast.Call) -> ast.expr:
+        if called(call) not in SELECTORS:
+            return call
+        if len(call.args) != 1 or call.keywords:
+            raise FormulaError(f"{ast.unparse(call)} is not valid: {called(call)} takes one block.")
+        return call.args[0]
+
+    return _rewrite(node, unwrap)
+
+
+def _write_out(node: ast.expr, constant: Callable[[ast.expr], Any]) -> list[ast.expr]:
+    """One expression for each lag that ``lags`` asks for."""
+    ranges = [
+        _orders(each, constant)
+        for each in ast.walk(node)
+        if isinstance(each, ast.Call) and called(each) == "lags"
+    ]
+    if len(ranges) > 1:
+        raise FormulaError(f"{ast.unparse(node)} uses lags() twice. Write separate terms.")
+
+    def with_order(order: int) -> ast.expr:
+        def rule(call: ast.Call) -> ast.expr:
+            if called(call) not in ("lag", "lags"):
+                return call
+            lag = order if called(call) == "lags" else _orders(call, constant)[0]
+            arguments = [call.args[0], ast.Constant(lag)][: 1 + (lag > 1)]
+            return ast.Call(ast.Name("lag", ast.Load()), arguments, []) if lag else call.args[0]
+
+        return _rewrite(node, rule)
+
+    return [with_order(order) for order in (ranges[0] if ranges else [1])]
+
+
+def _orders(call: ast.Call, constant: Callable[[ast.expr], Any]) -> list[int]:
+    """The lags that a call to ``lag`` or ``lags`` stands for."""
+    text, several = ast.unparse(call), called(call) == "lags"
+    given = call.args[1:] + [each.value for each in call.keywords]
+    named_wrongly = any(each.arg != "k" for each in call.keywords)
+    if not call.args or named_wrongly or not several <= len(given) <= 1:
+        raise FormulaError(f"{text} is not valid. Write lag(x), lag(x, 2) or lags(x, 3).")
+    value = constant(given[0]) if given else 1
+    listed = several and isinstance(value, list | tuple | range | np.ndarray)
+    orders = list(value) if listed else [value]
+    if not all(isinstance(each, Integral) and not isinstance(each, bool) for each in orders):
+        raise FormulaError(f"The lag in {text} must be a whole number, not {value!r}.")
+    if min(orders, default=0) < 0:
+        raise FormulaError(
+            f"The lag in {text} is negative, which would use the future. If you mean a lead, "
+            "shift the data first."
+        )
+    if several and not listed:
+        orders = list(range(1, value + 1))
+    if not orders:
+        raise FormulaError(f"{text} asks for no lags. Ask for at least one, or remove the term.")
+    return [int(each) for each in orders]
