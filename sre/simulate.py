@@ -94,7 +94,9 @@ def inference(
     effects = np.broadcast_to(np.asarray(effect, float), equations)
     x = _linear_process(nobs, regressors, rho, rng)
     d = x @ theta + _linear_process(nobs, equations, rho, rng)
-    base = _paper_design(d * effects + x @ beta + _linear_process(nobs, equations, rho, rng), x, beta)
+    base = _paper_design(
+        d * effects + x @ beta + _linear_process(nobs, equations, rho, rng), x, beta
+    )
     names = base.params.columns
     params = pd.concat([pd.DataFrame([effects], ["own(d)"], names), base.params])
     data = {**base.data, "d": pd.DataFrame(d, columns=names)}

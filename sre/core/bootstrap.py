@@ -1,0 +1,255 @@
+"""Bootstrap statistics ``T*``, computed tile by tile and never stored.
+
+A table of draws by targets would not fit in memory for a large system, so what is kept is the
+scores' block sums and the multipliers. Everything works on ``T*²``, which needs no square root.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from sre.core.arrays import Floats, Indices, Mask, Singles, vectorized
+from sre.core.workers import Workers, split
+
+_TILE_TARGETS = 128
+_TILE_DRAWS = 512
+
+
+class Tails(NamedTuple):
+    """Of each target, its p-value and critical value; of each set of them, the draws' maxima."""
+
+    pvalues: Floats
+    critical_values: Floats
+    maxima: dict[int, Singles]
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """What it takes to recompute any target's draws.
+
+    Attributes
+    ----------
+    sums : ndarray, targets x blocks
+        The block sums ``H_i`` of each target's score, scaled so that ``T* = Σ e_i H_i`` if its
+        standard error were known.
+    shares : ndarray, targets x blocks, or None
+        Each block's share ``w_i`` of the instrument's sum of squares. With these, the standard
+        error is computed afresh in each draw.
+    multipliers : ndarray, sets x blocks x draws
+    sets : ndarray of int
+        Which set of multipliers each target uses.
+    """
+
+    sums: Singles
+    shares: Singles | None
+    multipliers: Singles
+    sets: Indices
+
+    @property
+    def draws(self) -> int:
+        return self.multipliers.shape[2]
+
+    def squares(self, targets: Indices, draws: slice = slice(None)) -> Singles:
+        """``T*²``, targets x draws.
+
+        A draw multiplies block i's scores by ``e_i``. The estimate then moves by ``S = Σ e_i H_i``,
+        which takes ``w_i S`` out of the block's sum, so ``T*² = S² / Σ (e_i H_i − w_i S)²``.
+        Multiplied out, that needs only matrix products.
+        """
+        sums = self.sums[targets]
+        if self.shares is None:
+            sets = self.sets[targets]
+            out = np.empty((len(targets), self.multipliers[0, 0, draws].size), np.float32)
+            for index in np.unique(sets):
+                out[sets == index] = sums[sets == index] @ self.multipliers[index][:, draws]
+            return np.square(out, out=out)
+        shares, multipliers = self.shares[targets], self.multipliers[0][:, draws]
+        totals, weighted = np.split(np.vstack([sums, sums * shares]) @ multipliers, 2)
+        if (np.abs(multipliers[:, :32]) == 1).all():
+            variances = np.square(sums).sum(axis=1, keepdims=True)
+        else:
+            variances = np.square(sums) @ np.square(multipliers)
+        _studentize(totals, weighted, variances, np.square(shares).sum(axis=1))
+        return totals
+
+    def tiles(
+        self, targets: Indices, draws: slice = slice(None)
+    ) -> Iterator[tuple[slice, Singles]]:
+        """``T*²`` for a few targets at a time, with their place in ``targets``."""
+        for start in range(0, len(targets), _TILE_TARGETS):
+            part = slice(start, start + _TILE_TARGETS)
+            yield part, self.squares(targets[part], draws)
+
+    def chunks(self, targets: Indices) -> list[Indices]:
+        """Cut ``targets`` into portions for the workers."""
+        starts = range(0, len(targets), _TILE_TARGETS)
+        cost = _TILE_TARGETS * self.multipliers[0].size
+        parts = split(starts, [cost] * len(starts))
+        return [targets[part[0] : part[-1] + _TILE_TARGETS] for part in parts]
+
+
+def check_alpha(alpha: float) -> float:
+    if not (isinstance(alpha, Real) and 0 < alpha < 1):
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95% intervals), not {alpha!r}.")
+    return alpha
+
+
+def tail_count(alpha: float, draws: int) -> int:
+    """The k for which a p-value is at most ``alpha`` just when fewer than k draws reach ``|t|``.
+
+    The k-th largest draw is then the critical value, so that intervals agree with p-values.
+    """
+    count = int(check_alpha(alpha) * (draws + 1) + 1e-9)
+    if count < 1:
+        raise ValueError(
+            f"alpha={alpha:g} is beyond the reach of {draws} draws; fit with "
+            f"draws={int(np.ceil(10 / alpha))} or more."
+        )
+    return min(count, draws)
+
+
+def critical_value(squares: Singles, alpha: float) -> Floats:
+    """The critical value of ``|t|`` from draws of ``T*²`` along the last axis, which it reorders."""
+    rank = squares.shape[-1] - tail_count(alpha, squares.shape[-1])
+    squares.partition(rank, axis=-1)
+    return np.sqrt(squares[..., rank], dtype=np.float64)
+
+
+def pvalue(exceedances: Indices | int, draws: int) -> Floats:
+    """The sample counts as one of the draws, so a p-value is never zero."""
+    return (1 + np.asarray(exceedances)) / (1 + draws)
+
+
+def tails(bootstrap: Bootstrap, tvalues: Floats, labels: Indices, alpha: float) -> Tails:
+    """Everything that a summary needs, in one pass; maxima are by the targets' ``labels``."""
+    counts, critical = np.empty(len(tvalues), np.int64), np.empty(len(tvalues))
+    names, rows = np.unique(labels, return_inverse=True)
+    maxima = np.zeros((len(names), bootstrap.draws), np.float32)
+    bars = bar(tvalues)
+    for part, squares in bootstrap.tiles(np.arange(len(tvalues))):
+        counts[part] = _count_and_raise(squares, bars[part], maxima, rows[part])
+        critical[part] = critical_value(squares, alpha)
+    return Tails(
+        pvalue(counts, bootstrap.draws), critical, dict(zip(names.tolist(), maxima, strict=True))
+    )
+
+
+def critical_values(
+    bootstrap: Bootstrap, targets: Indices, alpha: float, workers: Workers
+) -> Floats:
+    """Each target's own critical value."""
+
+    def run(chunk: Indices) -> Floats:
+        return np.concatenate([critical_value(tile, alpha) for _, tile in bootstrap.tiles(chunk)])
+
+    return np.concatenate([np.empty(0), *workers.map(run, bootstrap.chunks(targets))])
+
+
+def maxima(bootstrap: Bootstrap, targets: Indices, workers: Workers) -> Singles:
+    """The largest ``T*²`` among ``targets`` in each draw."""
+
+    def run(chunk: Indices) -> Singles:
+        return np.max([tile.max(axis=0) for _, tile in bootstrap.tiles(chunk)], axis=0)
+
+    return np.max(workers.map(run, bootstrap.chunks(targets)), axis=0)
+
+
+def stepdown(
+    bootstrap: Bootstrap, targets: Indices, sizes: Indices, statistics: Floats, workers: Workers
+) -> Floats:
+    """Romano and Wolf's adjusted p-values for hypotheses that each cover a run of ``targets``.
+
+    Hypothesis h covers the next ``sizes[h]`` targets, and ``statistics[h]`` is their largest
+    ``|t|``. It is compared with the maximum over itself and all weaker hypotheses, which is a
+    running maximum once they are sorted from the weakest up.
+    """
+    order = np.argsort(statistics, kind="stable")
+    rank = np.argsort(order)
+    queue = targets[np.argsort(np.repeat(rank, sizes), kind="stable")]
+    counts = _exceedances(bootstrap, queue, sizes[order], statistics[order], False, workers)
+    monotone = np.maximum.accumulate(counts[::-1])[::-1]
+    return pvalue(monotone[rank], bootstrap.draws)
+
+
+def joint_pvalues(
+    bootstrap: Bootstrap, targets: Indices, sizes: Indices, statistics: Floats, workers: Workers
+) -> Floats:
+    """As ``stepdown``, but each hypothesis is tested on its own."""
+    counts = _exceedances(bootstrap, targets, sizes, statistics, True, workers)
+    return pvalue(counts, bootstrap.draws)
+
+
+def _exceedances(
+    bootstrap: Bootstrap,
+    targets: Indices,
+    sizes: Indices,
+    statistics: Floats,
+    restart: bool,
+    workers: Workers,
+) -> Indices:
+    """In how many draws the running maximum has reached each statistic by the end of its run."""
+    ends = np.cumsum(sizes)
+    bars, fresh = np.repeat(bar(statistics), sizes), np.zeros(len(targets), bool)
+    fresh[ends[:-1]] = restart
+
+    def run(start: int) -> Indices:
+        counts = np.empty(len(targets), np.int64)
+        running = np.zeros(min(_TILE_DRAWS, bootstrap.draws - start), np.float32)
+        for part, squares in bootstrap.tiles(targets, slice(start, start + _TILE_DRAWS)):
+            counts[part] = _count_running(squares, bars[part], fresh[part], running)
+        return counts[ends - 1]
+
+    return np.sum(workers.map(run, range(0, bootstrap.draws, _TILE_DRAWS)), axis=0)
+
+
+def bar(tvalues: Floats) -> Singles:
+    """The least single-precision number at or above ``t²``, so that comparing loses nothing."""
+    exact = np.minimum(np.square(tvalues), 1e38)
+    rounded = exact.astype(np.float32)
+    return np.where(rounded < exact, np.nextafter(rounded, np.float32(np.inf)), rounded)
+
+
+@vectorized
+def _studentize(totals: Singles, weighted: Singles, variances: Singles, spreads: Singles) -> None:
+    """Overwrite ``S`` with ``S² / (V − 2 S Σ e H w + S² Σ w²)``."""
+    two, least = np.float32(2), np.float32(1e-6)
+    for g in range(len(totals)):
+        total, cross, spread, variance = totals[g], weighted[g], spreads[g], variances[g, 0]
+        if variances.shape[1] == 1:
+            for b in range(len(total)):
+                s = total[b]
+                total[b] = s * s / max(variance + s * (s * spread - two * cross[b]), least)
+        else:
+            for b in range(len(total)):
+                s = total[b]
+                total[b] = s * s / max(variances[g, b] + s * (s * spread - two * cross[b]), least)
+
+
+@vectorized
+def _count_and_raise(squares: Singles, bars: Singles, maxima: Singles, rows: Indices) -> Indices:
+    counts = np.zeros(len(squares), np.int64)
+    for g in range(len(squares)):
+        draws, largest, level, count = squares[g], maxima[rows[g]], bars[g], np.int32(0)
+        for b in range(len(draws)):
+            count += np.int32(draws[b] >= level)
+            largest[b] = max(largest[b], draws[b])
+        counts[g] = count
+    return counts
+
+
+@vectorized
+def _count_running(squares: Singles, bars: Singles, fresh: Mask, running: Singles) -> Indices:
+    counts = np.zeros(len(squares), np.int64)
+    for g in range(len(squares)):
+        if fresh[g]:
+            running[:] = 0
+        draws, level, count = squares[g], bars[g], np.int32(0)
+        for b in range(len(draws)):
+            largest = max(running[b], draws[b])
+            running[b] = largest
+            count += np.int32(largest >= level)
+        counts[g] = count
+    return counts

@@ -1,0 +1,79 @@
+"""Which targets can be estimated, and what each equation needs to do so."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sre.core.arrays import Indices, Mask
+from sre.core.collinearity import reproduced_columns
+from sre.core.debias import CONSTANT
+from sre.core.lasso import Lasso
+from sre.core.nodewise import (
+    Instruments,
+    Nodewise,
+    fit_nodewise,
+    instruments,
+    intercept_instruments,
+)
+from sre.core.penalty import stream_of
+from sre.core.selection import FirstStage
+from sre.core.settings import Settings
+from sre.core.system import System
+from sre.core.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One equation's share of the work: its first stage and the positions of its targets."""
+
+    index: int
+    fit: Lasso
+    positions: Indices
+    intercept: Instruments | None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What all equations need in order to de-bias their targets."""
+
+    system: System
+    nodewise: Nodewise
+    settings: Settings
+    block_size: int
+
+    def instruments(self, task: Task) -> tuple[Indices, Instruments]:
+        """The targets that can be estimated, the intercept first, and their instruments."""
+        positions = task.positions
+        found = instruments(self.nodewise, self.system, task.index, positions)
+        if task.intercept is not None:
+            positions = np.append(CONSTANT, positions)
+            found = task.intercept.join(found)
+        keep = np.array([not fit.exact for fit in found.fits], bool)
+        return (positions, found) if keep.all() else (positions[keep], found.take(keep))
+
+    def slots(self, task: Task, positions: Indices) -> Indices:
+        return np.append(self.system.slots[task.index], 0)[positions]
+
+    def stream(self, j: int) -> int:
+        """Equation ``j``'s stream of multipliers: its own in the paper, else the common one."""
+        response = self.system.pool.values[self.system.equations[j].response]
+        return stream_of(response) if self.settings.paper else 0
+
+
+def make_plan(
+    stage: FirstStage, targets: Mask, settings: Settings, workers: Workers
+) -> tuple[Plan, list[Task]]:
+    """Run the nodewise regressions for ``targets``, a mask by equation and slot."""
+    system = stage.system
+    reproduced = reproduced_columns(system)
+    wanted = targets & np.array([not fit.exact for fit in stage.fits])[:, None]
+    positions = [
+        np.flatnonzero(wanted[j, system.slots[j]] & ~reproduced[j]) for j in range(len(wanted))
+    ]
+    nodewise = fit_nodewise(stage, positions, settings, workers)
+    constants = intercept_instruments(
+        stage, np.flatnonzero(wanted[:, 0]).tolist(), reproduced, settings, workers
+    )
+    tasks = [Task(j, fit, positions[j], constants.get(j)) for j, fit in enumerate(stage.fits)]
+    tasks = [task for task in tasks if len(task.positions) or task.intercept is not None]
+    return Plan(system, nodewise, settings, stage.block_size), tasks

@@ -1,0 +1,155 @@
+"""The options of a fit, checked once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from sre.core.arrays import Floats
+from sre.core.blocks import block_edges
+from sre.core.longrun import Kernel, LongRun, kernel_weights
+from sre.core.penalty import Noise, Penalty, Rule
+from sre.exceptions import DataError, InferenceWarning, check_choice, warn
+
+Method = Literal["ls-iv", "lad-iv", "double-ls", "double-lad"]
+Calibration = Literal["studentized", "paper"]
+LadSolver = Literal["exact", "inverse-qr"]
+BlockSize = Literal["auto"] | int | Sequence[int]
+Seed = int | np.random.Generator | None
+
+FEWEST_ROWS, FEW_ROWS = 12, 30
+FEWEST_BLOCKS, FEW_BLOCKS = 4, 10
+FEWEST_DRAWS = 19
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """``SystemOfEquations.fit``'s options. ``block_sizes`` is empty for ``"auto"``."""
+
+    method: Method
+    penalty: Penalty | float
+    block_sizes: tuple[int, ...]
+    calibration: Calibration
+    kernel: str
+    lag_weights: Floats
+    draws: int
+    seed: int
+    post_lasso: bool
+    lad_solver: LadSolver
+
+    @property
+    def paper(self) -> bool:
+        return self.calibration == "paper"
+
+    @property
+    def median(self) -> bool:
+        return "lad" in self.method
+
+    def edges(self, nobs: int, block_size: int) -> np.ndarray:
+        return block_edges(nobs, block_size, keep_all=not self.paper)
+
+    def long_run(self, nobs: int, block_size: int) -> LongRun:
+        edges = self.edges(nobs, block_size)
+        return LongRun(self.lag_weights, edges if self.kernel == "block" else edges[:0])
+
+    def noise(self, penalty: Penalty, nobs: int, block_size: int) -> Noise:
+        long_run, edges = self.long_run(nobs, block_size), self.edges(nobs, block_size)
+        return Noise(penalty, long_run, edges, self.draws, self.seed, separate=self.paper)
+
+
+def make_settings(
+    nobs: int,
+    *,
+    method: Method = "ls-iv",
+    penalty: Rule | Penalty | float = "joint",
+    block_size: BlockSize = "auto",
+    calibration: Calibration = "studentized",
+    kernel: Kernel = "bartlett",
+    maxlags: int | None = None,
+    draws: int = 5000,
+    seed: Seed = 0,
+    post_lasso: bool = True,
+    lad_solver: LadSolver = "exact",
+) -> Settings:
+    """Check the options against each other and the number of rows."""
+    check_choice("method", method, get_args(Method))
+    check_choice("calibration", calibration, get_args(Calibration))
+    check_choice("lad_solver", lad_solver, get_args(LadSolver))
+    check_integer("draws", draws, FEWEST_DRAWS)
+    if nobs < FEWEST_ROWS:
+        raise DataError(
+            f"Only {nobs} rows are complete; the bootstrap needs at least {FEWEST_ROWS}."
+        )
+    if maxlags is not None and check_integer("maxlags", maxlags, 0) >= nobs:
+        raise ValueError(f"maxlags={maxlags} must be less than the number of rows, {nobs}.")
+    if nobs < FEW_ROWS:
+        warn(
+            f"Only {nobs} rows are complete. The penalty and the bootstrap are rough with fewer "
+            f"than {FEW_ROWS}; use a longer sample if you can.",
+            InferenceWarning,
+        )
+    if seed is None or isinstance(seed, np.random.Generator):
+        seed = int(np.random.default_rng(seed).integers(2**63))
+    return Settings(
+        method=method,
+        penalty=_penalty(penalty),
+        block_sizes=_block_sizes(block_size, nobs),
+        calibration=calibration,
+        kernel="user-given" if callable(kernel) else kernel,
+        lag_weights=kernel_weights(kernel, maxlags, nobs),
+        draws=int(draws),
+        seed=check_integer("seed", seed, 0),
+        post_lasso=bool(post_lasso),
+        lad_solver=lad_solver,
+    )
+
+
+def check_integer(option: str, value: Any, least: int) -> int:
+    """Return ``value`` as an ``int``, or raise ``ValueError`` if it is none or is too small."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{option} must be an integer of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def _penalty(penalty: Any) -> Penalty | float:
+    if isinstance(penalty, Penalty):
+        return penalty
+    if isinstance(penalty, str):
+        check_choice("penalty", penalty, get_args(Rule))
+        return Penalty(penalty)  # type: ignore[arg-type]
+    if (
+        isinstance(penalty, bool)
+        or not isinstance(penalty, Real)
+        or not 0 <= float(penalty) < np.inf
+    ):
+        raise ValueError(
+            f"penalty must be a rule's name, an sre.Penalty or a finite number of at least 0, "
+            f"not {penalty!r}."
+        )
+    return float(penalty)
+
+
+def _block_sizes(block_size: Any, nobs: int) -> tuple[int, ...]:
+    if isinstance(block_size, str):
+        check_choice("block_size", block_size, ["auto"])
+        return ()
+    given = list(block_size) if np.iterable(block_size) else [block_size]
+    sizes = sorted({check_integer("block_size", size, 1) for size in given})
+    if not sizes:
+        raise ValueError("block_size is an empty list; give the sizes to choose from, or 'auto'.")
+    count = nobs // sizes[-1]
+    found = f"block_size={sizes[-1]} cuts {nobs} rows into {count} blocks"
+    if count < FEWEST_BLOCKS:
+        raise DataError(
+            f"{found}; the bootstrap needs at least {FEWEST_BLOCKS}. That takes "
+            f"{FEWEST_BLOCKS * sizes[-1]} rows, or a block_size of {nobs // FEWEST_BLOCKS} or less."
+        )
+    if count < FEW_BLOCKS:
+        warn(
+            f"{found}. The bootstrap is rough with fewer than {FEW_BLOCKS}; use a block_size of "
+            f"{nobs // FEW_BLOCKS} or less, or 'auto'.",
+            InferenceWarning,
+        )
+    return tuple(sizes)

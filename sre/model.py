@@ -1,0 +1,280 @@
+"""The model: a system of regressions, and the steps that estimate it."""
+
+import sys
+from collections import ChainMap
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from sre import diagnostics
+from sre.core.arrays import Mask
+from sre.core.cluster import workers_for
+from sre.core.footprint import footprint
+from sre.core.inference import infer
+from sre.core.longrun import Kernel
+from sre.core.penalty import Penalty, Rule
+from sre.core.plan import make_plan
+from sre.core.selection import best_block_size, first_stage
+from sre.core.settings import (
+    BlockSize,
+    Calibration,
+    LadSolver,
+    Method,
+    Seed,
+    Settings,
+    make_settings,
+)
+from sre.core.system import Problem, standardize
+from sre.core.workers import Progress, Workers
+from sre.exceptions import DataError, FormulaError, warn
+from sre.formula import Design, design_from_arrays, design_from_formula
+from sre.memory import check_memory
+from sre.results import groups
+from sre.results.groups import Group
+from sre.results.lasso import LassoResults
+from sre.results.system import SystemResults
+from sre.results.targets import Targets
+
+Missing = Literal["drop", "raise"]
+
+
+class SystemOfEquations:
+    """A system of time-series regressions, estimated by LASSO with one penalty for all of them.
+
+    Parameters
+    ----------
+    formula : str or mapping
+        ``"r ~ B + vix + lag(r)"`` gives one equation for each column of ``r``. A mapping names
+        each equation and gives its formula. A formula is Python code: do not build one from text
+        that you do not trust.
+    data : mapping or DataFrame
+        The variables, each a block (dates x units) or a single series: a mapping of DataFrames
+        and Series, or a wide, long or flat DataFrame.
+    entity, time : label, optional
+        For long data, the columns that hold the unit and the date.
+    unpenalized : group, optional
+        Regressors that are always in the fit, such as ``["vix", "lag(r)"]``.
+    missing : {"drop", "raise"}
+        Whether incomplete rows are dropped, with a warning, or are an error.
+
+    Examples
+    --------
+    >>> import sre
+    >>> panel = sre.simulate.sentiment_panel(seed=0)
+    >>> res = sre.SystemOfEquations("r ~ B + vix + lag(r)", panel.data).fit()
+    >>> res.joint_test("B").pvalue < 0.05
+    True
+    """
+
+    def __init__(
+        self,
+        formula: str | Mapping[Hashable, str],
+        data: Any,
+        *,
+        entity: Hashable | None = None,
+        time: Hashable | None = None,
+        unpenalized: Group = (),
+        missing: Missing = "drop",
+    ) -> None:
+        design = design_from_formula(
+            formula, data, entity=entity, time=time, missing=missing, namespace=_caller_namespace()
+        )
+        self._adopt(design, unpenalized)
+
+    @classmethod
+    def from_formula(cls, formula: str | Mapping[Hashable, str], data: Any, **options: Any) -> Self:
+        """The same as calling the class, under the name that statsmodels uses."""
+        return cls(formula, data, **options)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        endog: Any,
+        exog: Any,
+        *,
+        intercept: bool = True,
+        unpenalized: Group = (),
+        missing: Missing = "drop",
+    ) -> Self:
+        """Regress every column of ``endog`` (n x J) on all columns of ``exog`` (n x K).
+
+        Both are arrays or DataFrames, and the rows of the results are named by ``exog``'s columns.
+        Each equation has an intercept unless ``intercept=False``, so do not add a constant.
+        """
+        design = design_from_arrays(endog, exog, intercept=intercept, missing=missing)
+        return cls._from_design(design, unpenalized)
+
+    def fit(
+        self,
+        method: Method = "ls-iv",
+        *,
+        targets: Group = None,
+        penalty: Rule | Penalty | float = "joint",
+        block_size: BlockSize = "auto",
+        calibration: Calibration = "studentized",
+        kernel: Kernel = "bartlett",
+        maxlags: int | None = None,
+        draws: int = 5000,
+        seed: Seed = 0,
+        post_lasso: bool = True,
+        lad_solver: LadSolver = "exact",
+        n_jobs: int | None = None,
+        progress: Progress = "auto",
+        client: Any = None,
+    ) -> SystemResults:
+        """Select regressors, de-bias the targets, and bootstrap their joint distribution.
+
+        Parameters
+        ----------
+        method : {"ls-iv", "lad-iv", "double-ls", "double-lad"}
+            De-bias with the nodewise residual as an instrument, or by refitting on both stages'
+            selections; by least squares, or at the median, which resists heavy tails.
+        targets : group, optional
+            The coefficients to estimate: by default all but the intercepts.
+        penalty : {"joint", "gaussian", "canonical"}, Penalty or float
+            A rule for the penalty level, the rule with its settings, or the level itself. Zero
+            gives OLS.
+        block_size : "auto", int or list of int
+            Consecutive dates in a block of the bootstrap. Of a list, the size whose penalty best
+            predicts the last quarter of the dates is used.
+        calibration : {"studentized", "paper"}
+            Recompute standard errors in each draw, or follow the published procedure, whose
+            joint tests reject too often in samples of ordinary length.
+        kernel : {"bartlett", "uniform", "block"} or callable
+            Weights for the long-run variances behind the loadings; ``"block"`` uses block sums.
+            A callable takes the number of lags and returns the weights from lag 0 up.
+        maxlags : int, optional
+            The number of lags, by default ``floor(4 (n/100)^(2/9))``.
+        draws : int
+            Bootstrap draws, for the penalty and for inference.
+        seed : int or Generator
+            The same seed gives the same numbers for any ``n_jobs`` or ``client``.
+        post_lasso : bool
+            ``False`` de-biases and predicts from the plain LASSO instead of its OLS refit.
+        lad_solver : {"exact", "inverse-qr"}
+            For ``"lad-iv"``, find the score's root by sorting, or by inverse quantile regression.
+        n_jobs : int, optional
+            Threads; by default as many as the cores that this process may use.
+        progress : bool or "auto"
+            ``"auto"`` shows a bar for long steps, in a terminal or notebook.
+        client : dask.distributed.Client, optional
+            A cluster to run on.
+        """
+        design = self._design
+        settings = make_settings(
+            len(design.dates),
+            method=method,
+            penalty=penalty,
+            block_size=block_size,
+            calibration=calibration,
+            kernel=kernel,
+            maxlags=maxlags,
+            draws=draws,
+            seed=seed,
+            post_lasso=post_lasso,
+            lad_solver=lad_solver,
+        )
+        wanted = self._targets(targets)
+        with workers_for(n_jobs, progress, client) as workers:
+            lasso = self._lasso(settings, wanted, workers)
+            plan, tasks = make_plan(lasso._stage, wanted, lasso._settings, workers)
+            inference = infer(plan, tasks, groups.term_labels(design), workers)
+        found = Targets(design, wanted, inference, Workers(n_jobs, progress))
+        notes = _report(diagnostics.about_the_inference(found, lasso._stage))
+        return SystemResults(lasso, found, notes)
+
+    def fit_lasso(
+        self,
+        *,
+        penalty: Rule | Penalty | float = "joint",
+        block_size: BlockSize = "auto",
+        calibration: Calibration = "studentized",
+        kernel: Kernel = "bartlett",
+        maxlags: int | None = None,
+        draws: int = 5000,
+        seed: Seed = 0,
+        post_lasso: bool = True,
+        n_jobs: int | None = None,
+        progress: Progress = "auto",
+        client: Any = None,
+    ) -> LassoResults:
+        """Select regressors and refit by OLS, without inference. The options are those of `fit`."""
+        settings = make_settings(
+            len(self._design.dates),
+            penalty=penalty,
+            block_size=block_size,
+            calibration=calibration,
+            kernel=kernel,
+            maxlags=maxlags,
+            draws=draws,
+            seed=seed,
+            post_lasso=post_lasso,
+        )
+        with workers_for(n_jobs, progress, client) as workers:
+            return self._lasso(settings, np.zeros_like(self._free), workers)
+
+    def __repr__(self) -> str:
+        design = self._design
+        size = f"{len(design.equations)} equations, {len(design.regressors)} regressors"
+        return f"<{type(self).__name__}: {design.formula}; {size}, {len(design.dates)} rows>"
+
+    @classmethod
+    def _from_design(cls, design: Design, unpenalized: Group = ()) -> Self:
+        model = cls.__new__(cls)
+        model._adopt(design, unpenalized)
+        return model
+
+    def _adopt(self, design: Design, unpenalized: Group) -> None:
+        self._design = design
+        self._free = groups.resolve(design, () if unpenalized is None else unpenalized)
+
+    def _targets(self, group: Group) -> Mask:
+        if group is None:
+            wanted = groups.present(self._design)
+            wanted[:, 0] &= not wanted[:, 1:].any()
+        else:
+            wanted = groups.resolve(self._design, group)
+        if not wanted.any():
+            raise FormulaError("There is no coefficient to estimate: targets names none.")
+        return wanted
+
+    def _lasso(self, settings: Settings, wanted: Mask, workers: Workers) -> LassoResults:
+        """The first stage, once it is clear that the whole job can be done."""
+        design = self._design
+        free = self._free[:, 1:] | (settings.penalty == 0)
+        problem = Problem(design.endog, design.pool, design.columns, design.intercept, free)
+        forced = (free & (design.columns >= 0)).sum(axis=1) + design.intercept
+        if forced.max() >= len(design.dates):
+            raise DataError(
+                f"The equation {design.equations[forced.argmax()]!r} has {forced.max()} unpenalised "
+                f"coefficients and only {len(design.dates)} rows. Penalise more of them."
+            )
+        check_memory(
+            footprint(problem, wanted, settings),
+            "Name fewer coefficients in targets=, use longer blocks, or fit fewer equations at once.",
+        )
+        if len(settings.block_sizes) > 1:
+            settings = replace(settings, block_sizes=(best_block_size(problem, settings, workers),))
+        system = standardize(problem, nodewise=int(wanted.any(axis=0).sum()))
+        stage = first_stage(system, settings, workers)
+        notes = _report(diagnostics.about_the_data(design, stage))
+        return LassoResults(design, stage, settings, notes)
+
+
+def _report(findings: Iterable[diagnostics.Finding]) -> tuple[str, ...]:
+    """Warn of each finding, and keep its text for the summary."""
+    notes = []
+    for message, category in findings:
+        warn(message, category)
+        notes.append(message)
+    return tuple(notes)
+
+
+def _caller_namespace() -> Mapping[str, Any]:
+    """The variables of whoever is building the model, so that a formula can use their functions."""
+    frame = sys._getframe()
+    while frame.f_back is not None and frame.f_globals.get("__name__") == __name__:
+        frame = frame.f_back
+    return ChainMap(dict(frame.f_locals), frame.f_globals)

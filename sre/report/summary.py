@@ -1,0 +1,5 @@
+"""Tables of results."""
+
+
+class Summary:
+    pass

@@ -1,0 +1,1 @@
+"""Labelled, immutable results: estimates, intervals, regions, tests and networks."""

@@ -1,0 +1,112 @@
+"""Names for coefficients: from a user's group to a mask by equation and slot, and back."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sre.exceptions import FormulaError, suggestion
+from sre.formula import INTERCEPT, Design
+
+Group = Hashable | Iterable[Hashable] | pd.DataFrame | None
+Mask = NDArray[np.bool_]
+
+
+def slot_names(design: Design) -> pd.Index:
+    """The intercept, and then the regressors."""
+    return pd.Index([INTERCEPT, *design.regressors], name="regressor", tupleize_cols=False)
+
+
+def present(design: Design) -> Mask:
+    """Which coefficients the model has, by equation and slot."""
+    return np.column_stack([design.intercept, design.columns >= 0])
+
+
+def term_labels(design: Design) -> NDArray[np.int64]:
+    """For each slot the number of the first term that holds it; -1 for the intercept."""
+    labels = np.full(len(design.regressors) + 1, -1)
+    for number, term in reversed(list(enumerate(design.terms))):
+        labels[np.array(term.rows, int) + 1] = number
+    return labels
+
+
+def frame(design: Design, values: NDArray[Any], rows: Mask) -> pd.DataFrame:
+    """A new regressors x equations frame from the ``rows`` of an array by equation and slot."""
+    return pd.DataFrame(values.T[rows], slot_names(design)[rows], design.equations.copy())
+
+
+def pairs(design: Design, chosen: Mask) -> pd.MultiIndex:
+    """The (equation, regressor) of each coefficient in ``chosen``."""
+    levels = [design.equations.to_flat_index(), slot_names(design)]
+    return pd.MultiIndex(
+        levels, np.nonzero(chosen), names=["equation", "regressor"]
+    ).remove_unused_levels()
+
+
+def resolve(design: Design, group: Group, targets: Mask | None = None) -> Mask:
+    """The coefficients that ``group`` names, among ``targets`` if given. Each name must match."""
+    have = present(design) if targets is None else targets
+    advice = "." if targets is None else " among the targets. Name it in fit(targets=...)."
+    chosen = np.zeros_like(have)
+    if isinstance(group, pd.DataFrame):
+        if not all(pd.api.types.is_bool_dtype(dtype) for dtype in group.dtypes):
+            raise FormulaError("A DataFrame that names a group must hold only True and False.")
+        equations = _positions(design.equations, group.columns, "equation")
+        rows = _positions(slot_names(design), group.index, "regressor")
+        chosen[np.ix_(equations, rows)] = group.to_numpy(bool, na_value=False).T
+        return chosen & have
+
+    members = _members(design, group)
+    couples = [member for member in members if _is_pair(design, member)]
+    for name in (member for member in members if not _is_pair(design, member)):
+        slots = _slots(design, name)
+        if not have[:, slots].any():
+            raise FormulaError(f"No equation has {name!r}{advice}")
+        chosen[:, slots] = True
+    known = {name: _slots(design, name) for name in {name for _, name in couples}}
+    equations = _positions(design.equations, [equation for equation, _ in couples], "equation")
+    for j, (equation, name) in zip(equations, couples, strict=True):
+        if not have[j, known[name]].any():
+            raise FormulaError(f"The equation {equation!r} does not have {name!r}{advice}")
+        chosen[j, known[name]] = True
+    return chosen & have
+
+
+def _members(design: Design, group: Any) -> list[Any]:
+    """The names and pairs in a group. A lone tuple is a pair if it starts with an equation."""
+    if isinstance(group, str) or not np.iterable(group):
+        return [group]
+    if isinstance(group, tuple) and (
+        _is_row(design, group) or (len(group) == 2 and group[0] in set(design.equations))
+    ):
+        return [group]
+    return [tuple(member) if isinstance(member, list) else member for member in group]
+
+
+def _is_row(design: Design, name: tuple[Any, ...]) -> bool:
+    return design.regressors.inferred_type != "string" and name in set(design.regressors)
+
+
+def _is_pair(design: Design, member: Any) -> bool:
+    return isinstance(member, tuple) and len(member) == 2 and not _is_row(design, member)
+
+
+def _slots(design: Design, name: Any) -> list[int]:
+    if isinstance(name, str) and name == INTERCEPT:
+        if not design.intercept.any():
+            raise FormulaError("The model has no intercept: the formula removes it.")
+        return [0]
+    if isinstance(name, str) and name.casefold() == "intercept" and name not in design.regressors:
+        raise FormulaError(f"Unknown name {name!r}. {suggestion(name, [INTERCEPT])}")
+    return [row + 1 for row in design.rows_of(name)]
+
+
+def _positions(known: pd.Index, names: Iterable[Hashable], kind: str) -> list[int]:
+    position = {name: i for i, name in enumerate(known)}
+    try:
+        return [position[name] for name in names]
+    except KeyError as error:
+        name = error.args[0]
+        raise FormulaError(f"Unknown {kind} {name!r}. {suggestion(name, known)}") from None

@@ -1,0 +1,107 @@
+"""What is said about a group of coefficients at once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sre.core.arrays import Floats
+from sre.exceptions import DataError, listing
+
+
+@dataclass(frozen=True)
+class JointTest:
+    """A test that every coefficient of a group has its hypothesised value.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest ``|t|`` in the group.
+    pvalue : float
+        The share of bootstrap draws whose largest ``|T*|`` is at least as large.
+    size : int
+        The number of coefficients tested.
+    """
+
+    statistic: float
+    pvalue: float
+    size: int
+
+    def __str__(self) -> str:
+        return (
+            f"Joint test of {self.size:,} coefficients: max |t| = {self.statistic:.3f}, "
+            f"p-value = {self.pvalue:.4f}"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JointRegion:
+    """Intervals that hold for all coefficients of a group at once.
+
+    Attributes
+    ----------
+    critical_value : float
+        Each interval is the estimate plus and minus this many standard errors.
+    alpha : float
+        The chance that any of them misses its coefficient.
+    """
+
+    critical_value: float
+    alpha: float
+    _index: pd.MultiIndex
+    _estimates: Floats
+    _errors: Floats
+
+    @property
+    def bounds(self) -> pd.DataFrame:
+        """``lower`` and ``upper`` by (equation, regressor); NaN for one that has no estimate."""
+        return intervals(self._index.copy(), self._estimates, self.critical_value * self._errors)
+
+    def contains(self, values: Any) -> bool:
+        """Whether ``values`` lie within all the bounds.
+
+        ``values`` is a number, a DataFrame labelled like ``params``, a Series by (equation,
+        regressor), or a sequence in the order of ``bounds``.
+        """
+        known = np.isfinite(self._estimates)
+        distance = np.abs(self._estimates - align(values, self._index, known))
+        return bool((distance <= self.critical_value * self._errors)[known].all())
+
+    def __repr__(self) -> str:
+        return (
+            f"{100 * (1 - self.alpha):g}% joint region for {len(self._index):,} coefficients, "
+            f"critical value {self.critical_value:.3f}\n{self.bounds}"
+        )
+
+
+def intervals(index: pd.MultiIndex, estimates: Floats, margins: Floats) -> pd.DataFrame:
+    return pd.DataFrame({"lower": estimates - margins, "upper": estimates + margins}, index)
+
+
+def align(values: Any, index: pd.MultiIndex, needed: np.ndarray) -> Floats:
+    """One of ``values`` for each (equation, regressor) of ``index``; the ``needed`` must be there."""
+    if isinstance(values, dict):
+        values = pd.Series(values)
+    if isinstance(values, pd.DataFrame):
+        equations, regressors = index.levels
+        table = values.reindex(index=regressors, columns=equations).to_numpy(float)
+        out = table[index.codes[1], index.codes[0]]
+    elif isinstance(values, pd.Series):
+        if values.index.nlevels != 2:
+            raise DataError(
+                "A Series of values needs an (equation, regressor) index, as in conf_int()."
+            )
+        out = values.reindex(index).to_numpy(float)
+    else:
+        out = np.asarray(values, float)
+        if out.shape not in ((), (len(index),)):
+            raise DataError(
+                f"The group has {len(index)} coefficients but the values have shape {out.shape}. "
+                "Give one number, one for each coefficient, or a DataFrame labelled like params."
+            )
+        out = np.broadcast_to(out, len(index))
+    lacking = needed & ~np.isfinite(out)
+    if lacking.any():
+        raise DataError(f"No finite value is given for {listing(index[lacking])}.")
+    return out
