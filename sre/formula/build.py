@@ -74,7 +74,7 @@ def _design(
     right = [factor for each in formulas.values() for factor in each.factors]
     responses, regressors = names_in(left, data), names_in(right, data)
     if not responses:
-        name = (variables(left[0].code) or [left[0].name])[-1]
+        name = next((each for each in variables(left[0].code) if each != "np"), left[0].name)
         raise FormulaError(f"The data have no variable {name!r}. {suggestion(name, data.names)}")
     calendar = Calendar(data.indexes(responses, regressors))
     factors = Factors(Evaluator(data, calendar, scope))
@@ -202,7 +202,7 @@ class _Names:
 
     def _expansion(self, term: str, present: np.ndarray) -> str:
         selectors, used = self._selectors[term], present.any(axis=1)
-        where = "every equation" if used.all() else f"{used.sum()} of {len(used)} equations"
+        where = "every equation" if used.all() else f"{used.sum()} of {len(present)} equations"
         count = int(present.sum(axis=1).max())
         if "others" in selectors:
             return f"{describe_columns(count)} of other units in {where}"

@@ -26,10 +26,10 @@ class Dataset:
 
     def __init__(self, data: Any, names: Any) -> None:
         self._data = data
-        # Python normalises the identifiers of a formula, so the micro sign arrives as a mu.
-        self._keys = {unicodedata.normalize("NFKC", str(name)): name for name in names}
-        self._keys.update({name: name for name in names})
         self.names = list(names)
+        # Python normalises the identifiers of a formula, so the micro sign arrives as a mu.
+        spellings = {unicodedata.normalize("NFKC", str(name)): name for name in self.names}
+        self._keys = spellings | {name: name for name in self.names}
 
     def __contains__(self, name: Hashable) -> bool:
         return name in self._keys
@@ -154,6 +154,8 @@ def read_data(data: Any, entity: Hashable = None, time: Hashable = None) -> Data
         if wide:
             raise DataError("The data have units in both the rows and the columns. Choose one.")
         return _Long(data, entities, times)
+    if time is None and not wide and times.dtype.kind in "iu":
+        _check_date_columns(data)
     frame = data if time is None else data.set_axis(times)
     return _Wide(frame) if wide else Dataset(frame, frame.columns)
 
@@ -170,6 +172,18 @@ def _labels(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Index | None
         valid = [*frame.columns, *filter(None, frame.index.names)]
         raise DataError(f"{option}={name!r} is not a column of the data. {suggestion(name, valid)}")
     return pd.Index(frame[name]) if name in frame.columns else frame.index.get_level_values(name)
+
+
+def _check_date_columns(frame: pd.DataFrame) -> None:
+    """Numbered rows are taken to be in time order. Refuse them if a column of dates disagrees."""
+    candidates = [name for name, dtype in frame.dtypes.items() if dtype.kind in "OMU"]
+    columns = [pd.Index(frame[name]).dropna() for name in candidates]
+    dates = [each for each in columns if len(each) and looks_like_dates(each[:10])]
+    if dates and not any(each.is_unique and each.is_monotonic_increasing for each in dates):
+        raise DataError(
+            f"The dates in the column {dates[0].name} repeat or are out of order. Pass "
+            f"time={dates[0].name!r} and, if there is a row for each unit and date, entity=."
+        )
 
 
 def _codes(labels: pd.Index, what: str) -> tuple[NDArray[np.intp], pd.Index]:

@@ -105,7 +105,7 @@ class Layout:
             if selector == "others" or (selector == "own" and len(equations.units) > 1):
                 raise FormulaError(
                     f"{factor.name} needs a block with a column for each unit, but {factor.stem} "
-                    f"is a single series. Write {factor.stem} to put it in every equation."
+                    f"is a single series. Pass a block, or remove {selector}()."
                 )
             return _Selection(
                 "own" if selector == "own" else "single", np.zeros((1, 1), dtype=np.int64), None
@@ -145,13 +145,12 @@ class Layout:
         cells = chosen[0].columns
         for each, size in zip(chosen[1:], shape[1:], strict=True):
             left, right = cells[:, :, None], each.columns[:, None, :]
-            cells = np.where((left < 0) | (right < 0), -1, left * size + right).reshape(
-                -1, left.shape[1] * right.shape[2]
-            )
+            pairs = np.where((left < 0) | (right < 0), -1, left * size + right)
+            cells = pairs.reshape(len(pairs), -1)
         names = _products([_row_names(*pair) for pair in zip(pieces, chosen, strict=True)])
-        used = (cells >= 0).any(axis=0)
-        if not used.all():
-            cells, names = cells[:, used], list(itertools.compress(names, used))
+        used = np.flatnonzero((cells >= 0).any(axis=0))
+        if len(used) < len(names):
+            cells, names = cells[:, used], [names[k] for k in used]
         if INTERCEPT in names:
             raise FormulaError(
                 f"The name {INTERCEPT} is taken by the constant. Rename the variable."

@@ -31,7 +31,7 @@ def complete_rows(
         Whether any other incomplete row gets a warning or an error.
     """
     absent = np.hstack([np.isnan(table) for table in tables])
-    complete = ~absent.any(axis=1)
+    complete = np.logical_not(absent.any(axis=1))
     reported = ~complete & (calendar.ticks >= depth) if depth else ~complete
     if depth and calendar.ticks[-1] < depth:
         raise DataError(
@@ -41,7 +41,7 @@ def complete_rows(
     if not reported.any():
         return complete
 
-    empty = np.flatnonzero(absent.all(axis=0))
+    empty = np.flatnonzero(absent.all(axis=0)).tolist()
     if len(empty):
         raise DataError(
             f"These columns are all missing on the dates of {calendar.owner}: "

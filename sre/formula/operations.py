@@ -140,4 +140,8 @@ def call(function: Any, arguments: list[Any], options: dict[str, Any], dates: pd
             condition = inputs[1]
             return function(condition == 1, *inputs[2:], **options).where(condition.notna())
     result = with_dates(function(*inputs[1:], **options), dates, inputs)
+    blocks = [each for each in inputs if isinstance(each, pd.DataFrame) and is_dated(each, dates)]
+    if blocks and isinstance(result, pd.Series) and is_dated(result, dates):
+        # To pandas, the sum of a row with no values is zero.
+        result = result.where(blocks[0].notna().any(axis=1))
     return keep_missing(result, function, inputs)

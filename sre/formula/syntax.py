@@ -13,6 +13,8 @@ import numpy as np
 from sre.exceptions import FormulaError
 
 SELECTORS = ("own", "others", "every")
+# Lags are written out before the dates are known, so a slip of the keyboard must not take minutes.
+_MOST_LAGS = 10_000
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ def same_date_parts(node: ast.expr) -> Iterator[str]:
     elif isinstance(node, ast.Call):
         function = ast.unparse(node.func)
         ufunc = isinstance(vars(np).get(function.removeprefix("np.")), np.ufunc)
-        if ufunc or function in ("I", "C", "center", "standardize", "scale"):
+        if ufunc or function in ("I", "C", "abs", "center", "standardize", "scale"):
             inner = list(node.args)
     for child in inner:
         if isinstance(child, ast.expr):
@@ -182,7 +184,7 @@ def _orders(call: ast.Call, constant: Callable[[ast.expr], Any]) -> list[int]:
     named_wrongly = any(each.arg != "k" for each in call.keywords)
     if not call.args or named_wrongly or not several <= len(given) <= 1:
         raise FormulaError(f"{text} is not valid. Write lag(x), lag(x, 2) or lags(x, 3).")
-    value = constant(given[0]) if given else 1
+    value: Any = constant(given[0]) if given else 1
     listed = several and isinstance(value, list | tuple | range | np.ndarray)
     orders = list(value) if listed else [value]
     if not all(isinstance(each, Integral) and not isinstance(each, bool) for each in orders):
@@ -193,6 +195,8 @@ def _orders(call: ast.Call, constant: Callable[[ast.expr], Any]) -> list[int]:
             "shift the data first."
         )
     if several and not listed:
+        if value > _MOST_LAGS:
+            raise FormulaError(f"{text} asks for more than {_MOST_LAGS:,} lags. Ask for fewer.")
         orders = list(range(1, value + 1))
     if not orders:
         raise FormulaError(f"{text} asks for no lags. Ask for at least one, or remove the term.")
