@@ -1,13 +1,19 @@
 """What is said about a group of coefficients at once."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from sre.core.arrays import Floats
 from sre.exceptions import DataError, listing
+from sre.report.cells import PVALUE, cell
+from sre.report.coefficients import plot_region
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ class JointTest:
     def __str__(self) -> str:
         return (
             f"Joint test of {self.size:,} coefficients: max |t| = {self.statistic:.3f}, "
-            f"p-value = {self.pvalue:.4f}"
+            f"p-value = {cell(self.pvalue, PVALUE)}"
         )
 
 
@@ -52,6 +58,8 @@ class JointRegion:
     _index: pd.MultiIndex
     _estimates: Floats
     _errors: Floats
+    # Of a region for two coefficients, the single and joint intervals that its plot shows.
+    _pair: pd.DataFrame | None = None
 
     @property
     def bounds(self) -> pd.DataFrame:
@@ -67,6 +75,19 @@ class JointRegion:
         known = np.isfinite(self._estimates)
         distance = np.abs(self._estimates - align(values, self._index, known))
         return bool((distance <= self.critical_value * self._errors)[known].all())
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw a region for two coefficients: a rectangle, with their single intervals inside."""
+        if self._pair is None:
+            raise ValueError(
+                f"Only a region for two coefficients can be drawn, and this has {len(self._index):,}"
+                ". Name two, as in joint_region([(equation, regressor), (equation, regressor)]), "
+                "or use the results' plot_intervals()."
+            )
+        lacking = self._index[np.isnan(self._estimates)]
+        if len(lacking):
+            raise DataError(f"The region cannot be drawn: {listing(lacking)} has no estimate.")
+        return plot_region(self._pair, f"{100 * (1 - self.alpha):g}% joint confidence region", ax)
 
     def __repr__(self) -> str:
         return (

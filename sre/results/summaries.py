@@ -1,9 +1,191 @@
-from typing import Any
+"""What the summaries of a fit say."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sre.core import bootstrap
+from sre.core.arrays import Indices, Mask
+from sre.core.penalty import Penalty
+from sre.formula import INTERCEPT, Design
+from sre.report.cells import cell, label
+from sre.report.summary import PVALUE, Summary, Table, check_max_rows
+from sre.results import excerpt, groups
+from sre.results.targets import Targets
+
+if TYPE_CHECKING:
+    from sre.results.lasso import LassoResults
+    from sre.results.system import SystemResults
+
+_FORMATS: dict[Hashable, str] = {
+    "t": ".2f",
+    "P>|t|": PVALUE,
+    "max |t|": ".2f",
+    "crit.": ".2f",
+    "P>max|t|": PVALUE,
+}
 
 
-def lasso_summary(results: Any, max_rows: int | None) -> Any:
-    raise NotImplementedError
+def system_summary(results: "SystemResults", alpha: float, max_rows: int | None) -> Summary:
+    """The header, a joint test for each term, and the strongest coefficients."""
+    lasso, targets = results.lasso, results._targets
+    settings, total = lasso._settings, int(targets.mask.sum())
+    rows = check_max_rows(max_rows, total)
+    bootstrap.tail_count(alpha, settings.draws)
+    header = [
+        *_about_the_data(lasso),
+        ("Targets", total),
+        ("Method", settings.method + ("" if settings.post_lasso else ", plain LASSO")),
+        ("Calibration", settings.calibration),
+        *_about_the_penalty(lasso),
+    ]
+    shown = excerpt.strongest(targets.design, targets.mask, excerpt.strengths(targets), rows)
+    critical = float(bootstrap.critical_value(_maxima(targets, targets.mask), alpha))
+    title = "Coefficients"
+    notes = [
+        f"Each interval [{alpha / 2:g}, {1 - alpha / 2:g}] and P>|t| is for one coefficient on its "
+        f"own. The joint intervals, coef +/- {critical:.2f} std err, hold with "
+        f"{100 * (1 - alpha):g}% confidence for all {len(targets.found.values):,} estimated "
+        "targets at once; joint_region(term) gives narrower ones for one term.",
+        "A term's test is that all its coefficients, in all equations, are zero: it rejects at "
+        f"{100 * alpha:g}% if max |t| exceeds crit. With {settings.draws:,} draws no p-value is "
+        f"below {cell(1 / (settings.draws + 1), PVALUE)}.",
+    ]
+    if rows < total:
+        title += f": {rows:,} of {total:,}, those with the largest |t| in each term"
+        notes.append(
+            "The coefficients shown were picked for their size, so judge them by the joint "
+            "intervals. For the rest use summary(max_rows=None) or tidy()."
+        )
+    terms, left_out = _term_tests(targets, alpha, max_rows)
+    coefficients = excerpt.table(targets, shown, alpha, critical)
+    ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "[joint", "joint]"]
+    coefficients.columns = ["coef", "std err", "t", "P>|t|", *ends]
+    tables = [
+        Table(terms, "Terms and their joint tests" + left_out, _FORMATS, missing=""),
+        Table(coefficients, title, _FORMATS),
+    ]
+    notes += [*lasso._notes, *results._notes]
+    return Summary("System of Equations Results", header, tables, notes)
 
 
-def system_summary(results: Any, alpha: float, max_rows: int | None) -> Any:
-    raise NotImplementedError
+def lasso_summary(results: "LassoResults", max_rows: int | None) -> Summary:
+    """The header, what was selected from each term, and the largest coefficients."""
+    design, support = results._design, results._support
+    post, penalized = results._coef(post_lasso=True), results._coef(post_lasso=False)
+    total = int(support.sum())
+    rows = check_max_rows(max_rows, total)
+    header = [
+        *_about_the_data(results),
+        ("Selected", int(support[:, 1:].sum())),
+        ("Method", "post-LASSO" if results._settings.post_lasso else "LASSO"),
+        ("Calibration", results._settings.calibration),
+        *_about_the_penalty(results),
+    ]
+    present = groups.present(design)
+    terms = [
+        (name, expansion, int(present[:, slots].sum()), int(support[:, slots].sum()))
+        for name, expansion, slots in _terms(design)
+    ]
+    counts = pd.DataFrame(terms, columns=["term", "expansion", "coefs", "selected"])
+    counts, left_out = _first_terms(counts, counts["selected"], max_rows)
+
+    # Intercepts have no standardised size, and come last.
+    spreads = np.column_stack([np.full(len(post), np.nan), design.pool.std(axis=0)[design.columns]])
+    scales = np.where(results._exact, np.nan, design.endog.std(axis=0))
+    standardized = post * spreads / scales[:, None]
+    slopes = support & (np.arange(support.shape[1]) > 0)
+    among = slopes if slopes.sum() >= rows else support
+    shown = excerpt.strongest(design, among, np.abs(standardized), rows)
+    columns = {"post-LASSO": post, "LASSO": penalized, "standardised": standardized}
+    table = pd.DataFrame(
+        {name: each[shown] for name, each in columns.items()}, excerpt.index(design, shown)
+    )
+    title = "Selected coefficients"
+    notes = [
+        "Standardised is the post-LASSO coefficient in standard deviations of the response per "
+        "standard deviation of the regressor. Selection is not a test: fit() gives standard "
+        "errors, intervals and p-values."
+    ]
+    if rows < total:
+        title += f": {rows:,} of {total:,}, the largest standardised in each term"
+        notes.append("For the rest use summary(max_rows=None) or params.")
+    tables = [Table(counts, "Terms" + left_out), Table(table, title, {"standardised": ".3f"}, "")]
+    return Summary("System LASSO Results", header, tables, [*notes, *results._notes])
+
+
+def _about_the_data(results: "LassoResults") -> list[tuple[str, Any]]:
+    design = results._design
+    return [
+        ("Formula", design.formula),
+        ("Sample", f"{label(design.dates[0])} to {label(design.dates[-1])}"),
+        ("No. Observations", results.nobs),
+        ("Rows dropped", design.dropped),
+        ("Equations", len(design.equations)),
+        ("Regressors", len(design.regressors)),
+    ]
+
+
+def _about_the_penalty(results: "LassoResults") -> list[tuple[str, Any]]:
+    settings = results._settings
+    rule, levels = settings.penalty, results.penalty[~results._exact]
+    name = f"{rule.rule}, by {rule.scope}" if isinstance(rule, Penalty) else "given"
+    ends = dict.fromkeys(f"{level:.4g}" for level in (levels.min(), levels.max()))
+    lags = "" if settings.kernel == "block" else f", maxlags={len(settings.lag_weights) - 1}"
+    return [
+        ("Penalty rule", name),
+        ("Penalty level", " to ".join(ends)),
+        ("Loadings kernel", settings.kernel + lags),
+        ("Block size", results.block_size),
+        ("Bootstrap draws", settings.draws),
+    ]
+
+
+def _terms(design: Design) -> list[tuple[str, str, Indices]]:
+    """The name, expansion and slots of the intercept and of each term."""
+    terms = [(term.name, term.expansion, np.array(term.rows, int) + 1) for term in design.terms]
+    if design.intercept.any():
+        where = "every equation" if design.intercept.all() else "some equations"
+        terms.insert(0, (INTERCEPT, f"unpenalised, in {where}", np.array([0])))
+    return terms
+
+
+def _term_tests(targets: Targets, alpha: float, max_rows: int | None) -> tuple[pd.DataFrame, str]:
+    strength = excerpt.strengths(targets)
+    terms = _terms(targets.design)
+    largest = np.fmax.reduce(strength, axis=0)
+    table = pd.DataFrame(
+        {
+            "term": [name for name, _, _ in terms],
+            "expansion": [expansion for _, expansion, _ in terms],
+            "tested": [int(np.isfinite(strength[:, slots]).sum()) for _, _, slots in terms],
+            "max |t|": [np.fmax.reduce(largest[slots], initial=np.nan) for _, _, slots in terms],
+            "slots": [slots for _, _, slots in terms],
+        }
+    )
+    table, left_out = _first_terms(table, table["max |t|"], max_rows)
+    tests = []
+    for slots, statistic in zip(table.pop("slots"), table["max |t|"], strict=True):
+        chosen = np.zeros_like(targets.mask)
+        chosen[:, slots] = True
+        draws = _maxima(targets, chosen)
+        pvalue = bootstrap.pvalue(int((draws >= bootstrap.bar(statistic)).sum()), len(draws))
+        tests.append((bootstrap.critical_value(draws, alpha), pvalue))
+    table[["crit.", "P>max|t|"]] = np.where(table[["tested"]] > 0, np.array(tests), np.nan)
+    return table, left_out
+
+
+def _first_terms(
+    table: pd.DataFrame, strength: pd.Series, max_rows: int | None
+) -> tuple[pd.DataFrame, str]:
+    """The strongest of very many terms, in the formula's order, and words to say so."""
+    most = len(table) if max_rows is None else max(max_rows, 30)
+    kept = np.sort(np.argsort(-strength.to_numpy(float), kind="stable")[:most])
+    words = f": the strongest {most:,} of {len(table):,}; summary(max_rows=None) shows all"
+    return table.iloc[kept].set_index("term"), words if most < len(table) else ""
+
+
+def _maxima(targets: Targets, chosen: Mask) -> np.ndarray:
+    return targets.maxima(targets.members(chosen))

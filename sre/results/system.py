@@ -1,8 +1,9 @@
 """De-biased estimates of a system, with their intervals, regions and tests."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
@@ -14,11 +15,18 @@ from sre.core.residual import residual_critical_values
 from sre.core.settings import FEWEST_DRAWS, check_integer
 from sre.exceptions import check_choice
 from sre.report.summary import Summary
+from sre.results import excerpt, plots
 from sre.results.groups import Group
 from sre.results.joint import JointRegion, JointTest, intervals
 from sre.results.lasso import LassoResults
+from sre.results.links import find_network
+from sre.results.network import Groups, Network
 from sre.results.summaries import system_summary
 from sre.results.targets import Targets
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _RESIDUAL_DRAWS = 499
 
@@ -138,7 +146,13 @@ class SystemResults:
 
     def joint_region(self, group: Group = None, alpha: float = 0.05) -> JointRegion:
         """Intervals that hold for all of ``group`` at once with probability ``1 − alpha``."""
-        return self._targets.region(self._targets.choose(group), alpha)
+        chosen = self._targets.choose(group)
+        region = self._targets.region(chosen, alpha)
+        if chosen.sum() != 2:
+            return region
+        equations, slots = np.nonzero(chosen)
+        pair = excerpt.table(self._targets, (equations, slots), alpha, region.critical_value)
+        return replace(region, _pair=pair)
 
     def joint_test(self, group: Group = None, value: Any = 0.0) -> JointTest:
         """Test that every coefficient in ``group`` equals ``value``, by the largest ``|t|``.
@@ -189,12 +203,82 @@ class SystemResults:
         table["selected"] = self.lasso._support[self._targets.mask]
         return table
 
+    def network(
+        self,
+        term: Group,
+        alpha: float = 0.05,
+        control: Literal["fwer", "fdr", "none"] = "fwer",
+        groups: Groups | None = None,
+        *,
+        self_links: bool = True,
+    ) -> Network:
+        """Who affects whom: links from the regressors' units to the equations' units.
+
+        Where several coefficients join a pair, as the lags of a VAR do, they are tested jointly.
+
+        Parameters
+        ----------
+        term : group
+            The coefficients to test, such as ``"B"``.
+        alpha : float
+        control : {"fwer", "fdr", "none"}
+            What ``alpha`` bounds: the chance of any false link (by the step-down test), the
+            expected share of false links, or each pair's own chance, as in the paper.
+        groups : mapping or Series, optional
+            Each unit's group, such as a stock's sector. The nodes are then the groups, and a link
+            is a joint test of all coefficients from one group's units to the other's.
+        self_links : bool
+            Whether to test a unit's effect on itself. With ``False``, a group's link to itself
+            means that one member affects another.
+        """
+        name = f" of {term}" if isinstance(term, str) else ""
+        return find_network(
+            self._targets,
+            self._targets.choose(term),
+            alpha,
+            control,
+            groups,
+            self_links=self_links,
+            title=f"Network{name}{'' if groups is None else ' between groups'}",
+            notes=(*self.lasso._notes, *self._notes),
+        )
+
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
         """The settings, a joint test for each term, and coefficients with their intervals.
 
         A system with more than ``max_rows`` targets shows the strongest; ``None`` shows all.
         """
         return system_summary(self, alpha, max_rows)
+
+    def plot_heatmap(
+        self,
+        group: Group = None,
+        alpha: float = 0.05,
+        control: Literal["fwer", "fdr", "none"] = "fwer",
+        *,
+        values: Literal["auto", "params", "tvalues"] = "auto",
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Colour the coefficients of ``group``, and put a dot on those that are significant.
+
+        ``alpha`` and ``control`` are as in `network`. By default the colours are estimates for one
+        term, and t-values for several, whose units differ. A cell with no estimate is grey.
+        """
+        return plots.heatmap(self._targets, group, alpha, control, values, ax)
+
+    def plot_intervals(
+        self,
+        group: Group = None,
+        alpha: float = 0.05,
+        max_rows: int | None = 30,
+        *,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw estimates with their single intervals, and those that hold jointly over ``group``.
+
+        Of more than ``max_rows`` coefficients it shows the strongest; ``None`` shows all.
+        """
+        return plots.intervals(self._targets, group, alpha, max_rows, ax)
 
     def __repr__(self) -> str:
         design = self._targets.design

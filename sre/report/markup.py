@@ -1,0 +1,172 @@
+"""A summary as HTML, LaTeX or CSV. Whatever a name holds, it stays text."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from html import escape
+from numbers import Real
+from typing import Any
+
+from sre.report.cells import Column, Table, label, wrap
+from sre.report.text import WIDTH, panels
+
+Pairs = Sequence[tuple[str, str]]
+
+_ROWS_A_PAGE = 36
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    # After a line break LaTeX would read these as its options.
+    **{character: "{" + character + "}" for character in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"$\sim$",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    "-": "-{}",
+    "−": "$-$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+}
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+
+
+def html(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[str]) -> str:
+    """Tables of statsmodels' class ``simpletable``."""
+    # These classes keep a notebook from setting the text between two dollar signs as mathematics.
+    lines = ['<div class="sre-summary tex2jax_ignore mathjax_ignore">']
+    pairs = [_tag("th", f"{name}:") + _tag("td", value) for name, value in header]
+    lines += _html_table(title, ["".join(pairs[k :: _half(pairs)]) for k in range(_half(pairs))])
+    for table in tables:
+        labels, columns = table.labels(), table.columns()
+        cells = [
+            [_tag("th", column.heading, column.numeric)]
+            + [_tag(tag, text, column.numeric) for text in column.cells]
+            for tag, some in (("th", labels), ("td", columns))
+            for column in some
+        ]
+        lines += _html_table(table.title, map("".join, zip(*cells, strict=True)))
+    if notes:
+        lines += ["<ol>", *(f"<li>{escape(note)}</li>" for note in notes), "</ol>"]
+    return "\n".join([*lines, "</div>"])
+
+
+def latex(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[str]) -> str:
+    """Tabulars that shrink to the width of the line, and break between pages."""
+    lines = [r"% Needs \usepackage{booktabs,graphicx}", r"\begin{center}"]
+    lines.append(rf"\textbf{{{_tex(title)}}}\par\medskip")
+    pairs = [f"{_tex_cell(name + ':')} & {_tex_cell(value)}" for name, value in header]
+    if pairs:
+        rows = [" & ".join(pairs[k :: _half(pairs)]) for k in range(_half(pairs))]
+        lines += _tabular("llll", [], rows)
+    for table in tables:
+        if table.title:
+            lines.append(_tex(table.title) + r"\par\nopagebreak\smallskip")
+        for run in panels(table.columns(), WIDTH):
+            lines += _tabulars([*table.labels(), *run])
+    lines.append(r"\end{center}")
+    for number, note in enumerate(notes, 1):
+        lines.append(rf"{{\footnotesize\raggedright\noindent[{number}] {_tex(note)}\par}}")
+    return "\n".join(lines) + "\n"
+
+
+def comma_separated(
+    title: str, header: Sequence[tuple[str, Any]], tables: Sequence[Table], notes: Sequence[str]
+) -> str:
+    """The parts one below another, with an empty row between them and numbers unrounded."""
+    rows: list[Sequence[Any]] = [[title], *header]
+    for table in tables:
+        labels = table.labels()
+        columns = [[column.heading, *column.cells] for column in labels]
+        columns += [[label(name), *values] for name, values in table.data.items()]
+        rows += [[], *([[table.title]] if table.title else []), *zip(*columns, strict=True)]
+    if notes:
+        rows += [[], *([note] for note in notes)]
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(map(_field, row) for row in rows)
+    return out.getvalue()
+
+
+def _field(value: Any) -> str:
+    if isinstance(value, Real):
+        return "" if value != value else str(value)
+    text = label(value)
+    # A spreadsheet would run such text as a formula; an apostrophe marks it as text.
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _half(items: Sequence[str]) -> int:
+    return (len(items) + 1) // 2
+
+
+def _tag(tag: str, text: str, right: bool = False) -> str:
+    return f'<{tag} style="text-align:{"right" if right else "left"}">{escape(text)}</{tag}>'
+
+
+def _html_table(caption: str, rows: Iterable[str]) -> list[str]:
+    opening = f'<table class="simpletable"><caption>{escape(caption)}</caption>'
+    return [opening, *(f"<tr>{row}</tr>" for row in rows), "</table>"]
+
+
+def _tabulars(columns: Sequence[Column]) -> list[str]:
+    cells = [
+        [
+            _tex_cell(column.heading),
+            *map(_tex_number if column.numeric else _tex_cell, column.cells),
+        ]
+        for column in columns
+    ]
+    if not cells:
+        return []
+    heading, *rows = map(" & ".join, zip(*cells, strict=True))
+    alignment = "".join("r" if column.numeric else "l" for column in columns)
+    pages: list[list[str]] = [[]]
+    height = 0
+    for row in rows:
+        lines = 1 + max(part.count(r" \\ ") for part in row.split(" & "))
+        if height + lines > _ROWS_A_PAGE and pages[-1]:
+            pages.append([])
+            height = 0
+        pages[-1].append(row)
+        height += lines
+    return [line for page in pages for line in _tabular(alignment, [heading], page)]
+
+
+def _tabular(alignment: str, headings: list[str], rows: list[str]) -> list[str]:
+    return [
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        *(rf"{heading} \\ \midrule" for heading in headings),
+        *(rf"{row} \\" for row in rows),
+        r"\bottomrule",
+        r"\end{tabular}}\par\medskip",
+    ]
+
+
+def _tex_number(text: str) -> str:
+    return _tex(text).replace("-{}", "$-$")
+
+
+def _tex_cell(text: str) -> str:
+    lines = [_tex(line) for line in wrap(text, 36)]
+    if len(lines) == 1:
+        return lines[0]
+    return r"\begin{tabular}[t]{@{}l@{}}" + r" \\ ".join(lines) + r"\end{tabular}"
+
+
+def _tex(text: str) -> str:
+    escaped = "".join(map(_tex_character, unicodedata.normalize("NFC", text)))
+    # booktabs reads a parenthesis after a rule as an option.
+    return re.sub(r"^\(", "{(}", escaped)
+
+
+def _tex_character(character: str) -> str:
+    if character in _GREEK:
+        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
+        return f"$\\{name.title() if character.isupper() else name.lower()}$"
+    return _LATEX.get(character, character)

@@ -1,0 +1,109 @@
+"""From a fit to a network: one hypothesis for each pair of a source and a target."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sre.core.arrays import Indices, Mask
+from sre.exceptions import FormulaError, check_choice
+from sre.results import excerpt
+from sre.results.network import Groups, Network, groups_of, labels
+from sre.results.targets import Control, Targets
+
+_ADJUSTMENTS: dict[str, Control] = {"fwer": "fwer", "fdr": "fdr_bh", "none": "none"}
+
+
+def find_network(
+    targets: Targets,
+    chosen: Mask,
+    alpha: float = 0.05,
+    control: str = "fwer",
+    groups: Groups | None = None,
+    *,
+    self_links: bool = True,
+    directed: bool = True,
+    title: str = "Network",
+    notes: Iterable[str] = (),
+) -> Network:
+    """Test, for each pair of nodes, that all ``chosen`` coefficients between them are zero.
+
+    A coefficient runs from its regressor's unit to its equation's unit. If the network is not
+    ``directed``, the coefficients in both directions make one hypothesis. The other arguments are
+    those of `SystemResults.network` and `Network`.
+    """
+    method = adjustment(control)
+    if chosen[:, 0].any():
+        raise FormulaError("An intercept has no source, so it cannot be part of a network.")
+    design = targets.design
+    equations, slots = np.nonzero(chosen)
+    columns = design.columns[equations, slots - 1]
+    units, (heads, tails) = _number(
+        (design.equation_units, equations), (design.pool_units, columns)
+    )
+    kept = np.full(len(heads), True) if self_links else heads != tails
+    if not kept.any():
+        raise FormulaError(
+            "These coefficients are all effects of a unit on itself, so self_links=False leaves "
+            "nothing to test."
+        )
+    nodes = units
+    if groups is not None:
+        membership = groups_of(units, groups)
+        nodes, (heads, tails) = _number((membership, heads), (membership, tails))
+    ends = [nodes[np.unique(tails)], nodes[np.unique(heads)]] if directed else [nodes, nodes]
+    if not directed:
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+
+    pairs, numbers = np.unique((tails * len(nodes) + heads)[kept], return_inverse=True)
+    hypotheses = np.full(chosen.shape, -1)
+    hypotheses[equations[kept], slots[kept]] = numbers
+    tests = _test(targets, hypotheses, len(pairs), method, alpha)
+    sources, receivers = np.divmod(pairs[tests.index], len(nodes))
+    tests.insert(0, "source", nodes[sources])
+    tests.insert(1, "target", nodes[receivers])
+    return Network(
+        tests, *ends, alpha=alpha, control=control, directed=directed, title=title, notes=notes
+    )
+
+
+def adjustment(control: str) -> Control:
+    """The adjustment of p-values that a user's ``control`` asks for."""
+    check_choice("control", control, _ADJUSTMENTS)
+    return _ADJUSTMENTS[control]
+
+
+def _number(*parts: tuple[Sequence[Hashable], Indices]) -> tuple[pd.Index, list[Indices]]:
+    """The distinct names that the positions pick out, and each position's place among them."""
+    used = [np.unique(positions, return_inverse=True) for _, positions in parts]
+    names = [[part[0][k] for k in each] for part, (each, _) in zip(parts, used, strict=True)]
+    distinct = labels((name for some in names for name in some), "node")
+    place = {name: k for k, name in enumerate(distinct)}
+    return distinct, [
+        np.array([place[name] for name in some])[inverse]
+        for some, (_, inverse) in zip(names, used, strict=True)
+    ]
+
+
+def _test(
+    targets: Targets, hypotheses: Indices, count: int, control: Control, alpha: float
+) -> pd.DataFrame:
+    """The hypotheses that can be tested, by number, each with its strongest coefficient."""
+    statistics, pvalues = targets.adjust(hypotheses, count, control, alpha)
+    strength = excerpt.strengths(targets)
+    equations, slots = np.nonzero((hypotheses >= 0) & np.isfinite(strength))
+    order = np.argsort(-strength[equations, slots], kind="stable")
+    numbers = hypotheses[equations, slots]
+    best = order[np.sort(np.unique(numbers[order], return_index=True)[1])]
+    tested = numbers[best]
+
+    critical = targets.region(hypotheses >= 0, alpha).critical_value
+    table = excerpt.table(targets, (equations[best], slots[best]), alpha, critical)
+    tests = table[["estimate", "lower", "upper", "joint_lower", "joint_upper"]].assign(
+        statistic=statistics[tested],
+        pvalue=pvalues[tested],
+        coefficients=np.bincount(numbers, minlength=count)[tested],
+        equation=table.index.get_level_values(0),
+        regressor=table.index.get_level_values(1),
+    )
+    return tests.set_axis(tested)

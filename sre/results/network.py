@@ -1,0 +1,247 @@
+"""Who affects whom: the links that tests of a system's coefficients find."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sre.exceptions import DataError, listing, suggestion
+from sre.report import canvas
+from sre.report.summary import PVALUE, Summary, Table, check_max_rows
+
+if TYPE_CHECKING:
+    import networkx
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Groups: TypeAlias = Mapping[Any, Hashable] | pd.Series
+
+CONTROLS = {
+    "fwer": "The chance of any false link is at most {alpha:g} (step-down test).",
+    "fdr": "The expected share of false links is at most {alpha:g} (Benjamini and Hochberg).",
+    "none": "Each pair is tested on its own at {alpha:g}: were there no link at all, about "
+    "{chance:,.1f} would be found by chance.",
+}
+
+
+class Network:
+    """The pairs of nodes whose test rejects. Networks are immutable and can be pickled.
+
+    Returned by `SystemResults.network`.
+
+    Parameters
+    ----------
+    tests : DataFrame
+        One row for each pair that was tested (once, if not ``directed``), with the columns
+        ``source``, ``target``, ``estimate`` and ``pvalue`` (adjusted), and any others. ``edges``
+        keeps their order.
+    sources, targets : iterable
+        The nodes, linked or not.
+    alpha : float
+        A pair is linked if its p-value is at most this.
+    control : {"fwer", "fdr", "none"}
+        How the p-values were adjusted.
+    directed : bool
+    title : str
+    notes : iterable of str
+        For the summary.
+    """
+
+    def __init__(
+        self,
+        tests: pd.DataFrame,
+        sources: Iterable[Hashable],
+        targets: Iterable[Hashable],
+        *,
+        alpha: float = 0.05,
+        control: str = "fwer",
+        directed: bool = True,
+        title: str = "Network",
+        notes: Iterable[str] = (),
+    ) -> None:
+        self._tests = tests.reset_index(drop=True)
+        self._sources, self._targets = labels(sources, "source"), labels(targets, "target")
+        self._alpha, self._control, self._directed = alpha, control, directed
+        self._title, self._notes = title, tuple(notes)
+
+    @property
+    def alpha(self) -> float:
+        """The level of the tests."""
+        return self._alpha
+
+    @property
+    def control(self) -> str:
+        """The error rate that ``alpha`` bounds: ``"fwer"``, ``"fdr"`` or ``"none"``."""
+        return self._control
+
+    @property
+    def directed(self) -> bool:
+        """Whether a link runs from its source to its target, or merely joins them."""
+        return self._directed
+
+    @property
+    def nodes(self) -> pd.Index:
+        """The targets, and then the sources that are not among them."""
+        return labels([*self._targets, *self._sources], "node")
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """Every pair that was tested, linked or not, with the columns of ``edges``."""
+        return self._tests.copy()
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """One row for each link, the strongest first.
+
+        ``source`` and ``target`` are the pair, ``statistic`` the largest ``|t|`` among its
+        ``coefficients``, and ``pvalue`` is adjusted as ``control`` says. The coefficient with that
+        ``|t|`` is named by ``equation`` and ``regressor``. It has an ``estimate``, a single
+        interval (``lower``, ``upper``), and one that holds jointly for all coefficients tested
+        (``joint_lower``, ``joint_upper``), and so allows for its having been picked out.
+        """
+        return self._tests[self._tests["pvalue"] <= self._alpha].reset_index(drop=True)
+
+    @property
+    def adjacency(self) -> pd.DataFrame:
+        """1 for a link and 0 for none, sources x targets; symmetric if undirected."""
+        edges = self.edges
+        links = np.zeros((len(self._sources), len(self._targets)), np.int64)
+        ends = [labels(edges[end], end, unique=False) for end in ("source", "target")]
+        for source, target in [ends] if self._directed else [ends, ends[::-1]]:
+            links[self._sources.get_indexer(source), self._targets.get_indexer(target)] = 1
+        return pd.DataFrame(links, self._sources.copy(), self._targets.copy())
+
+    @property
+    def degrees(self) -> pd.DataFrame:
+        """Each node's ``out_degree`` and ``in_degree``, the sums of ``adjacency``.
+
+        A self-link counts in both. An undirected network has one column, ``degree``.
+        """
+        links, nodes = self.adjacency, self.nodes
+        sums = {"out_degree": 1, "in_degree": 0} if self._directed else {"degree": 0}
+        return pd.DataFrame(
+            {name: links.sum(axis=k).reindex(nodes, fill_value=0) for name, k in sums.items()}
+        )
+
+    def to_networkx(self) -> "networkx.Graph":
+        """A ``DiGraph`` (a ``Graph`` if undirected) whose edges carry the columns of ``edges``."""
+        networkx = canvas.require("networkx")
+        graph = networkx.DiGraph() if self._directed else networkx.Graph()
+        graph.add_nodes_from(self.nodes)
+        for edge in self.edges.to_dict("records"):
+            graph.add_edges_from([(edge.pop("source"), edge.pop("target"), edge)])
+        return graph
+
+    def plot(self, groups: Groups | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the nodes on a circle, with positive links solid and negative ones dashed.
+
+        Parameters
+        ----------
+        groups : mapping or Series, optional
+            Each node's group, such as a stock's sector. A group's nodes are drawn side by side.
+        ax : matplotlib Axes, optional
+        """
+        from sre.report.graph import plot_network
+
+        nodes = self.nodes
+        membership = None if groups is None else groups_of(nodes, groups)
+        title = f"{self._title}\n{self._count()}, {self._level()}"
+        return plot_network(nodes, self.edges, membership, self._directed, title, ax)
+
+    def summary(self, max_rows: int | None = 30) -> Summary:
+        """The strongest links and the most connected nodes; ``max_rows=None`` shows all."""
+        edges, degrees = self.edges, self.degrees
+        degrees = degrees.iloc[np.argsort(-degrees.sum(axis=1).to_numpy(), kind="stable")]
+        degrees = degrees[degrees.any(axis=1)]
+        header = {
+            "Nodes": len(self.nodes),
+            "Pairs tested": len(self._tests),
+            "Error control": self._level(),
+            "Links": len(edges),
+            "Self-links": int((edges["source"] == edges["target"]).sum()),
+            "Directed": self._directed,
+        }
+        chance = self._alpha * len(self._tests)
+        notes = [CONTROLS[self._control].format(alpha=self._alpha, chance=chance)]
+        hidden = ["equation", "regressor", "coefficients", "joint_lower", "joint_upper"]
+        if "coefficients" in edges and (self._tests["coefficients"] > 1).any():
+            hidden = ["coefficients", "lower", "upper", "joint_lower", "joint_upper"]
+            notes.append(
+                "A link is a joint test of all coefficients from its source to its target, by the "
+                "largest |t|. The estimate is that of the coefficient which has it."
+            )
+        links = edges.drop(columns=hidden, errors="ignore").set_index(["source", "target"])
+        tables = []
+        for name, frame, rest in (("Links", links, "edges"), ("Linked nodes", degrees, "degrees")):
+            shown = check_max_rows(max_rows, len(frame))
+            if shown < len(frame):
+                name += f": the first {shown:,} of {len(frame):,}; the rest are in .{rest}"
+            if len(frame):
+                tables.append(Table(frame[:shown], name, {"statistic": ".2f", "pvalue": PVALUE}))
+        return Summary(self._title, header, tables, [*notes, *self._notes])
+
+    def __repr__(self) -> str:
+        return f"<{self._title}: {len(self.nodes):,} nodes, {self._count()}, {self._level()}>"
+
+    def _with_tests(self, tests: pd.DataFrame, title: str, notes: Iterable[str] = ()) -> "Network":
+        """The same nodes and level, with another table of tests, another title and more notes."""
+        return Network(
+            tests,
+            self._sources,
+            self._targets,
+            alpha=self._alpha,
+            control=self._control,
+            directed=self._directed,
+            title=title,
+            notes=(*notes, *self._notes),
+        )
+
+    def _count(self) -> str:
+        count = len(self.edges)
+        return f"{count:,} link{'' if count == 1 else 's'}"
+
+    def _level(self) -> str:
+        return describe_level(self._control, self._alpha)
+
+
+def describe_level(control: str, alpha: float) -> str:
+    """``FWER at 5%``."""
+    return f"{'single tests' if control == 'none' else control.upper()} at {100 * alpha:g}%"
+
+
+def labels(names: Iterable[Hashable], title: str, unique: bool = True) -> pd.Index:
+    """An index that keeps tuples whole."""
+    return pd.Index(
+        list(dict.fromkeys(names) if unique else names), name=title, tupleize_cols=False
+    )
+
+
+def groups_of(units: Iterable[Hashable], groups: Groups) -> list[Hashable]:
+    """The group of each of ``units``. Each must have exactly one."""
+    if not isinstance(groups, Mapping | pd.Series):
+        raise TypeError(
+            "groups must map each unit to its group, as a dict or a Series indexed by unit, not "
+            f"a {type(groups).__name__}."
+        )
+    units = list(units)
+    found: dict[Hashable, Hashable] = {}
+    needed = set(units)
+    for unit, group in groups.items():
+        if not pd.api.types.is_hashable(group):
+            raise DataError(
+                f"groups must map each unit to one group, but it maps {unit!r} to a "
+                f"{type(group).__name__}. Write it as {{unit: group}}."
+            )
+        if pd.isna(group) is True:
+            continue
+        if found.setdefault(unit, group) != group and unit in needed:
+            raise DataError(f"groups puts {unit!r} in both {found[unit]!r} and {group!r}.")
+    lacking = [unit for unit in dict.fromkeys(units) if unit not in found]
+    if lacking:
+        spare = [unit for unit in found if unit not in needed]
+        hint = f" It has names that match no unit. {suggestion(lacking[0], spare)}" if spare else ""
+        raise DataError(
+            f"groups gives no group for {listing(map(repr, lacking))}. Every unit needs one.{hint}"
+        )
+    return [found[unit] for unit in units]
