@@ -19,23 +19,41 @@ if TYPE_CHECKING:
     from sre.files import read_table
     from sre.model import SystemOfEquations
     from sre.results.lasso import LassoResults
+    from sre.results.network import Network
     from sre.results.system import SystemResults
+    from sre.systems.alphas import AlphaTest, alpha_test
+    from sre.systems.connectedness import Connectedness
+    from sre.systems.graphical import graphical_model
+    from sre.systems.responses import ImpulseResponses
+    from sre.systems.structural import StructuralResults
+    from sre.systems.var import VAR
+    from sre.systems.var_results import VARLassoResults, VARResults
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "VAR",
+    "AlphaTest",
+    "Connectedness",
     "DataError",
     "FormulaError",
     "IdentificationWarning",
+    "ImpulseResponses",
     "InferenceWarning",
     "LassoResults",
     "MissingDataWarning",
+    "Network",
     "Penalty",
     "PersistenceWarning",
     "SREWarning",
+    "StructuralResults",
     "SystemOfEquations",
     "SystemResults",
+    "VARLassoResults",
+    "VARResults",
+    "alpha_test",
     "datasets",
+    "graphical_model",
     "measures",
     "read_table",
     "simulate",
@@ -44,10 +62,20 @@ __all__ = [
 # numba, scipy and patsy take a second to import, so each name is loaded on first use.
 _MODULES = ("datasets", "measures", "simulate")
 _HOMES = {
+    "AlphaTest": "systems.alphas",
+    "Connectedness": "systems.connectedness",
+    "ImpulseResponses": "systems.responses",
     "LassoResults": "results.lasso",
+    "Network": "results.network",
     "Penalty": "core.penalty",
+    "StructuralResults": "systems.structural",
     "SystemOfEquations": "model",
     "SystemResults": "results.system",
+    "VAR": "systems.var",
+    "VARLassoResults": "systems.var_results",
+    "VARResults": "systems.var_results",
+    "alpha_test": "systems.alphas",
+    "graphical_model": "systems.graphical",
     "read_table": "files",
 }
 

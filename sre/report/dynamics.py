@@ -1,0 +1,119 @@
+"""Plots of a VAR's impulse responses and forecasts, in a grid of small panels."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sre.report import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Each named line differs in its dashes as well as its colour.
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_COLUMNS, _MOST_PANELS = 3, 120
+_FEWEST_PAST = 36
+_FONT = canvas.USUAL_FONT
+
+
+def plot_responses(
+    panels: Sequence[tuple[Hashable, pd.DataFrame]], title: str, units: str, ax: Any
+) -> "Figure":
+    """Draw each shock's responses, steps x series; the largest are named."""
+    figure, axes = _grid(len(panels), (4.0, 3.4), title, ax)
+    for panel, (shock, paths) in zip(axes, panels, strict=True):
+        sizes = paths.abs().max().fillna(0).to_numpy()
+        named = np.argsort(-sizes, kind="stable")[: len(_DASHES)]
+        if len(sizes) > len(_DASHES):
+            named = named[sizes[named] > 0]
+        rest = np.delete(paths.to_numpy(), named, axis=1)
+        panel.axhline(0, color="black", linewidth=0.6)
+        grey = panel.plot(rest, color="0.75", linewidth=0.6) if rest.size else []
+        marker = "o" if len(paths) == 1 else ""
+        lines = [
+            panel.plot(paths.iloc[:, k].to_numpy(), color=colour, linestyle=dashes, marker=marker)[
+                0
+            ]
+            for k, colour, dashes in zip(named, canvas.PALETTE, _DASHES, strict=False)
+        ]
+        names = [canvas.plain(name, 24) for name in paths.columns[named]]
+        names += [f"{len(grey)} more"] * bool(grey)
+        # Below the step axis, a legend hides no line whatever their shape.
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.22), "ncols": 2}
+        panel.legend([*lines, *grey[:1]], names, fontsize=_FONT - 1.5, frameon=False, **place)
+        panel.set_title(f"Shock to {canvas.plain(shock, 36)}", fontsize=_FONT + 1)
+        panel.set_xlabel("Step", fontsize=_FONT, labelpad=1)
+        panel.set_ylabel(units, fontsize=_FONT - 1)
+        panel.locator_params(axis="x", integer=True)
+    return figure
+
+
+def plot_forecasts(
+    past: pd.DataFrame,
+    mean: pd.DataFrame,
+    lower: pd.DataFrame,
+    upper: pd.DataFrame,
+    title: str,
+    ax: Any,
+) -> "Figure":
+    """Draw for each column its last values, and then its forecast within a band."""
+    figure, axes = _grid(mean.shape[1], (4.0, 2.2), title, ax)
+    past = past.iloc[-max(_FEWEST_PAST, 3 * len(mean)) :]
+    before, after = _times(past.index), _times(mean.index)
+    if mean.index.name == "step":
+        before = np.arange(1 - len(past), 1)
+    for k, panel in enumerate(axes):
+        # The forecast and its band set out from the last observation.
+        times = np.append(before[-1:], after)
+        low, middle, high = (
+            np.append(past.iloc[-1, k], f.iloc[:, k]) for f in (lower, mean, upper)
+        )
+        panel.plot(before, past.iloc[:, k].to_numpy(), color="black", linewidth=0.9)
+        panel.fill_between(times, low, high, color=canvas.SKY, alpha=0.35, linewidth=0)
+        panel.plot(times, middle, color=canvas.BLUE, linestyle="--")
+        panel.set_title(canvas.plain(mean.columns[k], 44), fontsize=_FONT + 1)
+        if times.dtype.kind == "M":
+            dates = canvas.require("matplotlib.dates")
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+            panel.xaxis.set_major_locator(locator)
+            panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return figure
+
+
+def _times(dates: pd.Index) -> np.ndarray:
+    """Dates as matplotlib can place them. Numbers such as 199912 are months, not quantities."""
+    if isinstance(dates, pd.PeriodIndex):
+        dates = dates.to_timestamp()
+    elif dates.dtype.kind in "iu" and dates.astype(str).str.fullmatch(r"(19|20)(\d\d){2,3}").all():
+        days = pd.to_datetime((dates.astype(str) + "01").str[:8], format="%Y%m%d", errors="coerce")
+        dates = dates if days.hasnans else days
+    return (dates.tz_localize(None) if isinstance(dates, pd.DatetimeIndex) else dates).to_numpy()
+
+
+def _grid(
+    count: int, size: tuple[float, float], title: str, ax: Any
+) -> tuple["Figure", list["Axes"]]:
+    """The caller's axes, or ``count`` new ones of ``size`` inches under ``title``."""
+    if ax is not None:
+        axes = list(np.ravel(ax))
+        if len(axes) != count:
+            raise ValueError(
+                f"The plot has {count} panels, but ax holds {len(axes)}. Pass one Axes for each, "
+                "or name what to draw."
+            )
+        return canvas.figure_and_axes(axes[0], size)[0], axes
+    if count > _MOST_PANELS:
+        raise ValueError(f"{count} panels cannot be read. Name at most {_MOST_PANELS}.")
+    columns = 2 if count == 4 else min(count, _COLUMNS)
+    rows = -(-count // columns)
+    inches = (max(size[0] * columns, 6), max(size[1] * rows, 3.5) + 0.3)
+    figure = canvas.require("matplotlib.pyplot").figure(figsize=inches, layout="constrained")
+    figure.suptitle(title)
+    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for panel in axes:
+        panel.tick_params(labelsize=_FONT - 1)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes

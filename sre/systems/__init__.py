@@ -1,0 +1,1 @@
+"""Ready-made systems, each a thin layer over ``SystemOfEquations``."""

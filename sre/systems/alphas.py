@@ -1,0 +1,125 @@
+"""The test that a factor model prices every asset."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from sre.core.bootstrap import check_alpha, tail_count
+from sre.formula import INTERCEPT
+from sre.model import Missing, SystemOfEquations
+from sre.report.summary import Summary
+from sre.results.system import SystemResults
+from sre.systems import summaries
+from sre.systems.inputs import as_blocks, design_of, positions
+
+# With at least this many dates for each factor, OLS on all of them costs little precision.
+_DATES_PER_FREE_FACTOR = 5
+_COLUMNS = [
+    "estimate",
+    "std_error",
+    "tvalue",
+    "pvalue",
+    "lower",
+    "upper",
+    "joint_lower",
+    "joint_upper",
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AlphaTest:
+    """The test that all alphas are zero, and each asset's alpha. Returned by `alpha_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest ``|t|`` among the alphas.
+    pvalue : float
+        Its bootstrap p-value.
+    level : float
+        The ``alpha`` of the intervals and decisions in `alphas`.
+    results : SystemResults
+        The regressions, whose targets are the intercepts. ``results.lasso.params`` has the betas.
+    """
+
+    statistic: float
+    pvalue: float
+    level: float
+    results: SystemResults
+
+    @property
+    def alphas(self) -> pd.DataFrame:
+        """A row for each asset, in the units of the returns for one period.
+
+        ``alpha``, ``std_error``, ``tvalue``, ``pvalue``, ``lower`` and ``upper`` are for the asset
+        on its own. ``joint_lower`` and ``joint_upper`` hold for all assets at once, and
+        ``pvalue_stepdown`` and ``reject`` say which alphas are not zero, with a chance of at most
+        ``level`` of any false claim.
+        """
+        table = self.results._targets.table(self.level)[_COLUMNS]
+        decisions = self.results.stepdown(alpha=self.level)
+        table = table.rename(columns={"estimate": "alpha"}).assign(
+            pvalue_stepdown=decisions["pvalue"].to_numpy(), reject=decisions["reject"].to_numpy()
+        )
+        return table.set_axis(self.results.params.columns.rename("asset"))
+
+    def summary(self, max_rows: int | None = 30) -> Summary:
+        """The joint test, and the alphas from the largest ``|t|`` down."""
+        return summaries.alpha_summary(self, max_rows)
+
+    def __repr__(self) -> str:
+        test = f"max |t| = {self.statistic:.3f}, p-value = {self.pvalue:.4f}"
+        return f"<{type(self).__name__}: {self.results.params.shape[1]:,} assets, {test}>"
+
+
+def alpha_test(
+    returns: Any,
+    factors: Any,
+    alpha: float = 0.05,
+    *,
+    unpenalized: Any = "auto",
+    missing: Missing = "drop",
+    **options: Any,
+) -> AlphaTest:
+    """Test that every intercept in ``returns ~ factors`` is zero, and find those that are not.
+
+    No covariance matrix is inverted, so there may be more assets, and more factors, than dates.
+
+    Parameters
+    ----------
+    returns : DataFrame, Series or array
+        Excess returns, dates x assets: subtract the risk-free rate first.
+    factors : DataFrame, Series or array
+        Excess or long-short returns, dates x factors, in the same units.
+    alpha : float
+        The level of the intervals and decisions for each asset.
+    unpenalized : "auto", factor or list of factors
+        The factors that are always in the fit. Leaving out a priced factor biases an alpha, so
+        ``"auto"`` keeps all of them if there are five dates or more for each, and the alphas are
+        then those of OLS. With more factors it leaves all to the LASSO, as ``[]`` does.
+    missing : {"drop", "raise"}
+        Whether incomplete rows are dropped, with a warning, or are an error.
+    **options
+        Those of `SystemOfEquations.fit`, but for ``targets``.
+
+    Returns
+    -------
+    AlphaTest
+    """
+    check_alpha(alpha)
+    if "targets" in options:
+        raise TypeError("alpha_test estimates the intercepts, so it takes no targets.")
+    blocks = as_blocks(returns=returns, factors=factors)
+    design = design_of("returns ~ factors", blocks, missing)
+    if isinstance(unpenalized, str) and unpenalized == "auto":
+        few = _DATES_PER_FREE_FACTOR * len(design.regressors) <= len(design.dates)
+        free = design.regressors if few else []
+    elif unpenalized is None or (pd.api.types.is_list_like(unpenalized) and not len(unpenalized)):
+        free = []
+    else:
+        free = design.regressors[positions(blocks["factors"].columns, unpenalized, "factor")]
+    fit = SystemOfEquations._from_design(design, list(free)).fit(targets=INTERCEPT, **options)
+    tail_count(alpha, fit.lasso._settings.draws)
+    test = fit.joint_test()
+    return AlphaTest(test.statistic, test.pvalue, alpha, fit)

@@ -1,0 +1,71 @@
+"""The graphical model: which series move together once all the others are accounted for."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from sre.core.bootstrap import check_alpha
+from sre.exceptions import DataError, check_choice
+from sre.model import Missing, SystemOfEquations
+from sre.results.links import find_network
+from sre.results.network import CONTROLS, Network, labels
+from sre.systems.inputs import as_blocks, design_of
+
+
+def graphical_model(
+    x: Any,
+    alpha: float = 0.05,
+    control: Literal["fwer", "fdr", "none"] = "fwer",
+    *,
+    missing: Missing = "drop",
+    **options: Any,
+) -> Network:
+    """Link each pair of series whose partial correlation, given all the others, is not zero.
+
+    Each series is regressed on the others, ``x ~ others(x)``. A pair has a coefficient in both of
+    its equations, and gets one test: that both are zero.
+
+    Parameters
+    ----------
+    x : DataFrame or array
+        Dates x series. There may be more series than dates.
+    alpha : float
+    control : {"fwer", "fdr", "none"}
+        What ``alpha`` bounds: the chance of any false link, the expected share of false links, or
+        the chance for each pair on its own.
+    missing : {"drop", "raise"}
+        Whether incomplete rows are dropped, with a warning, or are an error.
+    **options
+        Those of `SystemOfEquations.fit`, but for ``targets``.
+
+    Returns
+    -------
+    Network
+        Undirected. A pair's ``estimate``, and its ``weight`` for networkx, is its de-biased
+        partial correlation.
+    """
+    check_alpha(alpha)
+    check_choice("control", control, CONTROLS)
+    if "targets" in options:
+        raise TypeError("graphical_model tests every pair, so it takes no targets.")
+    blocks = as_blocks(x=x)
+    names = blocks["x"].columns
+    if len(names) < 2:
+        raise DataError("A graphical model needs at least two series, but x has one.")
+    fit = SystemOfEquations._from_design(design_of("x ~ others(x)", blocks, missing)).fit(**options)
+    network = find_network(fit._targets, fit._targets.mask, alpha, control, directed=False)
+
+    # The slope of j in equation i is their partial correlation times sd(error i) / sd(error j).
+    deviations = fit.resid.std().to_numpy()
+    scaled = fit.params.to_numpy() * deviations[:, None] / deviations
+    tests = network.tests
+    i, j = (names.get_indexer(labels(tests[end], end, False)) for end in ("source", "target"))
+    both = np.array([scaled[i, j], scaled[j, i]])
+    partial = np.clip(np.ma.masked_invalid(both).mean(axis=0).filled(np.nan), -1, 1)
+    tests = tests[["source", "target", "statistic", "pvalue"]].assign(weight=partial)
+    tests.insert(2, "estimate", partial)
+    note = (
+        f"The estimate is the partial correlation given all other series, over {fit.nobs:,} dates. "
+        "A pair's statistic is the larger |t| of its coefficients in each other's regression."
+    )
+    return network._with_tests(tests, "Graphical model", [note, *fit.lasso._notes, *fit._notes])

@@ -1,0 +1,73 @@
+"""What the ready-made systems share: their variables, their design, and series picked by name."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sre.core.arrays import Indices
+from sre.exceptions import FormulaError, suggestion
+from sre.formula import Design, as_block, design_from_formula
+from sre.formula.dates import Calendar
+from sre.formula.values import Variable, as_table, label_index, own_index
+
+
+def as_blocks(**variables: Any) -> dict[str, pd.DataFrame]:
+    """Each variable as a checked copy, sorted by date. Arrays take the first dates on offer."""
+    tables = {name: as_table(values, name) for name, values in variables.items()}
+    owner = next(
+        (name for name in tables if isinstance(tables[name], Variable)), next(iter(tables))
+    )
+    calendar = Calendar({owner: own_index(tables[owner])})
+    blocks = {name: as_block(table, name) for name, table in tables.items()}
+    for name, table in tables.items():
+        if not isinstance(table, Variable):
+            rows = calendar.rows_by_position(len(table), name)
+            blocks[name] = blocks[name].iloc[rows].set_axis(calendar.dates)
+    return blocks
+
+
+def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) -> Design:
+    """The design of a formula whose response is the first block.
+
+    A formula calls a block of one column by the variable's name. Here that column keeps its own,
+    so that results are labelled alike for any number of series.
+    """
+    design = design_from_formula(formula, blocks, missing=missing)
+    lone = {name: block.columns[0] for name, block in blocks.items() if block.shape[1] == 1}
+    rows, units = design.regressors.tolist(), list(design.pool_units)
+    for row, column in enumerate(design.columns[0]):
+        variable = rows[row].removeprefix("lag(").split(",")[0].removesuffix(")")
+        if variable in lone:
+            rows[row], units[column] = f"{rows[row]}[{lone[variable]}]", lone[variable]
+    equations = next(iter(blocks.values())).columns
+    plain = {
+        design.regressors[row]: (row,)
+        for row in range(len(rows))
+        if design.regressors[row] != rows[row]
+    }
+    return replace(
+        design,
+        equations=equations,
+        equation_units=tuple(equations.tolist()),
+        regressors=label_index(rows),
+        pool_units=tuple(units),
+        groups={**plain, **design.groups},
+    )
+
+
+def positions(known: pd.Index, names: Any, kind: str = "series") -> Indices:
+    """Where one name, or each of a list of names, stands in ``known``. ``None`` is all of them."""
+    if names is None:
+        return np.arange(len(known))
+    place: dict[Hashable, int] = {name: k for k, name in enumerate(known)}
+    is_label = isinstance(names, tuple) and pd.api.types.is_hashable(names) and names in place
+    wanted = [names] if is_label or not pd.api.types.is_list_like(names) else list(names)
+    for name in wanted:
+        if not pd.api.types.is_hashable(name) or name not in place:
+            raise FormulaError(f"Unknown {kind} {name!r}. {suggestion(name, known)}")
+    if not wanted:
+        raise FormulaError(f"The list is empty: name at least one {kind}.")
+    return np.array([place[name] for name in dict.fromkeys(wanted)])
