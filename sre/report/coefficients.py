@@ -38,7 +38,7 @@ def plot_heatmap(
     cell = np.min(np.divide(canvas.points(ax), numbers.shape[::-1]))
     down, across = np.nonzero(marked)
     # Black with a white rim shows on dark and light cells alike.
-    dot = float(np.clip(0.6 * cell, 2.5, 7))
+    dot = float(np.clip(0.5 * cell, 2.5, 7))
     ax.plot(across, down, "o", ms=dot, c="black", mec="white", mew=dot / 7)
     return figure
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # There are more sectors than safe colours, so shapes tell groups apart as well.
 _MARKERS = "osD^vPX"
+_FEW = 12
 _STYLES = {"positive": (canvas.BLUE, "solid"), "negative": (canvas.VERMILION, (0, (4, 2)))}
 
 
@@ -54,7 +55,7 @@ def plot_network(
     linked = {*edges["source"], *edges["target"]}
     for node, name, angle in zip(nodes, names, angles, strict=True):
         if radius * step >= 0.9 * font or node in linked:
-            _name(ax, name, angle, size / 2 + 4, font)
+            _name(ax, name, angle, size / 2 + 4, font, level=len(nodes) <= _FEW)
     handles += _links(ax, dict(zip(nodes, places, strict=True)), edges, directed, size, radius)
 
     if handles:
@@ -69,7 +70,9 @@ def plot_network(
             frameon=False,
         )
     reach = half / radius
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.update_datalim([(-reach, -reach), (reach, reach)])
+    ax.margins(0)
+    ax.set_aspect("equal", adjustable="datalim")
     ax.set_title("\n".join(plain(line, 70) for line in title.splitlines()), fontsize=11)
     ax.set_axis_off()
     return figure
@@ -82,8 +85,8 @@ def _angles(groups: np.ndarray) -> tuple[np.ndarray, float]:
     return np.pi / 2 - step * (places + 0.5), step
 
 
-def _name(ax: "Axes", name: str, angle: float, offset: float, font: float) -> None:
-    """Write along the radius, and never upside down."""
+def _name(ax: "Axes", name: str, angle: float, offset: float, font: float, level: bool) -> None:
+    """Write beside a node: level, or else along the radius but never upside down."""
     outward = np.array([np.cos(angle), np.sin(angle)])
     left = outward[0] < 0
     ax.annotate(
@@ -91,10 +94,10 @@ def _name(ax: "Axes", name: str, angle: float, offset: float, font: float) -> No
         tuple(outward),
         tuple(offset * outward),
         textcoords="offset points",
-        rotation=np.degrees(angle) + 180 * left,
+        rotation=0 if level else np.degrees(angle) + 180 * left,
         rotation_mode="anchor",
         ha="right" if left else "left",
-        va="center",
+        va=("top", "center", "bottom")[round(outward[1] * 0.6) + 1] if level else "center",
         fontsize=font,
     )
 
@@ -126,7 +129,7 @@ def _links(
         if directed:
             heads = [_head(curve, (3.5 + 3 * weight) / radius) for curve in curves]
             ax.add_collection(collections.PolyCollection(heads, lw=0, **style))
-        handles.append((sign, {"c": colour, "ls": dashes}))
+        handles.append((f"{sign} estimate", {"c": colour, "ls": dashes}))
     return handles
 
 
@@ -134,9 +137,8 @@ def _curve(start: np.ndarray, end: np.ndarray, directed: bool, clearance: float)
     """Points from ``start`` to the rim of the node at ``end``; a loop if they are the same."""
     t = np.linspace(0, 1, 80)[:, None]
     if (start == end).all():
-        loop = 1.2 * clearance + 0.02
-        turn = 2 * np.pi * t
-        curve = start - loop * ((1 - np.cos(turn)) * start + np.sin(turn) * _across(start))
+        loop = 3 * clearance + 0.04
+        curve = start - 4 * loop * t * (1 - t) * (start + (1 - 2 * t) * _across(start))
     else:
         # Bending to one side keeps the two links of a mutual pair apart.
         inward = 0.8 - 0.3 * np.linalg.norm(end - start)

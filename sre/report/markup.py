@@ -59,7 +59,12 @@ def latex(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[st
     """Tabulars that shrink to the width of the line, and break between pages."""
     lines = [r"% Needs \usepackage{booktabs,graphicx}", r"\begin{center}"]
     lines.append(rf"\textbf{{{_tex(title)}}}\par\medskip")
-    pairs = [f"{_tex_cell(name + ':')} & {_tex_cell(value)}" for name, value in header]
+    pairs = []
+    for name, value in header:
+        if len(value) > WIDTH:
+            lines.append(rf"{{\footnotesize {_tex(f'{name}: {value}')}\par}}\medskip")
+        else:
+            pairs.append(f"{_tex_cell(name + ':')} & {_tex_cell(value)}")
     if pairs:
         rows = [" & ".join(pairs[k :: _half(pairs)]) for k in range(_half(pairs))]
         lines += _tabular("llll", [], rows)

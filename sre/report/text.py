@@ -18,7 +18,7 @@ def render(
     bodies = [_table(table) for table in tables]
     used = [width(line) for body in bodies for panel in body for line in panel[0] + panel[1]]
     page = max(_NARROWEST, *used, min(WIDTH, _header_width(header)))
-    lines = [line.center(page) for line in wrap(title, page)]
+    lines = [" " * ((page - width(line)) // 2) + line for line in wrap(title, page)]
     if header:
         lines += ["=" * page, *_header(header, page)]
     for table, panels in zip(tables, bodies, strict=True):
@@ -80,7 +80,7 @@ def _table(table: Table) -> list[tuple[list[str], list[str]]]:
     fits_alone = _span(columns) <= WIDTH - _GAP
     if not labels or _span([*labels, *columns]) <= WIDTH:
         runs = panels([*labels, *columns], WIDTH)
-    elif not fits_alone and _span(labels) <= _LONGEST_CELL:
+    elif not fits_alone and _span(labels) < _LONGEST_CELL:
         runs = [[*labels, *run] for run in panels(columns, WIDTH - _GAP - _span(labels))]
     else:
         return [_stacked(labels, run) for run in panels(columns, WIDTH - _GAP)]

@@ -80,8 +80,8 @@ class JointRegion:
         """Draw a region for two coefficients: a rectangle, with their single intervals inside."""
         if self._pair is None:
             raise ValueError(
-                f"Only a region for two coefficients can be drawn, and this has {len(self._index):,}"
-                ". Name two, as in joint_region([(equation, regressor), (equation, regressor)]), "
+                f"A region is drawn for two coefficients, and this has {len(self._index):,}. "
+                "Name two, as in joint_region([(equation, regressor), (equation, regressor)]), "
                 "or use the results' plot_intervals()."
             )
         lacking = self._index[np.isnan(self._estimates)]
@@ -101,7 +101,7 @@ def intervals(index: pd.MultiIndex, estimates: Floats, margins: Floats) -> pd.Da
 
 
 def align(values: Any, index: pd.MultiIndex, needed: np.ndarray) -> Floats:
-    """One of ``values`` for each (equation, regressor) of ``index``; the ``needed`` must be there."""
+    """One of ``values`` for each (equation, regressor) of ``index``; ``needed`` must be there."""
     if isinstance(values, dict):
         values = pd.Series(values)
     if isinstance(values, pd.DataFrame):

@@ -12,6 +12,10 @@ from sre.results.network import Groups, Network, groups_of, labels
 from sre.results.targets import Control, Targets
 
 _ADJUSTMENTS: dict[str, Control] = {"fwer": "fwer", "fdr": "fdr_bh", "none": "none"}
+_OWN_EFFECTS = (
+    "A group's link to itself can come from one member's effect on itself; "
+    "self_links=False leaves those effects out."
+)
 
 
 def find_network(
@@ -47,6 +51,10 @@ def find_network(
             "These coefficients are all effects of a unit on itself, so self_links=False leaves "
             "nothing to test."
         )
+    if not self_links:
+        notes = ("The effect of a unit on itself is not tested.", *notes)
+    elif groups is not None and (heads == tails).any():
+        notes = (_OWN_EFFECTS, *notes)
     nodes = units
     if groups is not None:
         membership = groups_of(units, groups)

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from sre.exceptions import check_choice
 from sre.report import canvas, coefficients
@@ -30,12 +29,12 @@ def heatmap(
     check_choice("values", values, ("auto", "params", "tvalues"))
     canvas.require("matplotlib")
     chosen = targets.choose(group)
-    slots, equations = chosen.any(axis=0), chosen.any(axis=1)
+    slots, equations = np.any(chosen, axis=0), np.any(chosen, axis=1)
     if values == "auto":
         terms = np.unique(groups.term_labels(targets.design)[slots])
         values = "params" if len(terms) == 1 else "tvalues"
     numbers = targets.by_slot(targets.found.values if values == "params" else targets.found.tvalues)
-    frame: pd.DataFrame = groups.frame(targets.design, np.where(chosen, numbers, np.nan), slots)
+    frame = groups.frame(targets.design, np.where(chosen, numbers, np.nan), slots)
     rejected = np.zeros_like(chosen)
     rejected[chosen] = targets.decide(chosen, adjustment(control), alpha)["reject"]
     title = (
