@@ -43,7 +43,12 @@ def plot_responses(
         names += [f"{len(grey)} more"] * bool(grey)
         # Below the step axis, a legend hides no line whatever their shape.
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.22), "ncols": 2}
-        panel.legend([*lines, *grey[:1]], names, fontsize=_FONT - 1.5, frameon=False, **place)
+        # Older matplotlib drops a label that starts with an underscore, so the texts come after.
+        legend = panel.legend(
+            [*lines, *grey[:1]], ["-"] * len(names), fontsize=_FONT - 1.5, frameon=False, **place
+        )
+        for text, name in zip(legend.get_texts(), names, strict=True):
+            text.set_text(name)
         panel.set_title(f"Shock to {canvas.plain(shock, 36)}", fontsize=_FONT + 1)
         panel.set_xlabel("Step", fontsize=_FONT, labelpad=1)
         panel.set_ylabel(units, fontsize=_FONT - 1)

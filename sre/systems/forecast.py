@@ -18,6 +18,8 @@ from sre.formula.values import Variable, as_table, match_units
 from sre.systems.fitted import FittedVAR
 from sre.systems.future import dates_after, periods_from
 
+_STEP = "step"
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -53,7 +55,10 @@ def forecast(
 
     values = np.vstack([recent, np.full((steps, recent.shape[1]), np.nan)])
     unknown = np.isnan(values[var.lags :])
-    regressors = _exog_values(var, exog, recent.index[var.lags :], future, unknown.any(axis=1))
+    # Row numbers and step numbers are not dates, so nothing is looked up by them.
+    dated = future.name != _STEP and (history is None or isinstance(history, Variable))
+    known = var.exog if dated or var.exog is None else var.exog[:0]
+    regressors = _exog_values(known, exog, recent.index[var.lags :], future, unknown.any(axis=1))
     mean = var.spread(process.complete(values, var.drift(regressors))[-steps:], 1)
     return Forecast(var, past, pd.DataFrame(mean, future, var.names.copy()), unknown)
 
@@ -98,21 +103,21 @@ def _future(calendar: Calendar, steps: int, given: Any) -> pd.Index:
     if dates is not None:
         return dates.rename(calendar.dates.name)
     warn("The dates are not evenly spaced, so the forecasts are numbered by step. Pass dates=.")
-    return pd.RangeIndex(1, steps + 1, name="step")
+    return pd.RangeIndex(1, steps + 1, name=_STEP)
 
 
 def _exog_values(
-    var: FittedVAR, given: Any, filled: pd.Index, future: pd.Index, needed: Mask
+    known: pd.DataFrame | None, given: Any, filled: pd.Index, future: pd.Index, needed: Mask
 ) -> Floats:
-    """``exog`` on the dates with a value to predict: as ``given``, or else as in the model."""
-    if var.exog is None:
+    """``exog`` on the dates with a value to predict: as ``given``, or else as ``known``."""
+    if known is None:
         if given is not None:
             raise DataError("The VAR was fitted without exog, so its forecasts take none.")
         return np.empty((len(needed), 0))
     dates = filled.append(future) if len(filled) else future
-    values = var.exog.reindex(dates).to_numpy(copy=True)
+    values = known.reindex(dates).to_numpy(copy=True)
     if given is not None:
-        block = _matched(given, var.exog.columns, "exog")
+        block = _matched(given, known.columns, "exog")
         if not isinstance(given, Variable):
             if len(block) != len(future):
                 raise DataError(
@@ -124,7 +129,7 @@ def _exog_values(
     lacking = np.isnan(values) & needed[:, None]
     if lacking.any():
         raise DataError(
-            f"The forecasts need exog ({listing(var.exog.columns[lacking.any(axis=0)])}) on "
+            f"The forecasts need exog ({listing(known.columns[lacking.any(axis=0)])}) on "
             f"{listing(map(show_date, dates[lacking.any(axis=1)]), 3)}. Pass exog= with those "
             "dates, or as an array with a row for each step."
         )

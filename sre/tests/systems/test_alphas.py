@@ -1,0 +1,69 @@
+import pickle
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+import sre
+from sre.tests.systems.samples import FAST, monthly
+
+
+def market(nobs, assets, factors, seed=0):
+    """Three priced factors matter, and every alpha is zero."""
+    rng = np.random.default_rng(seed)
+    f = monthly(0.5 + 3 * rng.standard_normal((nobs, factors))).add_prefix("f_")
+    errors = rng.standard_normal((nobs, assets)) + 0.5 * rng.standard_normal((nobs, 1))
+    return monthly(f.to_numpy()[:, :3] @ rng.uniform(0.5, 1.5, (3, assets)) + errors), f
+
+
+@pytest.mark.parametrize(
+    ("factors", "options"), [(5, {}), (40, {"penalty": 0}), (5, {"method": "double-ls"})]
+)
+def test_alphas_equal_ols_without_penalty_and_by_default_with_few_factors(factors, options):
+    r, f = market(120, 6, factors)
+    expected = [sm.OLS(r[name], sm.add_constant(f)).fit().params["const"] for name in r]
+    assert_allclose(sre.alpha_test(r, f, **options, **FAST).alphas["alpha"], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("factors", [3, 130])
+def test_planted_alphas_are_found_with_more_assets_than_dates(factors):
+    r, f = market(120, 150, factors, seed=1)
+    test = sre.alpha_test(r + np.r_[1.5, -1.5, np.zeros(148)], f, **FAST)
+    alphas = test.alphas
+    assert test.pvalue < 0.01
+    assert test.statistic == alphas["tvalue"].abs().max()
+    assert alphas.index[alphas["reject"]].tolist() == ["s0", "s1"]
+    assert alphas.loc["s0", "joint_lower"] < 1.5 < alphas.loc["s0", "joint_upper"]
+    assert len(test.results.loadings) == (0 if factors == 3 else 130)
+
+
+def test_the_level_holds_with_no_alpha():
+    pvalues = [sre.alpha_test(*market(60, 20, 3, seed), **FAST).pvalue for seed in range(60)]
+    assert np.sum(np.array(pvalues) <= 0.05) <= 7
+    assert 0.35 < np.mean(pvalues) < 0.65
+
+
+def test_factors_are_left_unpenalized_by_name():
+    r, f = market(120, 3, 4)
+    f.columns = ["Mkt-RF", 1, ("a", "b"), "C"]
+    for names, count in [("Mkt-RF", 3), ([1, "C"], 2), (("a", "b"), 3), ([], 4)]:
+        assert len(sre.alpha_test(r, f, unpenalized=names, **FAST).results.loadings) == count
+    with pytest.raises(sre.FormulaError, match="Did you mean 'Mkt-RF'"):
+        sre.alpha_test(r, f, unpenalized="Mkt")
+
+
+def test_one_asset_on_one_factor():
+    r, f = market(120, 2, 3)
+    test = pickle.loads(pickle.dumps(sre.alpha_test(r["s1"], f["f_s0"].to_numpy(), **FAST)))
+    assert test.alphas.loc["s1", "alpha"] == pytest.approx(np.polyfit(f["f_s0"], r["s1"], 1)[1])
+    assert "s1" in str(test.summary())
+
+
+def test_an_asset_that_is_a_factor_is_nan():
+    r, f = market(120, 4, 3)
+    with pytest.warns(sre.IdentificationWarning, match="index"):
+        test = sre.alpha_test(r.assign(index=f["f_s0"]), f, **FAST)
+    assert test.alphas["alpha"].isna().tolist() == [False] * 4 + [True]
+    assert test.statistic == pytest.approx(sre.alpha_test(r, f, **FAST).statistic)
+    assert "fitted perfectly" in " ".join(test.summary().notes)

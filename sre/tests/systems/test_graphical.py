@@ -1,0 +1,61 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import sre
+from sre.tests.systems.samples import FAST, monthly
+
+
+def chain(nobs, size, slope=0.6):
+    """Each of the first five series depends on the one before: all are correlated, few linked."""
+    x = np.random.default_rng(0).standard_normal((nobs, size))
+    for k in range(1, 5):
+        x[:, k] += slope * (-1) ** k * x[:, k - 1]
+    return monthly(x)
+
+
+def test_a_chain_is_recovered_with_one_test_for_each_pair():
+    network = pickle.loads(pickle.dumps(sre.graphical_model(chain(500, 8), **FAST)))
+    expected = np.zeros((8, 8))
+    expected[range(4), range(1, 5)] = 1
+    assert_allclose(network.adjacency, expected + expected.T)
+    assert len(network.tests) == 28
+    graph = network.to_networkx()
+    assert not graph.is_directed()
+    assert graph["s1"]["s0"]["weight"] < 0 < graph["s1"]["s2"]["weight"]
+    assert "partial correlation" in str(network.summary())
+
+
+def test_no_penalty_gives_the_sample_partial_correlations():
+    x = chain(200, 5) * [1e7, 1, 1e-7, 1, 5]
+    precision = np.linalg.inv(x.corr())
+    expected = -precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
+    tests = sre.graphical_model(x.set_axis(range(5), axis=1), penalty=0, **FAST).tests
+    assert_allclose(tests["estimate"], expected[tests["source"], tests["target"]], atol=1e-8)
+
+
+def test_more_series_than_dates():
+    x = pd.DataFrame(np.random.default_rng(0).standard_normal((80, 90)))
+    x[7] += 2 * x[3]
+    assert sre.graphical_model(x, **FAST).edges[["source", "target"]].to_numpy().tolist() == [
+        [3, 7]
+    ]
+
+
+def test_a_constant_series_stays_unlinked():
+    x = chain(500, 5).assign(flat=1.0)
+    x.columns = pd.MultiIndex.from_product([["a", "b"], range(3)])
+    with pytest.warns(sre.IdentificationWarning):
+        network = sre.graphical_model(x, **FAST)
+    assert network.degrees["degree"].tolist() == [1, 2, 2, 2, 1, 0]
+    assert np.isfinite(network.tests["estimate"]).all()
+
+
+def test_bad_input():
+    with pytest.raises(sre.DataError, match="two series"):
+        sre.graphical_model(chain(50, 5)["s0"])
+    with pytest.raises(ValueError, match="Did you mean 'fwer'"):
+        sre.graphical_model(chain(50, 5), control="fwe")

@@ -1,0 +1,58 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import sre
+from sre.tests.systems.samples import FAST, monthly, small_var
+
+plt.switch_backend("agg")
+Y = small_var()[0].rename(columns={"s0": r"$\bad$", "s1": "_hidden"})
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def res():
+    return sre.VAR(Y, 2).fit_lasso(**FAST)
+
+
+def test_responses_are_drawn_on_the_given_axes_with_names_as_text(res):
+    figure, ax = plt.subplots()
+    assert res.irf(6).plot(r"$\bad$", "_hidden", ax=ax) is figure
+    assert_allclose(ax.lines[-1].get_ydata(), res.irf(6)[r"$\bad$"]["_hidden"])
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["_hidden"]
+    figure.canvas.draw()
+    with pytest.raises(ValueError, match="4 panels"):
+        res.irf(6).plot(ax=ax)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [Y.index, Y.index.to_period(), Y.index.strftime("%Y%m").astype(int), pd.RangeIndex(240)],
+)
+def test_a_forecast_continues_the_past(res, index):
+    figure = res.plot_forecast(5, "s3", history=Y.set_axis(index))
+    past, future = figure.axes[0].lines
+    assert past.get_xdata()[-1] == future.get_xdata()[0]
+    assert_allclose(future.get_ydata(), [Y["s3"].iloc[-1], *res.forecast(5)["s3"]])
+
+
+def test_series_in_other_units_are_drawn_in_standard_deviations():
+    res = sre.VAR(Y * [1, 1, 1, 1e6], 2).fit_lasso(**FAST)
+    (ax,) = res.irf(2, "generalized").plot("s3").axes
+    assert "standard deviations" in ax.get_ylabel()
+    assert ax.lines[1].get_ydata()[0] == pytest.approx(1)
+
+
+def test_many_series_are_cut_to_what_can_be_read():
+    res = sre.VAR(monthly(np.random.default_rng(0).standard_normal((60, 30)))).fit_lasso(**FAST)
+    responses, forecasts = res.irf(3, "generalized").plot(), res.plot_forecast(3)
+    assert (len(responses.axes), len(forecasts.axes)) == (6, 12)
+    assert responses.axes[0].get_legend().get_texts()[-1].get_text() == "25 more"
+    assert "12 of 30" in forecasts.get_suptitle()
