@@ -1,0 +1,68 @@
+"""``sre fit``: read, estimate, save and print."""
+
+from argparse import Namespace
+from dataclasses import replace
+
+from sre.cli import console, output
+from sre.cli.options import FIT_OPTIONS, UsageError
+from sre.cli.sources import find_sources, load
+from sre.exceptions import listing
+from sre.formula import design_from_formula
+from sre.model import SystemOfEquations
+from sre.report.summary import Summary
+from sre.results.network import Network
+from sre.results.system import SystemResults
+
+
+def fit(args: Namespace) -> None:
+    """Run the command. Whatever can be checked before the fit is checked before it."""
+    if "~" not in args.formula or "~" in args.files:
+        raise UsageError('The formula comes first, in quotes, as in: sre fit "y ~ x" data.csv')
+    sources = find_sources(args)
+    paths = [source.path for source in sources]
+    if args.out:
+        output.check_folder(args.out, args.force, paths)
+    # The constructor would let the formula see the names in this module.
+    design = design_from_formula(args.formula, load(sources, args), missing=args.missing)
+    model = SystemOfEquations._from_design(design, args.unpenalized)
+    if args.network:
+        design.rows_of(args.network)
+
+    given = {name: value for name in FIT_OPTIONS if (value := getattr(args, name)) is not None}
+    results = model.fit(**given)
+    summaries = [_reworded(results.summary(args.alpha, args.max_rows))]
+    network = results.network(args.network, args.alpha) if args.network else None
+    if network is not None:
+        summaries.append(_reworded(network.summary(args.max_rows)))
+
+    # Files come first, so that they are saved even if the reader of a pipe has left.
+    if args.out:
+        files = _files(results, summaries[0], network, args)
+        # Another run may have finished in the meantime.
+        output.check_folder(args.out, args.force, paths)
+        output.save(args.out, files)
+        console.say("note", f"Saved in {args.out}: {listing(files, len(files))}.")
+    print(*summaries, sep="\n\n")
+
+
+def _reworded(summary: Summary) -> Summary:
+    tables = [replace(each, title=console.with_flags(each.title)) for each in summary.tables]
+    return Summary(summary.title, summary.header, tables, map(console.with_flags, summary.notes))
+
+
+def _files(
+    results: SystemResults, summary: Summary, network: Network | None, args: Namespace
+) -> dict[str, bytes]:
+    files = {
+        "coefficients.csv": output.as_csv(results.tidy(args.alpha)),
+        "summary.html": output.as_page(summary),
+        "summary.tex": f"{summary.as_latex()}\n".encode(),
+    }
+    plots = {
+        "intervals.png": lambda: results.plot_intervals(alpha=args.alpha),
+        "heatmap.png": lambda: results.plot_heatmap(alpha=args.alpha),
+    }
+    if network is not None:
+        files["network.csv"] = output.as_csv(network.tests)
+        plots["network.png"] = network.plot
+    return files | output.draw(plots)

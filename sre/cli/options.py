@@ -1,0 +1,231 @@
+"""The arguments of the command. Nothing slow is imported here."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sre import __version__
+from sre.exceptions import suggestion
+
+
+class UsageError(ValueError):
+    """The arguments do not make sense, whatever the files hold."""
+
+
+def _parsed(expected: str, pattern: str, convert: Callable[[str], Any]) -> Callable[[str], Any]:
+    """An argparse type that converts text matching ``pattern``, or says what was ``expected``."""
+
+    def parse(text: str) -> Any:
+        if not re.fullmatch(pattern, text):
+            raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}")
+        return convert(text)
+
+    return parse
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _position_or_name(text: str) -> int | str:
+    # A sheet is often named after a year.
+    return int(text) if re.fullmatch(r"-?\d{1,3}", text) else text
+
+
+def _integers(text: str) -> list[int]:
+    spans = [part.split("-") for part in text.split(",")]
+    return [number for span in spans for number in range(int(span[0]), int(span[-1]) + 1)]
+
+
+def _code(text: str) -> tuple[str, int]:
+    name, _, code = text.rpartition("=")
+    return name, int(code)
+
+
+def _alpha(text: str) -> float:
+    alpha = _number_or_text(text)
+    if isinstance(alpha, str) or not 0 < alpha < 1:
+        raise argparse.ArgumentTypeError(f"expected a level such as 0.05, not {text!r}")
+    return alpha
+
+
+_LINES = _parsed("line numbers such as 7 or 1-3,9", r"\d+(-\d+)?(,\d+(-\d+)?)*", _integers)
+_SIZES = _parsed(
+    "auto, 10 or 5,10,20", r"auto|\d+(,\d+)*", lambda x: x if x == "auto" else _integers(x)
+)
+_ROWS = _parsed("a whole number or all", r"all|\d+", lambda x: None if x == "all" else int(x))
+_DATE = _parsed(
+    "a date such as 1990, 1990Q1, 1990-01 or 1990-01-31", r"\d{4}(Q[1-4]|(-\d\d){0,2})", str
+)
+_CODE = _parsed("SERIES=CODE with a code from 1 to 7", r".+=[1-7]", _code)
+
+
+def _value(metavar: str, help: str, type: Callable[[str], Any] = str, **more: Any) -> Any:
+    return {"metavar": metavar, "help": help, "type": type, **more}
+
+
+def _values(metavar: str, help: str, type: Callable[[str], Any] = str) -> Any:
+    return _value(metavar, f"{help}; may be repeated", type, action="append")
+
+
+def _switch(help: str, const: bool = True, **more: Any) -> Any:
+    return {"help": help, "action": "store_const", "const": const, **more}
+
+
+#: Keywords of ``SystemOfEquations.fit``, which holds their defaults and checks their values.
+FIT_OPTIONS = {
+    "method": _value("NAME", "ls-iv (default), lad-iv, double-ls or double-lad"),
+    "targets": _values("TERM", "what to estimate (default: all but the intercepts)"),
+    "penalty": _value("RULE", "joint (default), gaussian, canonical or a level", _number_or_text),
+    "block_size": _value("N", "auto (default), a length, or several as in 5,10,20", _SIZES),
+    "calibration": _value("NAME", "studentized (default) or paper"),
+    "kernel": _value("NAME", "bartlett (default), uniform or block"),
+    "maxlags": _value("N", "lags in the long-run variances", int),
+    "draws": _value("N", "bootstrap draws (default: 5000)", int),
+    "seed": _value("N", "seed of the draws (default: 0)", int),
+    "n_jobs": _value("N", "threads (default: one for each core)", int),
+}
+#: Keywords of ``read_table``.
+READ_OPTIONS = {
+    "time": _value("COLUMN", "the column of dates (default: found from the file)"),
+    "table": _value("WHICH", "a table's position from 0, or words of its title", _position_or_name),
+    "sheet": _value("WHICH", "a sheet's position from 0, or its name", _position_or_name),
+    "dayfirst": _switch("01/02/2024 is 1 February"),
+    "monthfirst": _switch("01/02/2024 is 2 January", False, dest="dayfirst"),
+    "date_format": _value("FORMAT", "such as %%d%%m%%Y, or excel for serial numbers"),
+    "decimal": _value("MARK", "the decimal mark, . or ,"),
+    "na_values": _values("VALUE", "what else means missing", _number_or_text),
+    "text": _values("COLUMN", "a column to keep as text"),
+    "skip_lines": _value("LINES", "lines to leave out, as in 1-3,9", _LINES, action="extend"),
+    "sep": _value("CHAR", "the separator, or tab", lambda x: "\t" if x in ("tab", r"\t") else x),
+    "encoding": _value("NAME", "the text encoding, such as cp1251"),
+}
+FILE_OPTIONS = {
+    "entity": _value("COLUMN", "the column of units, in a file with a row per unit and date"),
+    **READ_OPTIONS,
+    "no_dates": _switch("look for no dates: periods are the rows, or the numbers in --time"),
+    "keep": _values("COLUMN", "use only this column"),
+    "drop": _values("COLUMN", "leave this column out"),
+    "drop_incomplete": _switch("leave out a block's columns that have gaps in the sample"),
+    "levels": _switch("do not apply the transformation codes of FRED-MD or FRED-QD"),
+    "codes": _values("SERIES=CODE", "replace one of those codes", _CODE),
+}
+_MODEL_OPTIONS = {
+    "unpenalized": _values("TERM", "a regressor that is always in the fit"),
+    "missing": _value("WHAT", "drop (default) incomplete rows, or raise an error", default="drop"),
+    "start": _value("DATE", "the first year, quarter, month or day to read", _DATE),
+    "end": _value("DATE", "the last one", _DATE),
+    "period": {"choices": list("DMQY"), "help": "match files by day, month, quarter or year"},
+}
+_OUTPUT_OPTIONS = {
+    "alpha": _value("LEVEL", "0.05 (default) gives 95%% intervals", _alpha, default=0.05),
+    "max_rows": _value("N", "coefficients to show, or all (default: 30)", _ROWS, default=30),
+    "network": _value("TERM", "also test who affects whom through this term"),
+    "out": _value("DIR", "save the table, summary and plots in this folder", Path),
+    "force": _switch("replace the results that are in that folder"),
+}
+
+_EXAMPLES = """examples:
+  sre fit "r ~ B + vix + lag(r)" r=returns.csv B=sentiment.csv vix=vix.csv
+  sre fit "r ~ B + vix + lag(r)" panel.csv --entity ticker --time date --out results
+  sre fit "y ~ every(lag(y))" y=fred-md.csv --start 1960 --end 2019 --drop-incomplete
+
+A formula is Python code, and it is run: use only formulas that you trust."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str, **more: Any) -> None:
+        more |= {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+        super().__init__(prog, description=description, **more)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See {self.prog} --help.")
+
+
+class _FileOption(argparse.Action):
+    """Keeps a value in ``reading``, under the file that the last ``--for`` named, or ``None``."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, option: str | None = None) -> None:
+        given = args.reading.setdefault(args.scope, {})
+        action = FILE_OPTIONS[self.dest].get("action")
+        if action == "store_const":
+            value = self.const
+        elif action is not None:
+            value = given.get(self.dest, []) + (value if action == "extend" else [value])
+        given[self.dest] = value
+
+
+class _For(argparse.Action):
+    """Opens an entry in ``reading``, so that a ``--for`` that nothing follows is noticed."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, option: str | None = None) -> None:
+        args.scope = value
+        args.reading.setdefault(value, {})
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Parse the arguments, or print the help or the version and exit."""
+    parser = _Parser(
+        "sre",
+        "LASSO estimation and joint inference for large systems of time-series regressions.\n\n"
+        "commands:\n"
+        "  fit         estimate a system from files; see sre fit --help\n"
+        "  demo        try it on the data that ship with the package",
+        usage="sre {fit,demo} ...",
+    )
+    parser.add_argument("--version", action="version", version=f"sre {__version__}")
+    parser.add_argument("command", choices=["fit", "demo"], help=argparse.SUPPRESS)
+    args = parser.parse_args(argv[:1] or ["--help"])
+    if args.command == "demo":
+        about = "Fit a system to US employment, and one to a simulated sentiment panel."
+        return _Parser("sre demo", about).parse_args(argv[1:], args)
+
+    # argparse's own subcommands would not allow a file to follow an option.
+    args.reading = {}
+    args, unknown = _fit_parser().parse_known_intermixed_args(argv[1:], args)
+    if unknown:
+        names = [*FILE_OPTIONS, *FIT_OPTIONS, *_MODEL_OPTIONS, *_OUTPUT_OPTIONS, "for"]
+        flag = unknown[0].partition("=")[0]
+        raise UsageError(f"Unknown option {flag}. {suggestion(flag, map(_flag, names))}")
+    return args
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _fit_parser() -> _Parser:
+    parser = _Parser(
+        "sre fit",
+        "Estimate a system of regressions from CSV, text or Excel files, and print its summary.",
+        usage="sre fit FORMULA [NAME=]FILE ... [options]",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("formula", metavar="FORMULA", help='in quotes, as in "r ~ B + lag(r)"')
+    parser.add_argument(
+        "files",
+        metavar="[NAME=]FILE",
+        nargs="+",
+        help="with a name, the whole file is that variable; without, each column is a variable",
+    )
+    for title, options in (
+        ("model and sample", _MODEL_OPTIONS),
+        ("estimation", FIT_OPTIONS),
+        ("output", _OUTPUT_OPTIONS),
+    ):
+        group = parser.add_argument_group(title)
+        for name, settings in options.items():
+            group.add_argument(_flag(name), **settings)
+
+    group = parser.add_argument_group("reading files", "These apply to all files, until --for.")
+    about = "apply the reading options that follow to this variable or file alone"
+    group.add_argument("--for", dest="scope", action=_For, metavar="NAME", help=about)
+    for name, settings in FILE_OPTIONS.items():
+        nargs = 0 if "const" in settings else None
+        group.add_argument(_flag(name), **settings | {"action": _FileOption, "nargs": nargs})
+    return parser
