@@ -20,6 +20,10 @@ from sre.results.targets import Targets
 
 Finding = tuple[str, type[SREWarning]]
 
+# Where the warnings start; docs/error-rates.md shows how often they then fire.
+_ROWS_PER_EXCESS, _LEAST_EXCESS = 100, 1.0
+_FEWEST_EFFECTIVE = 2.0
+
 
 def about_the_data(design: Design, stage: FirstStage) -> Iterator[Finding]:
     """Constant regressors, responses with nothing to explain, and random walks."""
@@ -65,6 +69,16 @@ def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding
             f"part in joint tests: {_regressors(design, missing)}. Drop one of each such set.",
             IdentificationWarning,
         )
+    yield from _persistence(targets)
+    dominated = np.square(targets.inference.scores.shares).sum(axis=1) > 1 / _FEWEST_EFFECTIVE
+    if dominated.any():
+        yield (
+            f"One or two blocks of dates hold most of the variation in "
+            f"{_regressors(design, targets.by_slot(dominated) == 1)}. Tests of these assume that "
+            "the errors on those dates are like the rest, and a crisis breaks that. Look for "
+            "outliers, or leave these regressors out of the targets.",
+            InferenceWarning,
+        )
     if found.degenerate.any():
         equations = design.equations[np.unique(found.equations[found.degenerate])]
         yield (
@@ -80,6 +94,29 @@ def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding
             "estimates are the edge of the search, and unreliable; try method='double-lad'.",
             InferenceWarning,
         )
+
+
+def _persistence(targets: Targets) -> Iterator[Finding]:
+    """Scores whose long-run variance is too many times their variance, for the sample's length.
+
+    One target's figure is noisy, so they are averaged by regressor and by equation.
+    """
+    design, found, ratios = targets.design, targets.found, targets.inference.scores.whole
+    nobs = len(design.dates)
+    limit = 1 + max(nobs / _ROWS_PER_EXCESS, _LEAST_EXCESS)
+    for key, names in (found.slots, groups.slot_names(design)), (found.equations, design.equations):
+        counts = np.bincount(key, minlength=len(names))
+        means = np.bincount(key, ratios, len(names)) / np.maximum(counts, 1)
+        worst = np.argsort(-means)[: np.count_nonzero(means > limit)]
+        if len(worst):
+            yield (
+                f"The data are too persistent for their length: for {listing(names[worst])}, the "
+                f"{nobs} rows are worth as few as {nobs / means.max():.0f} independent ones, and "
+                "joint tests may reject too often. Add lags of the response and of the regressors "
+                "as controls, take differences, or use a longer sample.",
+                PersistenceWarning,
+            )
+            return
 
 
 def _regressors(design: Design, chosen: Mask) -> str:

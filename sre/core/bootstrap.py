@@ -1,17 +1,13 @@
-"""Bootstrap statistics ``T*``, computed tile by tile and never stored.
-
-A table of draws by targets would not fit in memory for a large system, so what is kept is the
-scores' block sums and the multipliers. Everything works on ``T*²``, which needs no square root.
-"""
+"""Critical values and p-values, read from the bootstrap's draws a tile at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask, Singles, vectorized
+from sre.core.draws import Bootstrap
 from sre.core.workers import Workers, split
 
 _TILE_TARGETS = 128
@@ -24,71 +20,6 @@ class Tails(NamedTuple):
     pvalues: Floats
     critical_values: Floats
     maxima: dict[int, Singles]
-
-
-@dataclass(frozen=True, eq=False)
-class Bootstrap:
-    """What it takes to recompute any target's draws.
-
-    Attributes
-    ----------
-    sums : ndarray, targets x blocks
-        The block sums ``H_i`` of each target's score, scaled so that ``T* = Σ e_i H_i`` if its
-        standard error were known.
-    shares : ndarray, targets x blocks, or None
-        Each block's share ``w_i`` of the instrument's sum of squares. With these, the standard
-        error is computed afresh in each draw.
-    multipliers : ndarray, sets x blocks x draws
-    sets : ndarray of int
-        Which set of multipliers each target uses.
-    """
-
-    sums: Singles
-    shares: Singles | None
-    multipliers: Singles
-    sets: Indices
-
-    @property
-    def draws(self) -> int:
-        return self.multipliers.shape[2]
-
-    def squares(self, targets: Indices, draws: slice = slice(None)) -> Singles:
-        """``T*²``, targets x draws.
-
-        A draw multiplies block i's scores by ``e_i``. The estimate then moves by ``S = Σ e_i H_i``,
-        which takes ``w_i S`` out of the block's sum, so ``T*² = S² / Σ (e_i H_i − w_i S)²``.
-        Multiplied out, that needs only matrix products.
-        """
-        sums = self.sums[targets]
-        if self.shares is None:
-            sets = self.sets[targets]
-            out = np.empty((len(targets), self.multipliers[0, 0, draws].size), np.float32)
-            for index in np.unique(sets):
-                out[sets == index] = sums[sets == index] @ self.multipliers[index][:, draws]
-            return np.square(out, out=out)
-        shares, multipliers = self.shares[targets], self.multipliers[0][:, draws]
-        totals, weighted = np.split(np.vstack([sums, sums * shares]) @ multipliers, 2)
-        if (np.abs(multipliers[:, :32]) == 1).all():
-            variances = np.square(sums).sum(axis=1, keepdims=True)
-        else:
-            variances = np.square(sums) @ np.square(multipliers)
-        _studentize(totals, weighted, variances, np.square(shares).sum(axis=1))
-        return totals
-
-    def tiles(
-        self, targets: Indices, draws: slice = slice(None)
-    ) -> Iterator[tuple[slice, Singles]]:
-        """``T*²`` for a few targets at a time, with their place in ``targets``."""
-        for start in range(0, len(targets), _TILE_TARGETS):
-            part = slice(start, start + _TILE_TARGETS)
-            yield part, self.squares(targets[part], draws)
-
-    def chunks(self, targets: Indices) -> list[Indices]:
-        """Cut ``targets`` into portions for the workers."""
-        starts = range(0, len(targets), _TILE_TARGETS)
-        cost = _TILE_TARGETS * self.multipliers[0].size
-        parts = split(starts, [cost] * len(starts))
-        return [targets[part[0] : part[-1] + _TILE_TARGETS] for part in parts]
 
 
 def check_alpha(alpha: float) -> float:
@@ -129,7 +60,7 @@ def tails(bootstrap: Bootstrap, tvalues: Floats, labels: Indices, alpha: float) 
     names, rows = np.unique(labels, return_inverse=True)
     maxima = np.zeros((len(names), bootstrap.draws), np.float32)
     bars = bar(tvalues)
-    for part, squares in bootstrap.tiles(np.arange(len(tvalues))):
+    for part, squares in _tiles(bootstrap, np.arange(len(tvalues))):
         counts[part] = _count_and_raise(squares, bars[part], maxima, rows[part])
         critical[part] = critical_value(squares, alpha)
     return Tails(
@@ -143,18 +74,18 @@ def critical_values(
     """Each target's own critical value."""
 
     def run(chunk: Indices) -> Floats:
-        return np.concatenate([critical_value(tile, alpha) for _, tile in bootstrap.tiles(chunk)])
+        return np.concatenate([critical_value(tile, alpha) for _, tile in _tiles(bootstrap, chunk)])
 
-    return np.concatenate([np.empty(0), *workers.map(run, bootstrap.chunks(targets))])
+    return np.concatenate([np.empty(0), *workers.map(run, _chunks(bootstrap, targets))])
 
 
 def maxima(bootstrap: Bootstrap, targets: Indices, workers: Workers) -> Singles:
     """The largest ``T*²`` among ``targets`` in each draw."""
 
     def run(chunk: Indices) -> Singles:
-        return np.max([tile.max(axis=0) for _, tile in bootstrap.tiles(chunk)], axis=0)
+        return np.max([tile.max(axis=0) for _, tile in _tiles(bootstrap, chunk)], axis=0)
 
-    return np.max(workers.map(run, bootstrap.chunks(targets)), axis=0)
+    return np.max(workers.map(run, _chunks(bootstrap, targets)), axis=0)
 
 
 def stepdown(
@@ -198,7 +129,7 @@ def _exceedances(
     def run(start: int) -> Indices:
         counts = np.empty(len(targets), np.int64)
         running = np.zeros(min(_TILE_DRAWS, bootstrap.draws - start), np.float32)
-        for part, squares in bootstrap.tiles(targets, slice(start, start + _TILE_DRAWS)):
+        for part, squares in _tiles(bootstrap, targets, slice(start, start + _TILE_DRAWS)):
             counts[part] = _count_running(squares, bars[part], fresh[part], running)
         return counts[ends - 1]
 
@@ -212,20 +143,20 @@ def bar(tvalues: Floats) -> Singles:
     return np.where(rounded < exact, np.nextafter(rounded, np.float32(np.inf)), rounded)
 
 
-@vectorized
-def _studentize(totals: Singles, weighted: Singles, variances: Singles, spreads: Singles) -> None:
-    """Overwrite ``S`` with ``S² / (V − 2 S Σ e H w + S² Σ w²)``."""
-    two, least = np.float32(2), np.float32(1e-6)
-    for g in range(len(totals)):
-        total, cross, spread, variance = totals[g], weighted[g], spreads[g], variances[g, 0]
-        if variances.shape[1] == 1:
-            for b in range(len(total)):
-                s = total[b]
-                total[b] = s * s / max(variance + s * (s * spread - two * cross[b]), least)
-        else:
-            for b in range(len(total)):
-                s = total[b]
-                total[b] = s * s / max(variances[g, b] + s * (s * spread - two * cross[b]), least)
+def _tiles(
+    bootstrap: Bootstrap, targets: Indices, draws: slice = slice(None)
+) -> Iterator[tuple[slice, Singles]]:
+    """``T*²`` for a few targets at a time, with their place in ``targets``."""
+    for start in range(0, len(targets), _TILE_TARGETS):
+        part = slice(start, start + _TILE_TARGETS)
+        yield part, bootstrap.squares(targets[part], draws)
+
+
+def _chunks(bootstrap: Bootstrap, targets: Indices) -> list[Indices]:
+    """Cut ``targets`` into portions of whole tiles for the workers."""
+    starts = range(0, len(targets), _TILE_TARGETS)
+    parts = split(starts, [50 * _TILE_TARGETS * bootstrap.draws] * len(starts))
+    return [targets[part[0] : part[-1] + _TILE_TARGETS] for part in parts]
 
 
 @vectorized

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core import median
-from sre.core.arrays import Floats, Indices, Mask, compiled
+from sre.core.arrays import EXACT, Floats, Indices, Mask, compiled
 from sre.core.lasso import Lasso
 from sre.core.nodewise import Instruments
 from sre.core.pool import Regression, least_squares, residuals
@@ -36,6 +36,21 @@ class Equation(NamedTuple):
         values = self.system.pool.values[np.append(columns, 0)[positions]]
         values[positions == CONSTANT] = 1
         return values
+
+    @property
+    def used(self) -> Indices:
+        """The positions of the regressors that have a coefficient."""
+        return np.flatnonzero(self.coef[:CONSTANT])
+
+    def fitted_regressors(self) -> Floats:
+        """Those regressors, and the constant if there is one."""
+        constant = bool(self.system.intercept[self.index])
+        return self.regressors(np.append(self.used, CONSTANT) if constant else self.used)
+
+    def uncentred(self, positions: Indices) -> Floats:
+        system = self.system
+        rows = system.equations[self.index].columns[positions]
+        return system.pool.values[rows] + (system.means[rows] / system.scales[rows])[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +87,42 @@ def debias(
     if settings.method.startswith("double"):
         return _double_selection(equation, positions, found, settings)
     v, x = found.values, equation.regressors(positions)
-    slopes = np.einsum("it,it->i", v, x) / v.shape[1]
+    if settings.post_lasso and not settings.paper:
+        v = _orthogonal_to_selection(v, equation, positions)
+    squares, products = np.einsum("it,it->i", v, v), np.einsum("it,it->i", v, x)
+    # An instrument with nothing left in it identifies nothing.
+    slopes = np.where(squares > EXACT * v.shape[1], products / v.shape[1], np.nan)
     if not settings.paper:
         # Moving a coefficient moves the residuals along x less what the controls can make up for.
         # Along x itself, a target that is close to its controls would get inflated errors.
-        np.multiply(v, (slopes * v.shape[1] / np.einsum("it,it->i", v, v))[:, None], out=x)
+        np.multiply(v, (slopes * v.shape[1] / squares)[:, None], out=x)
     solve = _lad_iv if settings.median else _ls_iv
     return solve(equation, positions, v, x, slopes, settings)
+
+
+def _orthogonal_to_selection(v: Floats, equation: Equation, positions: Indices) -> Floats:
+    """Take out of each instrument the other regressors that the first stage selected.
+
+    The errors in their coefficients then cannot reach the target's estimate. Otherwise they do,
+    through chance correlations, and the scores do not show it.
+    """
+    used = equation.used
+    if not len(used):
+        return v
+    selected = equation.regressors(used)
+    duals = np.linalg.solve(selected @ selected.T, selected)
+    out = v - (v @ selected.T) @ duals
+    # A selected target keeps its own direction: its dual is orthogonal to all the others.
+    for i, k in zip(*np.nonzero(positions[:, None] == used), strict=True):
+        out[i] += duals[k] * (duals[k] @ v[i]) / (duals[k] @ duals[k])
+    for i in np.flatnonzero(positions == CONSTANT):
+        out[i] = _remainder(v[i], equation.uncentred(used))
+    return out
+
+
+def _remainder(series: Floats, regressors: Floats) -> Floats:
+    """Least-squares residuals, safe for uncentred regressors that are nearly constant."""
+    return series - np.linalg.lstsq(regressors.T, series, rcond=None)[0] @ regressors
 
 
 def _ls_iv(
@@ -98,9 +142,18 @@ def _lad_iv(
     resid, nobs = equation.resid, v.shape[1]
     reach = 10 / (np.sqrt(np.einsum("it,it->i", x, x) / nobs) * np.log(nobs))
     solver = median.exact_roots if settings.lad_solver == "exact" else median.inverse_qr_roots
-    steps, on_edge = solver(resid, x, v, reach)
-    height, degenerate = median.density(resid, 0 if settings.paper else equation.fitted)
-    signs = _signs(_after_steps(resid, x, steps))
+    votes = v
+    if not settings.paper:
+        # The points that the first stage passes through all change sign at a step of zero, and
+        # would hold the root there. That is right only for a target that was part of that fit.
+        outside = ~np.isin(positions, [*equation.used, CONSTANT])
+        votes = np.where(outside[:, None] & median.interpolated(resid), 0.0, v)
+    steps, on_edge = solver(resid, x, votes, reach)
+    errors = _after_steps(resid, x, steps)
+    height, degenerate = median.density(resid, equation.fitted, settings.paper)
+    if not settings.paper:
+        slopes = slopes * median.relative_densities(errors, v, median.spread(resid))
+    signs = _signs(errors)
     values = equation.coef[positions] + steps
     return Estimates(
         values, v, signs, height * slopes, _signs(resid), equation.fitted, on_edge, degenerate
@@ -132,7 +185,10 @@ def _double_selection(
         values[i], errors[i], fitted[i] = refit.coef[position], refit.resid, refit.fitted
         slopes[i] = np.mean(v[i] ** 2)
         if settings.median:
-            height, tied = median.density(refit.resid, refit.fitted)
+            height, tied = median.density(refit.resid, refit.fitted, settings.paper)
+            if not settings.paper:
+                scale = median.spread(refit.resid)
+                height *= median.relative_densities(errors[i : i + 1], v[i : i + 1], scale)[0]
             errors[i], slopes[i], degenerate = (
                 _signs(refit.resid),
                 height * slopes[i],
@@ -147,9 +203,7 @@ def _partial_out(equation: Equation, position: int) -> Floats:
     system, support = equation.system, equation.support.copy()
     _, columns, free = system.equations[equation.index]
     if position == CONSTANT:
-        rows = columns[support]
-        raw = (system.pool.values[rows] + (system.means / system.scales)[rows, None]).T
-        return 1 - raw @ np.linalg.lstsq(raw, np.ones(len(raw)), rcond=None)[0]
+        return _remainder(np.ones(system.nobs), equation.uncentred(np.flatnonzero(support)))
     support[position] = False
     on_others = Regression(int(columns[position]), columns, free)
     return residuals(system.pool, on_others, least_squares(system.pool, on_others, support))
@@ -165,7 +219,7 @@ def _at_median(equation: Equation) -> Equation:
     """Move a least-squares fit to the median regression on the same regressors."""
     system, j = equation.system, equation.index
     coef = equation.coef[:CONSTANT].copy()
-    used = np.flatnonzero(coef)
+    used = equation.used
     regressors = equation.regressors(used)
     shift = median.median_regression(equation.resid, regressors, bool(system.intercept[j]))
     coef[used] += shift[1:]

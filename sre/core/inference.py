@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sre.core import calibration
+from sre.core import median
 from sre.core.arrays import Floats, Indices, Mask, Singles
-from sre.core.bootstrap import Bootstrap, Tails, tails
+from sre.core.bootstrap import Tails, tails
+from sre.core.calibration import Calibrated, calibrate, multipliers
 from sre.core.debias import debias, first_fit
+from sre.core.draws import Bootstrap, Published, Studentized
 from sre.core.plan import Plan, Task
 from sre.core.workers import Workers, split
 
@@ -23,11 +25,8 @@ class Coefficients(NamedTuple):
     slots: Indices
     values: Floats
     errors: Floats
-    persistence: Floats
     on_edge: Mask
     degenerate: Mask
-    sums: Singles
-    shares: Singles
 
     @property
     def tvalues(self) -> Floats:
@@ -42,6 +41,7 @@ class Inference:
     """
 
     coefficients: Coefficients
+    scores: Calibrated
     bootstrap: Bootstrap
     labels: Indices
     tails: Tails
@@ -51,73 +51,75 @@ def infer(plan: Plan, tasks: Sequence[Task], labels: Indices, workers: Workers) 
     """Estimates, standard errors and bootstrap tails of every target in ``tasks``."""
     nobs, settings = plan.system.nobs, plan.settings
     count = nobs // plan.block_size
-    common = None if settings.paper else calibration.multipliers(settings, count)
+    common = multipliers(settings, count)
     cost = 20 * nobs + settings.draws * count // 4
-    chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks]) or [[]]
+    chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks])
     parts = workers.map(_infer, chunks, plan, labels, common, label="inference")
 
-    coefficients = _join([part for part, _ in parts])
+    coefficients, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
+    found = [part[2] for part in parts]
     maxima: dict[int, Singles] = {}
-    for _, found in parts:
-        for label, largest in found.maxima.items():
-            maxima[label] = np.maximum(largest, maxima.get(label, largest))
-    pvalues = np.concatenate([found.pvalues for _, found in parts])
-    critical = np.concatenate([found.critical_values for _, found in parts])
-    bootstrap = _bootstrap(plan, coefficients, common)
-    return Inference(coefficients, bootstrap, labels, Tails(pvalues, critical, maxima))
+    for label, largest in (item for each in found for item in each.maxima.items()):
+        maxima[label] = np.maximum(largest, maxima.get(label, largest))
+    pvalues = np.concatenate([each.pvalues for each in found])
+    critical = np.concatenate([each.critical_values for each in found])
+    bootstrap = _bootstrap(plan, tasks, coefficients, scores, common)
+    return Inference(coefficients, scores, bootstrap, labels, Tails(pvalues, critical, maxima))
 
 
 def _infer(
-    tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles | None
-) -> tuple[Coefficients, Tails]:
-    found = _join([_nothing(plan), *(_estimate(plan, task) for task in tasks)])
-    bootstrap = _bootstrap(plan, found, common)
-    return found, tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
+    tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles
+) -> tuple[Coefficients, Calibrated, Tails]:
+    parts = [_estimate(plan, task) for task in tasks]
+    found, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
+    bootstrap = _bootstrap(plan, tasks, found, scores, common)
+    return found, scores, tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
 
 
-def _estimate(plan: Plan, task: Task) -> Coefficients:
+def _estimate(plan: Plan, task: Task) -> tuple[Coefficients, Calibrated]:
     """One equation: instruments, de-biased estimates, and their standard errors."""
     system, settings = plan.system, plan.settings
     positions, instruments = plan.instruments(task)
     equation = first_fit(system, task.index, task.fit, settings)
     estimates = debias(equation, positions, instruments, settings)
-    found = calibration.calibrate(
-        estimates, instruments.autocorrelations, settings, plan.block_size
-    )
+    scores = calibrate(equation, estimates, instruments.autocorrelations, settings, plan.block_size)
 
     slots = plan.slots(task, positions)
     units = system.units(task.index)[slots]
-    table = Coefficients(
+    found = Coefficients(
         equations=np.full(len(slots), task.index),
         slots=slots,
         values=estimates.values * units,
-        errors=found.errors * units,
-        persistence=found.persistence,
+        errors=scores.errors * units,
         on_edge=np.broadcast_to(estimates.on_edge, len(slots)),
         degenerate=np.full(len(slots), estimates.degenerate),
-        sums=found.sums,
-        shares=found.shares,
     )
-    usable = np.isfinite(found.errors) & (found.errors > 0)
-    return table if usable.all() else Coefficients(*(column[usable] for column in table))
+    usable = np.isfinite(scores.errors) & (scores.errors > 0)
+    return (found, scores) if usable.all() else (_take(found, usable), _take(scores, usable))
 
 
-def _bootstrap(plan: Plan, coefficients: Coefficients, common: Singles | None) -> Bootstrap:
-    sums = coefficients.sums
-    if common is not None:
-        return Bootstrap(sums, coefficients.shares, common[None], np.zeros(len(sums), np.int64))
-    equations, sets = np.unique(coefficients.equations, return_inverse=True)
-    multipliers = np.empty((len(equations), sums.shape[1], plan.settings.draws), np.float32)
-    for own, j in zip(multipliers, equations, strict=True):
-        own[:] = calibration.multipliers(plan.settings, sums.shape[1], plan.stream(j))
-    return Bootstrap(sums, None, multipliers, sets)
+def _bootstrap(
+    plan: Plan, tasks: Sequence[Task], found: Coefficients, scores: Calibrated, common: Singles
+) -> Bootstrap:
+    settings, indices = plan.settings, [task.index for task in tasks]
+    rows = np.searchsorted(indices, found.equations)
+    if settings.paper:
+        own = [multipliers(settings, len(common), plan.stream(j)) for j in indices]
+        return Published(scores.sums, np.array(own), rows)
+    resid = np.zeros((len(tasks), plan.system.nobs), np.float32)
+    for row in np.unique(rows[scores.resampled > 0]):
+        errors = tasks[row].fit.resid(plan.system.pool)
+        # In units of the standard error of an estimate that rests on one date.
+        resid[row] = errors / (median.deviation(errors) if settings.median else errors.std())
+    return Studentized(scores, common, resid, rows)
 
 
-def _nothing(plan: Plan) -> Coefficients:
-    whole, real, flag = np.empty(0, np.int64), np.empty(0), np.empty(0, bool)
-    by_block = np.empty((0, plan.system.nobs // plan.block_size), np.float32)
-    return Coefficients(whole, whole, real, real, real, flag, flag, by_block, by_block)
+Table = TypeVar("Table", Coefficients, Calibrated)
 
 
-def _join(parts: Sequence[Coefficients]) -> Coefficients:
-    return Coefficients(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+def _join(parts: Sequence[Table]) -> Table:
+    return type(parts[0])._make(np.concatenate(column) for column in zip(*parts, strict=True))
+
+
+def _take(table: Table, keep: Mask) -> Table:
+    return type(table)._make(np.asarray(column)[keep] for column in table)

@@ -5,11 +5,13 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from sre.core.arrays import Floats, Indices, Mask, compiled
+from sre.core.arrays import Floats, Indices, Mask, compiled, vectorized
 
 # On data of unit spread. Standard errors are hundreds of times larger.
 _TOLERANCE = 1e-4
-# Residuals this small, relative to the spread, are points that the fit passes through.
+# Residuals this small, relative to the spread, are points that QuantReg's fit passes through.
+_FITTED = 1e-3
+# Standardised residuals this small are zero but for rounding.
 TIE = 1e-9
 
 
@@ -39,19 +41,55 @@ def median_regression(response: Floats, regressors: Floats, intercept: bool) -> 
     return coef if intercept else np.append(0.0, coef)
 
 
-def density(resid: Floats, interpolated: int) -> tuple[float, bool]:
+def interpolated(resid: Floats) -> Mask:
+    """The points that a median regression passes through; none if most residuals are tied."""
+    through = np.abs(resid) < _FITTED * spread(resid)
+    return through & (2 * through.sum() < len(resid))
+
+
+def deviation(resid: Floats) -> float:
+    """``1 / 2f(0)`` for normal errors of this spread: the median's counterpart of their deviation."""
+    return float(np.sqrt(np.pi / 2) * spread(resid))
+
+
+def density(resid: Floats, fitted: int, plain: bool) -> tuple[float, bool]:
     """The errors' density at zero, and whether a mass of ties there makes it meaningless.
 
-    The kernel is Epanechnikov's and the bandwidth Hall and Sheather's. A median regression passes
-    through as many points as it has coefficients; these ``interpolated`` points are left out.
+    The kernel is Epanechnikov's and the bandwidth Hall and Sheather's. Unless ``plain``, two biases
+    are removed: a median regression passes through as many points as it has ``fitted``
+    coefficients, and smoothing flattens a peak, here by as much as it would a normal one.
     """
     from statsmodels.regression.quantile_regression import kernels
 
-    kept = resid[np.argsort(np.abs(resid))[interpolated:]]
-    scale = spread(kept)
-    width = scale * bandwidth(len(resid))
-    tied = np.mean(np.abs(kept) < 1e-3 * scale) > 0.1 + 3 / len(kept)
-    return float(kernels["epa"](kept / width).mean() / width), bool(tied)
+    kept = resid if plain else resid[np.argsort(np.abs(resid))[fitted:]]
+    scale, h = spread(kept), bandwidth(len(resid))
+    if scale < TIE:
+        return 1 / TIE, True
+    height = kernels["epa"](kept / (scale * h)).mean() / (scale * h)
+    flattening = 1.0 if plain else 1 - h**2 / 10 + 3 * h**4 / 280 - h**6 / 1008
+    tied = np.mean(np.abs(kept) < _FITTED * scale) > 0.1 + 3 / len(kept)
+    return float(height / flattening), bool(tied)
+
+
+@vectorized
+def relative_densities(errors: Floats, instruments: Floats, scale: float) -> Floats:
+    """The density at zero on the dates that weigh most in each estimate, relative to all dates.
+
+    Errors tend to be wide when regressors are, and the estimate is then less precise than their
+    overall density implies. A broad Cauchy kernel keeps the ratio's noise down.
+    """
+    out = np.ones(len(errors))
+    for i in range(len(errors)):
+        near = count = weighted = weight = 0.0
+        for t in range(errors.shape[1]):
+            distance, square = errors[i, t] / scale, instruments[i, t] ** 2
+            counted = 1.0 if abs(distance) > _FITTED else 0.0
+            closeness = counted / (1 + 4 * distance**2)
+            near, count = near + closeness, count + counted
+            weighted, weight = weighted + closeness * square, weight + counted * square
+        if weight > 0:
+            out[i] = (weighted / weight) / (near / count)
+    return out
 
 
 @cache

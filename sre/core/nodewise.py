@@ -13,6 +13,7 @@ import numpy as np
 
 from sre.core import lasso
 from sre.core.arrays import Floats, Indices, Mask, compiled, dot
+from sre.core.dependence import trusted_lags
 from sre.core.lasso import Lasso
 from sre.core.longrun import LongRun, autocorrelations, score_deviations, score_variance
 from sre.core.pool import Pool, Regression, make_pool
@@ -60,6 +61,7 @@ class Nodewise:
     own: dict[tuple[int, int], Lasso]
     long_run: LongRun
     post_lasso: bool
+    block_size: int
 
 
 def penalty_share(system: System, settings: Settings) -> float:
@@ -98,7 +100,7 @@ def fit_nodewise(
     for support, fit in zip(supports, shared, strict=True):
         support[fit.regression.columns[fit.support]] = True
     return Nodewise(
-        shared=_instruments(pool, shared, settings.post_lasso),
+        shared=_instruments(pool, shared, settings.post_lasso, stage.block_size),
         row_of=row_of,
         lasso_resid=_residuals(pool, shared, post_lasso=False),
         supports=supports,
@@ -107,6 +109,7 @@ def fit_nodewise(
         own=dict(zip(own, fits[len(rows) :], strict=True)),
         long_run=settings.long_run(system.nobs, stage.block_size),
         post_lasso=settings.post_lasso,
+        block_size=stage.block_size,
     )
 
 
@@ -126,7 +129,9 @@ def instruments(nodewise: Nodewise, system: System, j: int, positions: Indices) 
             fits[i] = _refit(pool, regression, base, nodewise.long_run)
     done = [fit for fit in fits if fit is not None]
 
-    fresh = _instruments(pool, [done[i] for i in np.flatnonzero(~reused)], nodewise.post_lasso)
+    fresh = _instruments(
+        pool, [done[i] for i in np.flatnonzero(~reused)], nodewise.post_lasso, nodewise.block_size
+    )
     if not reused.any():
         return fresh
     values, correlations = nodewise.shared.values[rows], nodewise.shared.autocorrelations[rows]
@@ -163,7 +168,7 @@ def intercept_instruments(
     )
     fits = _fit_all(pool, list(distinct.values()), stage, settings, workers)
     found = {
-        key: _instruments(pool, [fit], settings.post_lasso)
+        key: _instruments(pool, [fit], settings.post_lasso, stage.block_size)
         for key, fit in zip(distinct, fits, strict=True)
     }
     return {j: found[key] for j, key in zip(equations, keys, strict=True)}
@@ -192,9 +197,11 @@ def _residuals(pool: Pool, fits: Sequence[Lasso], post_lasso: bool) -> Floats:
     return np.array(rows).reshape(len(fits), pool.values.shape[1])
 
 
-def _instruments(pool: Pool, fits: list[Lasso], post_lasso: bool) -> Instruments:
+def _instruments(pool: Pool, fits: list[Lasso], post_lasso: bool, block_size: int) -> Instruments:
     values = _residuals(pool, fits, post_lasso)
-    return Instruments(values, autocorrelations(values), fits)
+    return Instruments(
+        values, trusted_lags(autocorrelations(values), values.shape[1], block_size), fits
+    )
 
 
 def _still_optimal(nodewise: Nodewise, system: System, equation: Regression, rows: Indices) -> Mask:

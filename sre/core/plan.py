@@ -75,5 +75,8 @@ def make_plan(
         stage, np.flatnonzero(wanted[:, 0]).tolist(), reproduced, settings, workers
     )
     tasks = [Task(j, fit, positions[j], constants.get(j)) for j, fit in enumerate(stage.fits)]
-    tasks = [task for task in tasks if len(task.positions) or task.intercept is not None]
+    # With nothing to estimate, one empty task still gives results of the right shape.
+    tasks = [task for task in tasks if len(task.positions) or task.intercept is not None] or tasks[
+        :1
+    ]
     return Plan(system, nodewise, settings, stage.block_size), tasks

@@ -66,8 +66,11 @@ def _draws(plan: Plan, task: Task) -> tuple[Indices, Floats]:
         fit = lasso.settle(
             system.pool, lasso.reload(system.pool, task.fit, long_run), task.fit.level, long_run
         )
-        estimates = debias(first_fit(system, j, fit, settings), positions, instruments, settings)
-        found = calibrate(estimates, instruments.autocorrelations, settings, plan.block_size)
+        equation = first_fit(system, j, fit, settings)
+        estimates = debias(equation, positions, instruments, settings)
+        found = calibrate(
+            equation, estimates, instruments.autocorrelations, settings, plan.block_size
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             tvalues[:, draw] = (estimates.values - truth.coef[positions]) / found.errors
     return plan.slots(task, positions), np.nan_to_num(tvalues, nan=np.inf)

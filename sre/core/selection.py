@@ -38,13 +38,8 @@ def first_stage(system: System, settings: Settings, workers: Workers) -> FirstSt
     pool, nobs = system.pool, system.nobs
     size = settings.block_sizes[0] if settings.block_sizes else default_block_size(nobs)
     pilots = fit_pilots(pool, system.equations, settings.long_run(nobs, size), False, workers)
-    live = [first for first in pilots if not first.exact]
-    if not settings.block_sizes and live:
-        regressors = (
-            pool.values[: -len(pilots)] if len(pool.values) > len(pilots) else np.ones((1, nobs))
-        )
-        errors = np.array([first.resid(pool) for first in live])
-        size = choose_block_size(autocorrelations(regressors), autocorrelations(errors), nobs)
+    if not settings.block_sizes:
+        size = _automatic_block_size(system, pilots)
     return FirstStage(system, select(pool, pilots, settings, size, 1.0, workers), size)
 
 
@@ -99,6 +94,19 @@ def best_block_size(problem: Problem, settings: Settings, workers: Workers) -> i
         missed = endog[cut:] - predict(exog[cut:], columns, stage.coef(settings.post_lasso))
         errors.append(np.mean((missed / system.scales[-endog.shape[1] :]) ** 2))
     return settings.block_sizes[int(np.argmin(errors))]
+
+
+def _automatic_block_size(system: System, pilots: Sequence[Lasso]) -> int:
+    live = [first for first in pilots if not first.exact]
+    if not live:
+        return default_block_size(system.nobs)
+    used = np.unique(np.concatenate([first.regression.columns for first in live]))
+    regressors = system.pool.values[used] if len(used) else np.ones((1, system.nobs))
+    resid = np.array([first.resid(system.pool) for first in live])
+    selected = round(np.mean([first.support.sum() for first in live]))
+    return choose_block_size(
+        autocorrelations(regressors), autocorrelations(resid), selected, system.nobs
+    )
 
 
 def _costs(pool: Pool, regressions: Sequence[Regression]) -> list[int]:

@@ -182,7 +182,9 @@ class Targets:
         strictness = np.sum(1 / np.arange(1, count + 1)) if control == "fdr_by" else 1.0
         if floor * count * strictness <= alpha * unreached.sum():
             return pvalues
-        freedom = np.maximum(1 / np.square(self.found.shares[members]).sum(axis=1) - 1, 1)
+        freedom = np.maximum(
+            1 / np.square(self.inference.scores.shares[members]).sum(axis=1) - 1, 1
+        )
         bars = np.repeat(statistics, np.diff(starts, append=len(members)))
         tails = np.add.reduceat(2 * stdtr(freedom, -bars), starts)
         return np.where(unreached, np.minimum(tails, floor), pvalues)
