@@ -23,6 +23,7 @@ Finding = tuple[str, type[SREWarning]]
 # Where the warnings start; docs/error-rates.md shows how often they then fire.
 _ROWS_PER_EXCESS, _LEAST_EXCESS = 100, 1.0
 _FEWEST_EFFECTIVE = 2.0
+_FEWEST_SPARE_ROWS = 10
 
 
 def about_the_data(design: Design, stage: FirstStage) -> Iterator[Finding]:
@@ -57,6 +58,19 @@ def about_the_data(design: Design, stage: FirstStage) -> Iterator[Finding]:
         )
 
 
+def about_the_selection(design: Design, stage: FirstStage) -> Iterator[Finding]:
+    """Regressors in a fit that others in it reproduce, which leaves their coefficients open."""
+    redundant = np.zeros((len(stage.fits), stage.system.width), bool)
+    for row, slots, fit in zip(redundant, stage.system.slots, stage.fits, strict=True):
+        row[slots] = fit.support & (fit.refitted == 0) & (not fit.exact)
+    if redundant.any():
+        yield (
+            f"Other regressors in the fit reproduce {_regressors(design, redundant)} exactly and "
+            "take the whole coefficient, which leaves zero. Drop one of each such set.",
+            IdentificationWarning,
+        )
+
+
 def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding]:
     """Targets without an estimate, and estimates that deserve less trust than they seem to."""
     design, found = targets.design, targets.found
@@ -66,15 +80,24 @@ def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding
     if missing.any():
         yield (
             f"Other regressors reproduce these exactly, so their coefficients are NaN and take no "
-            f"part in joint tests: {_regressors(design, missing)}. Drop one of each such set.",
+            f"part in joint tests: {_regressors(design, missing)}. Drop one of each such set, "
+            "or raise the penalty if you set a small one.",
             IdentificationWarning,
+        )
+    crowded = len(design.dates) - found.fitted < _FEWEST_SPARE_ROWS
+    if crowded.any():
+        yield (
+            f"Fewer than {_FEWEST_SPARE_ROWS} rows are left over after fitting "
+            f"{listing(design.equations[np.unique(found.equations[crowded])])}, so their intervals "
+            "may be too short. Penalise more, or use fewer regressors.",
+            InferenceWarning,
         )
     yield from _persistence(targets)
     dominated = np.square(targets.inference.scores.shares).sum(axis=1) > 1 / _FEWEST_EFFECTIVE
     if dominated.any():
         yield (
             f"One or two blocks of dates hold most of the variation in "
-            f"{_regressors(design, targets.by_slot(dominated) == 1)}. Tests of these assume that "
+            f"{_regressors(design, targets.marked(dominated))}. Tests of these assume that "
             "the errors on those dates are like the rest, and a crisis breaks that. Look for "
             "outliers, or leave these regressors out of the targets.",
             InferenceWarning,
@@ -88,7 +111,7 @@ def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding
             InferenceWarning,
         )
     if found.on_edge.any():
-        pairs = groups.pairs(design, targets.by_slot(found.on_edge) == 1)
+        pairs = groups.pairs(design, targets.marked(found.on_edge))
         yield (
             f"The median's score has no root near the first stage for {listing(pairs)}. These "
             "estimates are the edge of the search, and unreliable; try method='double-lad'.",

@@ -213,7 +213,9 @@ class SystemOfEquations:
             post_lasso=post_lasso,
         )
         with workers_for(n_jobs, progress, client) as workers:
-            return self._lasso(settings, np.zeros_like(self._free), workers)
+            lasso = self._lasso(settings, np.zeros_like(self._free), workers)
+        notes = _report(diagnostics.about_the_selection(self._design, lasso._stage))
+        return replace(lasso, _notes=lasso._notes + notes)
 
     def __repr__(self) -> str:
         design = self._design
@@ -248,12 +250,12 @@ class SystemOfEquations:
         forced = (free & (design.columns >= 0)).sum(axis=1) + design.intercept
         if forced.max() >= len(design.dates):
             raise DataError(
-                f"The equation {design.equations[forced.argmax()]!r} has {forced.max()} unpenalised "
-                f"coefficients and only {len(design.dates)} rows. Penalise more of them."
+                f"The equation {design.equations[forced.argmax()]!r} has {forced.max()} "
+                f"unpenalised coefficients and only {len(design.dates)} rows. Penalise more."
             )
         check_memory(
             footprint(problem, wanted, settings),
-            "Name fewer coefficients in targets=, use longer blocks, or fit fewer equations at once.",
+            "Name fewer coefficients in targets=, use longer blocks, or fit fewer equations.",
         )
         if len(settings.block_sizes) > 1:
             settings = replace(settings, block_sizes=(best_block_size(problem, settings, workers),))

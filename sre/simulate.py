@@ -53,7 +53,7 @@ def independent(
     steps = np.arange(regressors)
     root = np.linalg.cholesky(0.5 ** np.abs(steps[:, None] - steps))
     x = rng.standard_normal((nobs, regressors)) @ root.T
-    beta = 10.0 * _same_group(regressors, equations)
+    beta = np.where(_same_group(regressors, equations), 10.0, 0.0)
     return _paper_design(x @ beta + rng.standard_normal((nobs, equations)), x, beta)
 
 
@@ -69,7 +69,7 @@ def dependent(
     """
     rng = np.random.default_rng(seed)
     x = _linear_process(nobs, regressors, rho, rng)
-    beta = 10.0 * _same_group(regressors, equations)
+    beta = np.where(_same_group(regressors, equations), 10.0, 0.0)
     return _paper_design(x @ beta + _linear_process(nobs, equations, rho, rng), x, beta)
 
 
@@ -91,6 +91,8 @@ def inference(
     rng = np.random.default_rng(seed)
     linked = _same_group(regressors, equations)
     beta, theta = (linked * rng.uniform(0, top, linked.shape) for top in (5, 0.25))
+    if np.shape(effect) not in ((), (equations,)):
+        raise ValueError(f"effect must be one number or {equations}, one for each equation.")
     effects = np.broadcast_to(np.asarray(effect, float), equations)
     x = _linear_process(nobs, regressors, rho, rng)
     d = x @ theta + _linear_process(nobs, equations, rho, rng)
@@ -159,7 +161,7 @@ def _same_group(regressors: int, equations: int) -> NDArray[np.bool_]:
 
 
 def _paper_design(y: _Floats, x: _Floats, beta: _Floats) -> Simulation:
-    equations = [f"y{j + 1}" for j in range(y.shape[1])]
+    equations = [f"y{j + 1}" for j in range(y.shape[1])] if y.shape[1] > 1 else ["y"]
     columns = [f"x{k + 1}" for k in range(x.shape[1])]
     data = {"y": pd.DataFrame(y, columns=equations), "X": pd.DataFrame(x, columns=columns)}
     params = pd.DataFrame(beta, [f"X[{name}]" for name in columns], equations)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sre.cli import console
 from sre.exceptions import listing
-from sre.report.markup import _field
+from sre.report.markup import csv_field
 from sre.report.summary import Summary
 
 NAMES = (
@@ -65,7 +65,7 @@ def save(folder: Path, files: Mapping[str, bytes]) -> None:
 def as_csv(table: pd.DataFrame) -> bytes:
     """One header row and unrounded numbers. Decisions are 0 and 1, as R and Stata lack ``True``."""
     numbers = table.astype(dict.fromkeys(table.select_dtypes(bool), int))
-    return numbers.map(_field).to_csv(index=False, lineterminator="\n").encode()
+    return numbers.map(csv_field).to_csv(index=False, lineterminator="\n").encode()
 
 
 def as_page(summary: Summary) -> bytes:

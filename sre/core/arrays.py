@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -24,9 +24,9 @@ def compiled(function: F, **options: Any) -> F:
     """Compile on first call, without the GIL so that threads can share the work."""
     jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return jit(cache=True)(function)
+        return cast(F, jit(cache=True)(function))
     except RuntimeError:  # No folder is writable: compile in every process instead.
-        return jit()(function)
+        return cast(F, jit()(function))
 
 
 def vectorized(function: F) -> F:

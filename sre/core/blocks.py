@@ -59,12 +59,14 @@ def correlated(nobs: int, draws: int, weights: Floats, rng: np.random.Generator)
     """Normal multipliers by date whose correlation at each lag is that lag's kernel weight.
 
     Weighted sums of scores then have the kernel estimate of long-run covariance, which is never
-    formed. A kernel that is no valid correlation loses the negative part of its spectrum.
+    formed. A kernel that is no valid correlation loses the negative part of its spectrum, and is
+    scaled back to unit variance.
     """
     length = nobs + 2 * len(weights)
     window = np.zeros(length)
     window[: len(weights)] = weights
     spectrum = np.maximum(2 * np.fft.rfft(window).real - weights[0], 0)
+    spectrum /= np.fft.irfft(spectrum, length)[0]
     noise = np.fft.rfft(draw("normal", (length, draws), rng), axis=0)
     shaped = np.fft.irfft(noise * np.sqrt(spectrum)[:, None], length, axis=0)
     return shaped[:nobs].astype(np.float32)

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sre.core.arrays import Floats, Indices, Mask, Singles, vectorized
+from sre.core.arrays import Floats, Indices, Mask, Singles, compiled, vectorized
 from sre.core.draws import Bootstrap
-from sre.core.workers import Workers, split
+from sre.core.workers import Workers
 
-_TILE_TARGETS = 128
+# Statistics computed at a time, so that they stay in the processor's cache; and the draws that one
+# worker follows through all targets when the order of the targets matters.
+_TILE = 200_000
 _TILE_DRAWS = 512
 
 
@@ -43,10 +46,10 @@ def tail_count(alpha: float, draws: int) -> int:
 
 
 def critical_value(squares: Singles, alpha: float) -> Floats:
-    """The critical value of ``|t|`` from draws of ``T*²`` along the last axis, which it reorders."""
-    rank = squares.shape[-1] - tail_count(alpha, squares.shape[-1])
-    squares.partition(rank, axis=-1)
-    return np.sqrt(squares[..., rank], dtype=np.float64)
+    """The critical value of ``|t|`` from draws of ``T*²`` along the last axis."""
+    rows = np.ascontiguousarray(squares, np.float32).reshape(-1, squares.shape[-1])
+    bits = _kth_largest(rows.view(np.int32), tail_count(alpha, rows.shape[1]))
+    return np.sqrt(bits.view(np.float32), dtype=np.float64).reshape(squares.shape[:-1])
 
 
 def pvalue(exceedances: Indices | int, draws: int) -> Floats:
@@ -147,27 +150,61 @@ def _tiles(
     bootstrap: Bootstrap, targets: Indices, draws: slice = slice(None)
 ) -> Iterator[tuple[slice, Singles]]:
     """``T*²`` for a few targets at a time, with their place in ``targets``."""
-    for start in range(0, len(targets), _TILE_TARGETS):
-        part = slice(start, start + _TILE_TARGETS)
+    size = max(_TILE // len(range(bootstrap.draws)[draws]), 1)
+    for start in range(0, len(targets), size):
+        part = slice(start, start + size)
         yield part, bootstrap.squares(targets[part], draws)
 
 
 def _chunks(bootstrap: Bootstrap, targets: Indices) -> list[Indices]:
-    """Cut ``targets`` into portions of whole tiles for the workers."""
-    starts = range(0, len(targets), _TILE_TARGETS)
-    parts = split(starts, [50 * _TILE_TARGETS * bootstrap.draws] * len(starts))
-    return [targets[part[0] : part[-1] + _TILE_TARGETS] for part in parts]
+    """Cut ``targets`` into portions for the workers."""
+    return np.array_split(targets, max(len(targets) * bootstrap.draws // (16 * _TILE), 1))
+
+
+@compiled
+def _kth_largest(rows: NDArray[np.int32], k: int) -> NDArray[np.int32]:
+    """The k-th largest of each row of non-negative floats, given and returned as their bits.
+
+    Bits sort as such floats do. Searching for a level that exactly k entries reach takes about
+    eight counts when it starts from the last row's answer, and SIMD makes those several times
+    faster than ``np.partition``.
+    """
+    out = np.empty(len(rows), np.int32)
+    level = 0x40800000  # The float 4.0: about the square of a 5% critical value.
+    for g in range(len(rows)):
+        row, low, high, step = rows[g], 0, 2**31, 2**18
+        while high - low > 1:  # At least k entries reach low, and fewer reach high.
+            count = _count(row, np.int32(level))
+            low, high = (level, high) if count >= k else (low, level)
+            if count == k:
+                break
+            level = low + step if count > k else high - step
+            if not low < level < high:
+                level = (low + high) // 2
+            step *= 2
+        least, floor = np.int32(2**31 - 1), np.int32(low)
+        for b in range(len(row)):
+            least = min(least, row[b] if row[b] >= floor else np.int32(2**31 - 1))
+        out[g], level = least, int(least)
+    return out
+
+
+@vectorized
+def _count(row: NDArray[Any], level: Any) -> int:
+    count = np.int32(0)
+    for b in range(len(row)):
+        count = np.int32(count + np.int32(row[b] >= level))
+    return int(count)
 
 
 @vectorized
 def _count_and_raise(squares: Singles, bars: Singles, maxima: Singles, rows: Indices) -> Indices:
     counts = np.zeros(len(squares), np.int64)
     for g in range(len(squares)):
-        draws, largest, level, count = squares[g], maxima[rows[g]], bars[g], np.int32(0)
+        draws, largest = squares[g], maxima[rows[g]]
         for b in range(len(draws)):
-            count += np.int32(draws[b] >= level)
             largest[b] = max(largest[b], draws[b])
-        counts[g] = count
+        counts[g] = _count(draws, bars[g])
     return counts
 
 
@@ -177,10 +214,8 @@ def _count_running(squares: Singles, bars: Singles, fresh: Mask, running: Single
     for g in range(len(squares)):
         if fresh[g]:
             running[:] = 0
-        draws, level, count = squares[g], bars[g], np.int32(0)
+        draws = squares[g]
         for b in range(len(draws)):
-            largest = max(running[b], draws[b])
-            running[b] = largest
-            count += np.int32(largest >= level)
-        counts[g] = count
+            running[b] = max(running[b], draws[b])
+        counts[g] = _count(running, bars[g])
     return counts

@@ -6,9 +6,10 @@ import numpy as np
 
 from sre.core import blocks
 from sre.core.arrays import Floats, Indices, Singles, compiled, dot, vectorized
-from sre.core.debias import Equation, Estimates
+from sre.core.debias import Estimates
 from sre.core.dependence import dependence
-from sre.core.longrun import LongRun, autocorrelations, score_variance
+from sre.core.equation import Equation
+from sre.core.longrun import LongRun, autocorrelations, score_variance, scratch_for
 from sre.core.settings import Settings
 
 _FEWEST_FOR_RADEMACHER = 12
@@ -147,7 +148,7 @@ def _block_sums(
 
 @compiled
 def _long_run_variances(instruments: Floats, errors: Floats, long_run: LongRun) -> Floats:
-    out, scratch = np.empty(len(errors)), np.empty(errors.shape[1])
+    out, scratch = np.empty(len(errors)), scratch_for(errors.shape[1], long_run)
     for g in range(len(errors)):
         out[g] = score_variance(instruments[g], errors[g], long_run, scratch)
     return out

@@ -2,55 +2,18 @@
 de-biased estimates and their scores; all inference is built on those."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from sre.core import median
-from sre.core.arrays import EXACT, Floats, Indices, Mask, compiled
-from sre.core.lasso import Lasso
+from sre.core.arrays import EXACT, Floats, Indices, Mask, compiled, dot
+from sre.core.equation import CONSTANT, Equation
 from sre.core.nodewise import Instruments
-from sre.core.pool import Regression, least_squares, residuals
+from sre.core.pool import is_exact
 from sre.core.settings import Settings
-from sre.core.system import System
 
-CONSTANT = -1
-
-
-class Equation(NamedTuple):
-    """One equation after its first stage, in standardised units.
-
-    ``coef`` has an entry for each column, and then the intercept at position ``CONSTANT``.
-    ``fitted`` counts the coefficients that were estimated.
-    """
-
-    system: System
-    index: int
-    support: Mask
-    coef: Floats
-    resid: Floats
-    fitted: int
-
-    def regressors(self, positions: Indices) -> Floats:
-        columns = self.system.equations[self.index].columns
-        values = self.system.pool.values[np.append(columns, 0)[positions]]
-        values[positions == CONSTANT] = 1
-        return values
-
-    @property
-    def used(self) -> Indices:
-        """The positions of the regressors that have a coefficient."""
-        return np.flatnonzero(self.coef[:CONSTANT])
-
-    def fitted_regressors(self) -> Floats:
-        """Those regressors, and the constant if there is one."""
-        constant = bool(self.system.intercept[self.index])
-        return self.regressors(np.append(self.used, CONSTANT) if constant else self.used)
-
-    def uncentred(self, positions: Indices) -> Floats:
-        system = self.system
-        rows = system.equations[self.index].columns[positions]
-        return system.pool.values[rows] + (system.means[rows] / system.scales[rows])[:, None]
+# An instrument should have v'x = v'v. Beyond this relative gap it is built anew.
+_DRIFT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +21,8 @@ class Estimates:
     """De-biased estimates of some targets in one equation.
 
     A target's score is ``ψ_t = instruments_t * errors_t``, and its estimate misses the truth by
-    about ``mean(ψ) / slope``. ``resid`` is the equation's own error (its sign, for the median), and
-    ``fitted`` the number of coefficients fitted to get it.
+    about ``mean(ψ) / slope``; the slope is NaN if it is not identified. ``resid`` is the equation's
+    own error (its sign, for the median), and ``fitted`` the number of coefficients behind it.
     """
 
     values: Floats
@@ -72,14 +35,6 @@ class Estimates:
     degenerate: bool = False
 
 
-def first_fit(system: System, j: int, fit: Lasso, settings: Settings) -> Equation:
-    """The fit that de-biasing starts from: the LASSO's, or its refit at the median."""
-    coef = fit.coef(settings.post_lasso)
-    start = _equation(system, j, fit.support, coef)
-    at_median = settings.median and settings.post_lasso and not settings.paper
-    return _at_median(start) if at_median else start
-
-
 def debias(
     equation: Equation, positions: Indices, found: Instruments, settings: Settings
 ) -> Estimates:
@@ -88,41 +43,10 @@ def debias(
         return _double_selection(equation, positions, found, settings)
     v, x = found.values, equation.regressors(positions)
     if settings.post_lasso and not settings.paper:
-        v = _orthogonal_to_selection(v, equation, positions)
-    squares, products = np.einsum("it,it->i", v, v), np.einsum("it,it->i", v, x)
-    # An instrument with nothing left in it identifies nothing.
-    slopes = np.where(squares > EXACT * v.shape[1], products / v.shape[1], np.nan)
-    if not settings.paper:
-        # Moving a coefficient moves the residuals along x less what the controls can make up for.
-        # Along x itself, a target that is close to its controls would get inflated errors.
-        np.multiply(v, (slopes * v.shape[1] / squares)[:, None], out=x)
+        v = _orthogonal_to_selection(equation, positions, found, x)
+    slopes = _slopes(v, x, project=not settings.paper)
     solve = _lad_iv if settings.median else _ls_iv
     return solve(equation, positions, v, x, slopes, settings)
-
-
-def _orthogonal_to_selection(v: Floats, equation: Equation, positions: Indices) -> Floats:
-    """Take out of each instrument the other regressors that the first stage selected.
-
-    The errors in their coefficients then cannot reach the target's estimate. Otherwise they do,
-    through chance correlations, and the scores do not show it.
-    """
-    used = equation.used
-    if not len(used):
-        return v
-    selected = equation.regressors(used)
-    duals = np.linalg.solve(selected @ selected.T, selected)
-    out = v - (v @ selected.T) @ duals
-    # A selected target keeps its own direction: its dual is orthogonal to all the others.
-    for i, k in zip(*np.nonzero(positions[:, None] == used), strict=True):
-        out[i] += duals[k] * (duals[k] @ v[i]) / (duals[k] @ duals[k])
-    for i in np.flatnonzero(positions == CONSTANT):
-        out[i] = _remainder(v[i], equation.uncentred(used))
-    return out
-
-
-def _remainder(series: Floats, regressors: Floats) -> Floats:
-    """Least-squares residuals, safe for uncentred regressors that are nearly constant."""
-    return series - np.linalg.lstsq(regressors.T, series, rcond=None)[0] @ regressors
 
 
 def _ls_iv(
@@ -141,22 +65,26 @@ def _lad_iv(
     """The root of ``Σ v (½ − 1{ỹ ≤ xβ})``, sought near the first stage."""
     resid, nobs = equation.resid, v.shape[1]
     reach = 10 / (np.sqrt(np.einsum("it,it->i", x, x) / nobs) * np.log(nobs))
-    solver = median.exact_roots if settings.lad_solver == "exact" else median.inverse_qr_roots
     votes = v
     if not settings.paper:
         # The points that the first stage passes through all change sign at a step of zero, and
         # would hold the root there. That is right only for a target that was part of that fit.
         outside = ~np.isin(positions, [*equation.used, CONSTANT])
         votes = np.where(outside[:, None] & median.interpolated(resid), 0.0, v)
-    steps, on_edge = solver(resid, x, votes, reach)
+    solver = median.exact_roots if settings.lad_solver == "exact" else median.inverse_qr_roots
+    steps, known = np.zeros(len(v)), np.isfinite(slopes)
+    steps[known] = solver(resid, x[known], votes[known], reach[known])
     errors = _after_steps(resid, x, steps)
-    height, degenerate = median.density(resid, equation.fitted, settings.paper)
-    if not settings.paper:
-        slopes = slopes * median.relative_densities(errors, v, median.spread(resid))
-    signs = _signs(errors)
-    values = equation.coef[positions] + steps
+    heights, degenerate = _densities(equation, errors, v, settings)
     return Estimates(
-        values, v, signs, height * slopes, _signs(resid), equation.fitted, on_edge, degenerate
+        values=equation.coef[positions] + steps,
+        instruments=v,
+        errors=_signs(errors),
+        slopes=heights * slopes,
+        resid=_signs(resid),
+        fitted=equation.fitted,
+        on_edge=np.abs(steps) >= reach,
+        degenerate=degenerate,
     )
 
 
@@ -164,69 +92,94 @@ def _double_selection(
     equation: Equation, positions: Indices, found: Instruments, settings: Settings
 ) -> Estimates:
     """Refit on each target with the regressors that either stage selected."""
-    system, j = equation.system, equation.index
-    regression, count = system.equations[j], len(positions)
-    values, slopes, fitted = np.empty(count), np.empty(count), np.empty(count)
-    v, errors, degenerate = np.empty_like(found.values), np.empty_like(found.values), False
+    values, slopes, fitted = np.full((3, len(positions)), np.nan)
+    v, errors, degenerate = found.values.copy(), np.zeros_like(found.values), False
     refits: dict[bytes, Equation] = {}
-    position_of = np.empty(len(system.pool.values), np.int64)
-    position_of[regression.columns] = np.arange(len(regression.columns))
     for i, (position, nodewise) in enumerate(zip(positions, found.fits, strict=True)):
-        union = equation.support.copy()
-        union[position_of[nodewise.regression.columns[nodewise.support]]] = True
-        if position != CONSTANT:
-            union[position] = True
+        union = equation.union(position, nodewise)
         key = union.tobytes()
         if key not in refits:
-            refit = _equation(system, j, union, least_squares(system.pool, regression, union))
-            refits[key] = _at_median(refit) if settings.median else refit
-        refit = refits[key]
-        v[i] = _partial_out(refit, position)
-        values[i], errors[i], fitted[i] = refit.coef[position], refit.resid, refit.fitted
-        slopes[i] = np.mean(v[i] ** 2)
-        if settings.median:
-            height, tied = median.density(refit.resid, refit.fitted, settings.paper)
-            if not settings.paper:
-                scale = median.spread(refit.resid)
-                height *= median.relative_densities(errors[i : i + 1], v[i : i + 1], scale)[0]
-            errors[i], slopes[i], degenerate = (
-                _signs(refit.resid),
-                height * slopes[i],
-                degenerate or tied,
+            refit = equation.refit(union)
+            refits[key] = (
+                refit.at_median() if settings.median and not is_exact(refit.resid) else refit
             )
-    resid = _signs(equation.resid) if settings.median else equation.resid
-    return Estimates(values, v, errors, slopes, resid, fitted, degenerate=degenerate)
-
-
-def _partial_out(equation: Equation, position: int) -> Floats:
-    """What is left of one regressor, or of the constant, given the others in the support."""
-    system, support = equation.system, equation.support.copy()
-    _, columns, free = system.equations[equation.index]
-    if position == CONSTANT:
-        return _remainder(np.ones(system.nobs), equation.uncentred(np.flatnonzero(support)))
-    support[position] = False
-    on_others = Regression(int(columns[position]), columns, free)
-    return residuals(system.pool, on_others, least_squares(system.pool, on_others, support))
-
-
-def _equation(system: System, j: int, support: Mask, coef: Floats) -> Equation:
-    resid = residuals(system.pool, system.equations[j], coef)
-    fitted = int(np.count_nonzero(coef) + system.intercept[j])
-    return Equation(system, j, support, np.append(coef, system.constant(j, coef)), resid, fitted)
-
-
-def _at_median(equation: Equation) -> Equation:
-    """Move a least-squares fit to the median regression on the same regressors."""
-    system, j = equation.system, equation.index
-    coef = equation.coef[:CONSTANT].copy()
-    used = equation.used
-    regressors = equation.regressors(used)
-    shift = median.median_regression(equation.resid, regressors, bool(system.intercept[j]))
-    coef[used] += shift[1:]
-    return equation._replace(
-        coef=np.append(coef, system.constant(j, coef) + shift[0]),
-        resid=equation.resid - shift[0] - shift[1:] @ regressors,
+        refit, rest = refits[key], equation.partial_out(position, union)
+        if is_exact(refit.resid) or is_exact(rest):
+            continue
+        values[i], fitted[i] = refit.coef[position], refit.fitted
+        v[i], errors[i], slopes[i] = rest, refit.resid, np.mean(rest**2)
+        if settings.median:
+            heights, tied = _densities(refit, errors[i : i + 1], v[i : i + 1], settings)
+            slopes[i] *= heights[0]
+            degenerate |= tied
+    score = _signs if settings.median else np.asarray
+    return Estimates(
+        values, v, score(errors), slopes, score(equation.resid), fitted, False, degenerate
     )
+
+
+def _orthogonal_to_selection(
+    equation: Equation, positions: Indices, found: Instruments, x: Floats
+) -> Floats:
+    """Take out of each instrument the other regressors that the first stage selected.
+
+    The errors in their coefficients then cannot reach the target's estimate. Otherwise they do,
+    through chance correlations, and the scores do not show it.
+    """
+    v, used = found.values, equation.used
+    if not len(used):
+        return v
+    selected = equation.regressors(used)
+    duals = np.linalg.inv(selected @ selected.T) @ selected
+    # A selected target keeps its own direction: its dual is orthogonal to all the others.
+    own = np.full(len(equation.coef), -1)
+    own[used] = np.arange(len(used))
+    out, drifted = _less_selected(v, x, selected, duals, own[positions])
+    # That lets a little of the nodewise selection back in, which matters when the target is close
+    # to it, as the constant is to any regressor with a large mean. Both are then taken out at once.
+    for i in np.flatnonzero(drifted | (positions == CONSTANT)):
+        out[i] = equation.partial_out(positions[i], equation.union(positions[i], found.fits[i]))
+    return out
+
+
+@compiled
+def _less_selected(
+    instruments: Floats, targets: Floats, selected: Floats, duals: Floats, own: Indices
+) -> tuple[Floats, Mask]:
+    """``v − (v @ selected.T) @ duals`` for each instrument, and whether that made it drift."""
+    out, drifted = np.empty_like(instruments), np.empty(len(instruments), np.bool_)
+    for i in range(len(instruments)):
+        v, rest = instruments[i], out[i]
+        for t in range(len(v)):
+            rest[t] = v[t]
+        for k in range(len(duals)):
+            weight, dual = dot(v, selected[k]), duals[k]
+            if k == own[i]:
+                weight -= dot(v, dual) / dot(dual, dual)
+            for t in range(len(v)):
+                rest[t] -= weight * dual[t]
+        squares = dot(rest, rest)
+        drifted[i] = abs(dot(rest, targets[i]) - squares) > _DRIFT * squares
+    return out, drifted
+
+
+@compiled
+def _slopes(instruments: Floats, targets: Floats, project: bool) -> Floats:
+    """``v'x / n``, or NaN if nothing is left of ``v``. With ``project``, ``x`` becomes its
+    projection on ``v``.
+
+    Moving a coefficient moves the residuals along ``x`` less what the controls can make up for.
+    Along ``x`` itself, a target that is close to its controls would get inflated errors.
+    """
+    slopes = np.full(len(instruments), np.nan)
+    for i in range(len(instruments)):
+        v, x = instruments[i], targets[i]
+        squares, products = dot(v, v), dot(v, x)
+        if squares > EXACT * len(v):
+            slopes[i], ratio = products / len(v), products / squares
+            for t in range(len(v) if project else 0):
+                x[t] = ratio * v[t]
+    return slopes
 
 
 @compiled
@@ -236,6 +189,16 @@ def _after_steps(resid: Floats, directions: Floats, steps: Floats) -> Floats:
         for t in range(len(resid)):
             directions[i, t] = resid[t] - steps[i] * directions[i, t]
     return directions
+
+
+def _densities(
+    equation: Equation, errors: Floats, v: Floats, settings: Settings
+) -> tuple[Floats, bool]:
+    """The errors' density at the median as each target sees it, and whether it is degenerate."""
+    height, degenerate = median.density(equation.resid, equation.fitted, settings.paper)
+    if settings.paper:
+        return np.full(len(v), height), degenerate
+    return height * median.relative_densities(errors, v, median.spread(equation.resid)), degenerate
 
 
 def _signs(resid: Floats) -> Floats:

@@ -10,10 +10,11 @@ from sre.core import median
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.bootstrap import Tails, tails
 from sre.core.calibration import Calibrated, calibrate, multipliers
-from sre.core.debias import debias, first_fit
+from sre.core.debias import debias
 from sre.core.draws import Bootstrap, Published, Studentized
+from sre.core.equation import first_fit
 from sre.core.plan import Plan, Task
-from sre.core.workers import Workers, split
+from sre.core.workers import Workers, split, turn
 
 USUAL_ALPHA = 0.05
 
@@ -25,6 +26,7 @@ class Coefficients(NamedTuple):
     slots: Indices
     values: Floats
     errors: Floats
+    fitted: Floats
     on_edge: Mask
     degenerate: Mask
 
@@ -70,7 +72,8 @@ def infer(plan: Plan, tasks: Sequence[Task], labels: Indices, workers: Workers) 
 def _infer(
     tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles
 ) -> tuple[Coefficients, Calibrated, Tails]:
-    parts = [_estimate(plan, task) for task in tasks]
+    with turn(plan.system.nobs * len(tasks[0].positions)):
+        parts = [_estimate(plan, task) for task in tasks]
     found, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
     bootstrap = _bootstrap(plan, tasks, found, scores, common)
     return found, scores, tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
@@ -91,6 +94,7 @@ def _estimate(plan: Plan, task: Task) -> tuple[Coefficients, Calibrated]:
         slots=slots,
         values=estimates.values * units,
         errors=scores.errors * units,
+        fitted=np.full(len(slots), estimates.fitted, float),
         on_edge=np.broadcast_to(estimates.on_edge, len(slots)),
         degenerate=np.full(len(slots), estimates.degenerate),
     )

@@ -40,7 +40,7 @@ def kernel_weights(kernel: Kernel, maxlags: int | None, nobs: int) -> Floats:
 
 @vectorized
 def score_variance(a: Floats, b: Floats, long_run: LongRun, scores: Floats) -> float:
-    """Long-run variance of ``s = a * b`` about its mean; ``scores`` is scratch space.
+    """Long-run variance of ``s = a * b`` about its mean; ``scores`` is from ``scratch_for``.
 
     With lag weights it is ``γ_0 + 2 Σ w_l γ_l``, where ``γ_l = Σ s_t s_{t−l} / n``. The uniform
     kernel can make that zero or negative; ``γ_0`` then stands in.
@@ -56,17 +56,36 @@ def score_variance(a: Floats, b: Floats, long_run: LongRun, scores: Floats) -> f
             total += scores[edges[i] : edges[i + 1]].sum() ** 2
         return total / n
     white = dot(scores, scores)
-    for lag in range(1, min(len(weights), n)):
-        total += weights[lag] * dot(scores[lag:], scores[: n - lag])
+    for lag in range(1, len(weights), 4):  # Four lags a pass: reading memory is the bottleneck.
+        w1, w2, w3, w4 = (
+            weights[lag],
+            _at(weights, lag + 1),
+            _at(weights, lag + 2),
+            _at(weights, lag + 3),
+        )
+        s1, s2, s3, s4 = scores[lag:], scores[lag + 1 :], scores[lag + 2 :], scores[lag + 3 :]
+        for t in range(n):
+            total += scores[t] * (w1 * s1[t] + w2 * s2[t] + w3 * s3[t] + w4 * s4[t])
     total = white + 2 * total
     return (total if total > 0 else white) / n
+
+
+@compiled
+def scratch_for(nobs: int, long_run: LongRun) -> Floats:
+    """Room for the scores, followed by zeros for the lags to run into."""
+    return np.zeros(nobs + len(long_run.weights) + 3)
+
+
+@compiled
+def _at(weights: Floats, lag: int) -> float:
+    return weights[lag] if lag < len(weights) else 0.0
 
 
 @compiled
 def score_deviations(values: Floats, rows: Indices, other: Floats, long_run: LongRun) -> Floats:
     """Long-run standard deviation of ``values[row] * other`` for each of ``rows``."""
     out = np.empty(len(rows))
-    scratch = np.empty(len(other))
+    scratch = scratch_for(len(other), long_run)
     for i in range(len(rows)):
         out[i] = np.sqrt(score_variance(values[rows[i]], other, long_run, scratch))
     return out

@@ -16,12 +16,12 @@ TIE = 1e-9
 
 
 def spread(resid: Floats) -> float:
-    """The standard deviation, or what the quartiles imply for it if that is less but not zero."""
+    """The standard deviation, or what untied quartiles imply for it if that is less."""
     ordered = np.sort(resid)
     low, high = np.interp([0.25, 0.75], np.linspace(0, 1, len(resid)), ordered)
     deviation = float(resid.std())
     robust = (high - low) / 1.34
-    return min(deviation, robust) if robust > TIE * deviation else deviation
+    return min(deviation, robust) if robust > 10 * _FITTED * np.abs(resid).mean() else deviation
 
 
 def median_regression(response: Floats, regressors: Floats, intercept: bool) -> Floats:
@@ -48,7 +48,7 @@ def interpolated(resid: Floats) -> Mask:
 
 
 def deviation(resid: Floats) -> float:
-    """``1 / 2f(0)`` for normal errors of this spread: the median's counterpart of their deviation."""
+    """The median's counterpart of the standard deviation: ``1 / 2f(0)``, were the errors normal."""
     return float(np.sqrt(np.pi / 2) * spread(resid))
 
 
@@ -100,17 +100,14 @@ def bandwidth(nobs: int) -> float:
     return float(2 * ndtri(0.5 + hall_sheather(nobs, 0.5)))
 
 
-def exact_roots(
-    resid: Floats, directions: Floats, instruments: Floats, reach: Floats
-) -> tuple[Floats, Mask]:
-    """For each target the step δ, within ``±reach``, at which ``Σ v sign(resid − δ x)`` changes sign.
+def exact_roots(resid: Floats, directions: Floats, instruments: Floats, reach: Floats) -> Floats:
+    """For each target, the step δ at which ``Σ v sign(resid − δ x)`` changes sign.
 
-    Also returns which steps ended on the edge for want of a root.
+    For want of a root within ``±reach``, it is the edge that the score points to.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         jumps = np.nan_to_num(resid / directions, nan=np.inf)
-    steps = _roots(jumps, np.argsort(jumps, axis=1), resid, directions, instruments, reach)
-    return steps, np.abs(steps) >= reach
+    return _roots(jumps, np.argsort(jumps, axis=1), resid, directions, instruments, reach)
 
 
 @compiled
@@ -144,7 +141,7 @@ def _roots(
 
 def inverse_qr_roots(
     resid: Floats, directions: Floats, instruments: Floats, reach: Floats
-) -> tuple[Floats, Mask]:
+) -> Floats:
     """As ``exact_roots``, by Chernozhukov and Hansen's inverse quantile regression: the step at
     which the median regression of ``resid − δ x`` on the instrument has no slope."""
     from scipy.optimize import brentq
@@ -162,4 +159,4 @@ def inverse_qr_roots(
             steps[i] = -edge
         else:
             steps[i] = brentq(slope, -edge, edge, args=(x, v), xtol=_TOLERANCE * edge / 10)
-    return steps, np.abs(steps) >= reach
+    return steps

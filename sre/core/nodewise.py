@@ -5,7 +5,7 @@ every equation in which it is still optimal, which leaves only a few to be fitte
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -15,7 +15,13 @@ from sre.core import lasso
 from sre.core.arrays import Floats, Indices, Mask, compiled, dot
 from sre.core.dependence import trusted_lags
 from sre.core.lasso import Lasso
-from sre.core.longrun import LongRun, autocorrelations, score_deviations, score_variance
+from sre.core.longrun import (
+    LongRun,
+    autocorrelations,
+    score_deviations,
+    score_variance,
+    scratch_for,
+)
 from sre.core.pool import Pool, Regression, make_pool
 from sre.core.selection import FirstStage, fit_pilots, select
 from sre.core.settings import Settings
@@ -24,6 +30,8 @@ from sre.core.workers import Workers
 
 # A refit keeps the shared fit's loadings unless it changes the residual variance by more than this.
 _RELOAD = 0.1
+# This many draws pin the penalty down to about half a percent, which is plenty for instruments.
+_MOST_DRAWS = 1000
 
 
 class Instruments(NamedTuple):
@@ -90,7 +98,7 @@ def fit_nodewise(
 
     common = Regression(-1, np.arange(count), votes[:count] > 0)
     rows = np.flatnonzero(wanted[:count])
-    regressions = [_on_the_rest(common, row) for row in rows] + list(own.values())
+    regressions = [_on_the_rest(common, row) for row in rows.tolist()] + list(own.values())
     fits = _fit_all(pool, regressions, stage, settings, workers)
 
     shared = fits[: len(rows)]
@@ -120,23 +128,24 @@ def instruments(nodewise: Nodewise, system: System, j: int, positions: Indices) 
     reused = rows >= 0
     reused[reused] = _still_optimal(nodewise, system, equation, rows[reused])
 
-    fits = [nodewise.shared.fits[row] if row >= 0 else None for row in rows.tolist()]
-    for i in np.flatnonzero(~reused):
-        base, regression = fits[i], _on_the_rest(equation, positions[i])
-        if base is None:
-            fits[i] = nodewise.own[j, regression.response]
+    shared, again = nodewise.shared, np.flatnonzero(~reused)
+    refits = []
+    for row, position in zip(rows[again], positions[again], strict=True):
+        if row < 0:
+            refits.append(nodewise.own[j, equation.columns[position]])
         else:
-            fits[i] = _refit(pool, regression, base, nodewise.long_run)
-    done = [fit for fit in fits if fit is not None]
-
-    fresh = _instruments(
-        pool, [done[i] for i in np.flatnonzero(~reused)], nodewise.post_lasso, nodewise.block_size
-    )
+            regression = _on_the_rest(equation, position)
+            refits.append(_refit(pool, regression, shared.fits[row], nodewise.long_run))
+    fresh = _instruments(pool, refits, nodewise.post_lasso, nodewise.block_size)
     if not reused.any():
         return fresh
-    values, correlations = nodewise.shared.values[rows], nodewise.shared.autocorrelations[rows]
-    values[~reused], correlations[~reused] = fresh.values, fresh.autocorrelations
-    return Instruments(values, correlations, done)
+
+    values, correlations = shared.values[rows], shared.autocorrelations[rows]
+    values[again], correlations[again] = fresh.values, fresh.autocorrelations
+    fits = [shared.fits[row] for row in rows.tolist()]
+    for i, fit in zip(again, refits, strict=True):
+        fits[i] = fit
+    return Instruments(values, correlations, fits)
 
 
 def intercept_instruments(
@@ -184,7 +193,8 @@ def _fit_all(
     long_run = settings.long_run(stage.system.nobs, stage.block_size)
     pilots = fit_pilots(pool, regressions, long_run, True, workers)
     share = penalty_share(stage.system, settings)
-    return select(pool, pilots, settings, stage.block_size, share, workers)
+    fewer = replace(settings, draws=min(settings.draws, _MOST_DRAWS))
+    return select(pool, pilots, fewer, stage.block_size, share, workers)
 
 
 def _on_the_rest(equation: Regression, position: int) -> Regression:
@@ -212,7 +222,7 @@ def _still_optimal(nodewise: Nodewise, system: System, equation: Regression, row
         return np.zeros(len(rows), bool)
     lacking = np.ones(system.shared, bool)
     lacking[shared] = False
-    intact = ~nodewise.supports[:, lacking].any(axis=1)[rows]
+    intact = ~nodewise.supports[np.ix_(rows, lacking)].any(axis=1)
     resid, lasso_resid = nodewise.shared.values, nodewise.lasso_resid
     return intact & _stay_out(
         system.pool.values, added, rows, resid, lasso_resid, nodewise.levels, nodewise.long_run
@@ -231,7 +241,7 @@ def _stay_out(
 ) -> Mask:
     """The optimality condition of a zero coefficient, ``|2 x'r| ≤ λΨ``, for each added column."""
     out = np.ones(len(rows), np.bool_)
-    scratch = np.empty(values.shape[1])
+    scratch = scratch_for(values.shape[1], long_run)
     for i, row in enumerate(rows):
         for column in added:
             loading = np.sqrt(score_variance(values[column], resid[row], long_run, scratch))

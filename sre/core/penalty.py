@@ -21,7 +21,8 @@ Rule = Literal["joint", "gaussian", "canonical"]
 Scope = Literal["system", "equation"]
 Scheme = Literal["non-overlapping", "circular", "stationary"]
 
-_TILE = 256
+# Draws of scores computed at a time, so that they stay in the processor's cache.
+_TILE = 400_000
 
 
 @dataclass(frozen=True)
@@ -123,8 +124,10 @@ def _maxima(
     pilots: Sequence[Lasso], pool: Pool, noise: Noise, common: tuple[Singles, Indices] | None
 ) -> Singles:
     """``max |Z| / Ψ`` over these regressions in each draw; or each regression's own quantile."""
-    maxima = np.zeros((len(pilots), noise.draws), np.float32)
-    for first, largest in zip(pilots, maxima, strict=True):
+    pooled = noise.penalty.scope == "system"
+    maxima = np.zeros((1 if pooled else len(pilots), noise.draws), np.float32)
+    tile = np.empty((max(_TILE // noise.draws, 1), noise.draws), np.float32)
+    for i, first in enumerate(pilots):
         if first.exact:
             continue
         response, columns, free = first.regression
@@ -132,14 +135,14 @@ def _maxima(
             pool.values.shape[1], stream_of(pool.values[response])
         )
         keep = ~free & (first.loadings > 0)
-        sums = _block_sums(
-            pool.values, columns[keep], first.resid(pool), first.loadings[keep], edges
-        )
-        for start in range(0, len(sums), _TILE):
-            _raise_to(largest, sums[start : start + _TILE] @ multipliers)
-    if noise.penalty.scope == "system":
-        return maxima.max(axis=0)
-    return np.quantile(maxima, 1 - noise.penalty.alpha, axis=1)
+        resid, loadings = first.resid(pool), first.loadings[keep]
+        sums = _block_sums(pool.values, columns[keep], resid, loadings, edges)
+        for start in range(0, len(sums), len(tile)):
+            part = sums[start : start + len(tile)]
+            _raise_to(
+                maxima[0 if pooled else i], np.matmul(part, multipliers, out=tile[: len(part)])
+            )
+    return maxima[0] if pooled else np.quantile(maxima, 1 - noise.penalty.alpha, axis=1)
 
 
 def stream_of(response: Floats) -> int:
@@ -165,6 +168,7 @@ def _block_sums(
 
 @vectorized
 def _raise_to(largest: Singles, draws: Singles) -> None:
-    for row in range(len(draws)):
-        for b in range(len(largest)):
-            largest[b] = max(largest[b], abs(draws[row, b]))
+    for i in range(len(draws)):
+        row = draws[i]
+        for b in range(len(row)):
+            largest[b] = max(largest[b], abs(row[b]))

@@ -1,12 +1,13 @@
 """Which targets can be estimated, and what each equation needs to do so."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from sre.core.arrays import Indices, Mask
 from sre.core.collinearity import reproduced_columns
-from sre.core.debias import CONSTANT
+from sre.core.equation import CONSTANT
 from sre.core.lasso import Lasso
 from sre.core.nodewise import (
     Instruments,
@@ -49,6 +50,11 @@ class Plan:
             positions = np.append(CONSTANT, positions)
             found = task.intercept.join(found)
         keep = np.array([not fit.exact for fit in found.fits], bool)
+        for fit in compress(found.fits, ~keep & (positions != CONSTANT)):
+            # Each part of a sparse exact relation is reproduced by the rest of it.
+            parts = fit.regression.columns[np.abs(fit.refitted) > 1e-6]
+            if 2 * len(parts) < self.system.nobs:
+                keep &= ~np.isin(np.append(task.fit.regression.columns, -1)[positions], parts)
         return (positions, found) if keep.all() else (positions[keep], found.take(keep))
 
     def slots(self, task: Task, positions: Indices) -> Indices:

@@ -13,11 +13,12 @@ from sre.core import lasso
 from sre.core.arrays import Floats, Indices
 from sre.core.bootstrap import critical_value
 from sre.core.calibration import calibrate, multipliers
-from sre.core.debias import debias, first_fit
+from sre.core.debias import debias
+from sre.core.equation import first_fit
 from sre.core.plan import Plan, Task
 from sre.core.pool import Pool
 from sre.core.system import System
-from sre.core.workers import Workers, split
+from sre.core.workers import Workers, split, turn
 
 
 def residual_critical_values(
@@ -38,7 +39,8 @@ def _critical_values(
 ) -> list[tuple[int, Indices, Floats]]:
     out = []
     for task in tasks:
-        slots, tvalues = _draws(plan, task)
+        with turn(plan.system.nobs * len(task.positions)):
+            slots, tvalues = _draws(plan, task)
         out.append((task.index, slots, critical_value(np.square(tvalues, dtype=np.float32), alpha)))
     return out
 

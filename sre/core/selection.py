@@ -14,7 +14,7 @@ from sre.core.penalty import Penalty, penalty_levels
 from sre.core.pool import Pool, Regression
 from sre.core.settings import Settings
 from sre.core.system import Problem, System, predict, standardize
-from sre.core.workers import Workers, split
+from sre.core.workers import Workers, split, turn
 
 _HELD_OUT = 0.25
 
@@ -116,8 +116,10 @@ def _costs(pool: Pool, regressions: Sequence[Regression]) -> list[int]:
 def _pilots(
     chunk: Sequence[Regression], pool: Pool, long_run: LongRun, nodewise: bool
 ) -> list[Lasso]:
-    return [lasso.pilot(pool, regression, long_run, nodewise) for regression in chunk]
+    with turn(pool.values.shape[1] * len(chunk[0].columns)):
+        return [lasso.pilot(pool, regression, long_run, nodewise) for regression in chunk]
 
 
 def _settled(chunk: Sequence[tuple[Lasso, float]], pool: Pool, long_run: LongRun) -> list[Lasso]:
-    return [lasso.settle(pool, first, level, long_run) for first, level in chunk]
+    with turn(pool.values.shape[1] * len(chunk[0][0].loadings)):
+        return [lasso.settle(pool, first, level, long_run) for first, level in chunk]

@@ -77,6 +77,8 @@ def make_settings(
     check_choice("method", method, get_args(Method))
     check_choice("calibration", calibration, get_args(Calibration))
     check_choice("lad_solver", lad_solver, get_args(LadSolver))
+    if not isinstance(post_lasso, bool | np.bool_):
+        raise ValueError(f"post_lasso must be True or False, not {post_lasso!r}.")
     check_integer("draws", draws, FEWEST_DRAWS)
     if nobs < FEWEST_ROWS:
         raise DataError(

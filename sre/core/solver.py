@@ -113,7 +113,7 @@ def _jump(gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats) 
         if thresholds[k] > 0 and direction[i] * coef[k] < 0:
             length = min(length, -coef[k] / direction[i])
     for i, k in enumerate(support):
-        _move(gram, correlations, coef, k, coef[k] + length * direction[i])
+        _move(gram, correlations, coef, int(k), coef[k] + length * direction[i])
 
 
 @compiled

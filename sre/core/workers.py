@@ -7,7 +7,7 @@ workers there are, or where.
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from numbers import Integral
 from threading import Lock
@@ -25,6 +25,8 @@ Progress = bool | Literal["auto"]
 _CHUNK_COST = 2e7
 _MOST_CHUNKS = 256
 _PATIENCE_SECONDS = 2
+_FEW_CELLS = 60_000
+_TURN = Lock()
 
 
 def split(items: Sequence[T], costs: Iterable[float]) -> list[Sequence[T]]:
@@ -38,6 +40,15 @@ def split(items: Sequence[T], costs: Iterable[float]) -> list[Sequence[T]]:
             chunks.append(items[start:stop])
             start, total = stop, 0.0
     return chunks
+
+
+def turn(cells: int) -> AbstractContextManager[Any]:
+    """Make threads take turns at work on regressions of few ``cells`` (rows times columns).
+
+    Such work is mostly Python, and two threads that trade the GIL at every call are slower than
+    one. Meanwhile the others can get on with matrix products.
+    """
+    return _TURN if cells < _FEW_CELLS else nullcontext()
 
 
 class _BlasLimit:

@@ -92,11 +92,11 @@ def comma_separated(
     if notes:
         rows += [[], *([note] for note in notes)]
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(map(_field, row) for row in rows)
+    csv.writer(out, lineterminator="\n").writerows(map(csv_field, row) for row in rows)
     return out.getvalue()
 
 
-def _field(value: Any) -> str:
+def csv_field(value: Any) -> str:
     if isinstance(value, Real):
         return "" if value != value else str(value)
     text = label(value)

@@ -1,7 +1,7 @@
 """Names for coefficients: from a user's group to a mask by equation and slot, and back."""
 
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sre.exceptions import FormulaError, suggestion
 from sre.formula import INTERCEPT, Design
 
-Group = Hashable | Iterable[Hashable] | pd.DataFrame | None
+Group: TypeAlias = Hashable | Iterable[Hashable] | pd.DataFrame | None
 Mask = NDArray[np.bool_]
 
 
@@ -76,6 +76,13 @@ def resolve(design: Design, group: Group, targets: Mask | None = None) -> Mask:
 
 def _members(design: Design, group: Any) -> list[Any]:
     """The names and pairs in a group. A lone tuple is a pair if it starts with an equation."""
+    if isinstance(group, Mapping):
+        raise FormulaError(
+            "A group names coefficients and cannot be a mapping. To test values other than zero, "
+            "pass them as value=."
+        )
+    if isinstance(group, pd.Series) and pd.api.types.is_bool_dtype(group):
+        return list(group.index[group])
     if isinstance(group, str) or not np.iterable(group):
         return [group]
     if isinstance(group, tuple) and (

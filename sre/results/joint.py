@@ -73,6 +73,8 @@ class JointRegion:
         regressor), or a sequence in the order of ``bounds``.
         """
         known = np.isfinite(self._estimates)
+        if not known.any():
+            raise DataError("None of this region's coefficients could be estimated.")
         distance = np.abs(self._estimates - align(values, self._index, known))
         return bool((distance <= self.critical_value * self._errors)[known].all())
 

@@ -128,7 +128,7 @@ class LassoResults:
         return table
 
     def _frame(self, values: Floats | Mask) -> pd.DataFrame:
-        return groups.frame(self._design, values, groups.present(self._design).any(axis=0))
+        return groups.frame(self._design, values, np.any(groups.present(self._design), axis=0))
 
     def _predict(self, dates: pd.Index, pool: Floats) -> pd.DataFrame:
         values = predict(pool, self._design.columns, self._coef(self._settings.post_lasso))

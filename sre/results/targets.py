@@ -51,8 +51,12 @@ class Targets:
         table[self.found.equations, self.found.slots] = values
         return table
 
+    def marked(self, flags: Mask) -> Mask:
+        """The choice of the members that ``flags`` marks."""
+        return self.by_slot(flags.astype(float)) == 1
+
     def frame(self, values: Floats) -> pd.DataFrame:
-        return groups.frame(self.design, self.by_slot(values), self.mask.any(axis=0))
+        return groups.frame(self.design, self.by_slot(values), np.any(self.mask, axis=0))
 
     def column(self, values: Floats, chosen: Mask | None = None) -> Floats:
         return self.by_slot(values)[self.mask if chosen is None else chosen]
@@ -100,7 +104,7 @@ class Targets:
         )
 
     def decide(self, chosen: Mask, control: Control, alpha: float) -> pd.DataFrame:
-        """The adjusted ``pvalue`` of each coefficient, and whether to ``reject`` that it is zero."""
+        """Each coefficient's adjusted ``pvalue``, and whether to ``reject`` that it is zero."""
         hypotheses = np.full(self.mask.shape, -1)
         hypotheses[chosen] = np.arange(chosen.sum())
         pvalues = self.adjust(hypotheses, int(chosen.sum()), control, alpha)[1]
