@@ -56,7 +56,7 @@ def infer(plan: Plan, tasks: Sequence[Task], labels: Indices, workers: Workers) 
     common = multipliers(settings, count)
     cost = 20 * nobs + settings.draws * count // 4
     chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks])
-    parts = workers.map(_infer, chunks, plan, labels, common, label="inference")
+    parts = plan.map(workers, _infer, chunks, labels, common, label="inference")
 
     coefficients, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
     found = [part[2] for part in parts]

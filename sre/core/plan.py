@@ -1,7 +1,10 @@
 """Which targets can be estimated, and what each equation needs to do so."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +20,11 @@ from sre.core.nodewise import (
     intercept_instruments,
 )
 from sre.core.penalty import stream_of
+from sre.core.pool import Pool
 from sre.core.selection import FirstStage
 from sre.core.settings import Settings
 from sre.core.system import System
-from sre.core.workers import Workers
+from sre.core.workers import R, Workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,25 @@ class Plan:
     def slots(self, task: Task, positions: Indices) -> Indices:
         return np.append(self.system.slots[task.index], 0)[positions]
 
+    def map(
+        self,
+        workers: Workers,
+        function: Callable[..., R],
+        chunks: Sequence[Sequence[Task]],
+        *shared: Any,
+        label: str,
+    ) -> list[R]:
+        """``function(chunk, plan, *shared)`` for each chunk of tasks.
+
+        The pool travels apart from the rest of the plan, because a cluster has it already.
+        """
+        pool = self.system.pool
+        rest = self._with_pool(Pool(pool.values[:0], pool.gram[:0]))
+        return workers.map(partial(_with_plan, function), chunks, pool, rest, *shared, label=label)
+
+    def _with_pool(self, pool: Pool) -> "Plan":
+        return replace(self, system=replace(self.system, pool=pool))
+
     def stream(self, j: int) -> int:
         """Equation ``j``'s stream of multipliers: its own in the paper, else the common one."""
         response = self.system.pool.values[self.system.equations[j].response]
@@ -86,3 +109,9 @@ def make_plan(
         :1
     ]
     return Plan(system, nodewise, settings, stage.block_size), tasks
+
+
+def _with_plan(
+    function: Callable[..., R], chunk: Sequence[Task], pool: Pool, rest: Plan, *shared: Any
+) -> R:
+    return function(chunk, rest._with_pool(pool), *shared)

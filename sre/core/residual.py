@@ -28,7 +28,7 @@ def residual_critical_values(
     cost = 50 * plan.system.nobs * plan.settings.draws
     chunks = split(tasks, [cost * (len(task.fit.penalized) + 1) for task in tasks])
     out = np.full((len(plan.system.equations), plan.system.width), np.nan)
-    for part in workers.map(_critical_values, chunks, plan, alpha, label="residual bootstrap"):
+    for part in plan.map(workers, _critical_values, chunks, alpha, label="residual bootstrap"):
         for j, slots, values in part:
             out[j, slots] = values
     return out

@@ -6,7 +6,7 @@ workers there are, or where.
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from numbers import Integral
@@ -120,9 +120,16 @@ class Workers:
             return
         executor = ThreadPoolExecutor(self.threads, thread_name_prefix="sre")
         try:
-            yield executor.map(lambda chunk: function(chunk, *shared), chunks)
-        finally:  # After Ctrl-C or an error, only the chunks already started are waited for.
-            executor.shutdown(cancel_futures=True)
+            yield map(_outcome, [executor.submit(function, chunk, *shared) for chunk in chunks])
+        finally:  # After Ctrl-C or an error, chunks that have started end in the background.
+            executor.shutdown(wait=False, cancel_futures=True)
+
+
+def _outcome(future: Future[R]) -> R:
+    """Wait in short spells: Ctrl-C does not always interrupt one long wait."""
+    while not future.done():
+        wait([future], timeout=0.1)
+    return future.result()
 
 
 @cache
