@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 __all__ = ["Simulation", "dependent", "independent", "inference", "sentiment_panel"]
@@ -16,7 +17,7 @@ _Seed = int | np.random.Generator | None
 _Floats = NDArray[np.float64]
 
 _GROUP = 5
-_MEMORY = 1000
+_MEMORY, _LAGS_AT_ONCE = 1000, 91
 _SECTORS = ("Energy", "Finance", "Health", "Retail", "Tech")
 
 
@@ -172,10 +173,15 @@ def _paper_design(y: _Floats, x: _Floats, beta: _Floats) -> Simulation:
 def _linear_process(nobs: int, width: int, rho: float, rng: np.random.Generator) -> _Floats:
     shocks = rng.standard_t(8, (nobs + _MEMORY + 1, width)) / np.sqrt(8 / 6)
     innovations = (shocks[1:] * np.sqrt(0.8 * shocks[:-1] ** 2 + 0.2)).astype(np.float32)
+    past = sliding_window_view(innovations, _MEMORY + 1, axis=0)[
+        :, :, ::-1
+    ]  # dates x series x lags
     total = np.zeros((nobs, width))
-    for lag in range(_MEMORY + 1):
-        mixing = rng.standard_normal((width, width), dtype=np.float32)
-        total += (lag + 1) ** (-rho - 1) * (innovations[_MEMORY - lag :][:nobs] @ mixing)
+    for start in range(0, _MEMORY + 1, _LAGS_AT_ONCE):
+        window = past[:, :, start : start + _LAGS_AT_ONCE]
+        lags = start + np.arange(window.shape[2], dtype=np.float32)
+        mixing = rng.standard_normal((len(lags), width, width), dtype=np.float32)
+        total += np.tensordot(window * (lags + 1) ** (-rho - 1), mixing, axes=([2, 1], [0, 1]))
     return total
 
 

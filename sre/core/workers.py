@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
+from importlib import import_module
 from numbers import Integral
 from threading import Lock
 from typing import Any, Literal, TypeVar
@@ -77,6 +78,8 @@ class _BlasLimit:
 
 @cache
 def _controller() -> ThreadpoolController:
+    # Only libraries that are loaded can be found, and scipy brings a BLAS of its own.
+    import_module("scipy.linalg")
     return ThreadpoolController()
 
 
