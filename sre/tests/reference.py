@@ -126,7 +126,7 @@ class Target:
 class Reference:
     """The whole procedure; ``targets`` holds its results by (equation, regressor).
 
-    ``refits``, ``reloads`` and ``dominated`` count the rarer branches that the data led it into.
+    ``refits``, ``reloads``, ``rebuilt`` and ``dominated`` count the rarer branches that it took.
     """
 
     responses: dict
@@ -138,6 +138,7 @@ class Reference:
     targets: dict = field(default_factory=dict)
     refits: int = 0
     reloads: int = 0
+    rebuilt: int = 0
     dominated: int = 0
 
     def __post_init__(self):
@@ -158,7 +159,7 @@ class Reference:
         share = 0.5 if n >= 2 * widest and not self.paper else 1
         nodewise = self.constants(share) if self.intercepts else self.slopes(share)
         for (j, name), fit in nodewise.items():
-            self.targets[j, name] = self.debias(j, name, fit.resid)
+            self.targets[j, name] = self.debias(j, name, fit)
 
     def stream(self, y):
         return stream_of(y / np.sqrt(np.mean(y**2))) if self.paper else 0
@@ -212,8 +213,8 @@ class Reference:
         self.reloads += 1
         return settle(fit, base.level)
 
-    def debias(self, j, name, v):
-        fit, y, n = self.fits[j], self.responses[j], self.n
+    def debias(self, j, name, nodewise):
+        fit, y, n, v = self.fits[j], self.responses[j], self.n, nodewise.resid
         raw = np.column_stack(list(self.regressors[j].values()))
         others = np.array([each != name for each in fit.columns]) & fit.support
         x, controls = (np.ones(n), raw) if self.intercepts else (fit.columns[name], fit.x)
@@ -233,6 +234,9 @@ class Reference:
         whole, within = dependence(lags, autocorrelations(fit.resid), fitted, n, n / len(e))
 
         v = remainder(v, controls[:, others])
+        if self.intercepts or abs(v @ x / (v @ v) - 1) > 0.2:
+            self.rebuilt += 1
+            v = remainder(x, controls[:, others | np.isin(list(fit.columns), [*nodewise.selected])])
         estimate = v @ partial / (v @ x)
         errors = remainder(fit.resid, v[:, None])
         sums, shares = block_sums(v * errors, self.edges), block_sums(v**2, self.edges) / (v @ v)

@@ -90,6 +90,8 @@ def test_only_constant_regressors():
         res = fit({"y": Y, "X": X * 0})
     assert res.params.isna().all(axis=None)
     assert np.isnan(res.joint_test().pvalue)
+    with pytest.raises(sre.DataError, match="None of this region's coefficients"):
+        res.joint_region().contains(0)
     assert not res.tidy()[["reject_stepdown", "reject_fdr"]].any(axis=None)
     assert_allclose(res.lasso.params.loc["Intercept"], Y.mean())
 
@@ -104,10 +106,8 @@ RELATIONS = {
 
 
 @every_method
-@pytest.mark.parametrize(
-    ("data", "relation"),
-    [*((DATA, each) for each in RELATIONS), *((WIDE, each) for each in list(RELATIONS)[:3])],
-)
+@pytest.mark.parametrize("data", [DATA, WIDE], ids=["narrow", "wide"])
+@pytest.mark.parametrize("relation", RELATIONS)
 def test_a_target_that_others_reproduce(method, data, relation):
     extra, parts = RELATIONS[relation]
     targets = [f"X[{name}]" for name in [*X, "extra"]]
@@ -120,6 +120,19 @@ def test_a_target_that_others_reproduce(method, data, relation):
     table = res.tidy().set_index("regressor").loc["X[extra]"]
     assert table.select_dtypes(float).isna().all(axis=None)
     assert not table[["reject_stepdown", "reject_fdr"]].any(axis=None)
+
+
+@every_method
+def test_a_target_that_the_selected_regressors_reproduce(method):
+    data = extended(WIDE, extra=lambda x: x["x0"] + x["x3"])
+    with pytest.warns(sre.IdentificationWarning, match=r"X\[x3\]"):
+        res = fit(data, method, targets="X[x3]")
+    assert np.isnan(res.params.loc["X[x3]", "y0"])
+
+
+def test_the_lasso_alone_names_unpenalised_duplicates():
+    with pytest.warns(sre.IdentificationWarning, match=r"X\[extra\]"):
+        fit_lasso(extended(extra=X["x0"]), penalty=0)
 
 
 @every_method
@@ -227,11 +240,24 @@ def test_mixed_formulas_find_their_coefficients(method):
 
 @every_method
 def test_few_rows(method):
-    with pytest.warns(sre.InferenceWarning, match="Only 12 rows"):
+    with pytest.warns(sre.InferenceWarning) as caught:
         res = fit({"y": Y[:12], "X": X.iloc[:12, :3]}, method)
+    assert "Only 12 rows" in str(caught[0].message)
     assert np.isfinite(res.tvalues).all(axis=None)
     with pytest.raises(sre.DataError, match=r"Only 11 rows.*at least 12"):
         fit({"y": Y[:11], "X": X[:11]}, method)
+
+
+def test_few_rows_to_spare():
+    with pytest.warns(sre.InferenceWarning, match="rows are left over after fitting y0, y1"):
+        fit(WIDE | {"X": WIDE["X"].iloc[:, :57]}, penalty=0, targets="X[x0]")
+
+
+@pytest.mark.parametrize("method", ["double-ls", "double-lad"])
+def test_selections_that_together_use_up_the_rows(method):
+    with pytest.warns(sre.SREWarning, match="penalty"):
+        res = fit(WIDE, method, penalty=2, targets="X[x0]")
+    assert res.params.isna().all(axis=None)
 
 
 def test_few_blocks():
@@ -284,9 +310,8 @@ def test_a_regressor_that_one_date_dominates(method):
     assert np.isfinite(fit(data, method, targets="X[x0]").tvalues).all(axis=None)
 
 
-@pytest.mark.parametrize(
-    ("method", "share"), [("lad-iv", 0.6), ("lad-iv", 0.95), ("double-lad", 0.6)]
-)
+@pytest.mark.parametrize("method", ["lad-iv", "double-lad"])
+@pytest.mark.parametrize("share", [0.6, 0.95])
 def test_a_response_that_is_mostly_one_value(method, share):
     zeros = np.random.default_rng(0).random(120) < share
     y = Y.assign(stale=(Y["y0"] - Y["y0"].mean()).mask(zeros, 0.0))
@@ -294,6 +319,13 @@ def test_a_response_that_is_mostly_one_value(method, share):
         res = fit(DATA | {"y": y}, method)
     assert np.isfinite(res.tvalues[["y0", "y1"]]).all(axis=None)
     assert not np.isinf(res.tvalues).any(axis=None)
+
+
+def test_a_median_out_of_reach_of_the_first_stage():
+    data = extended(near=X["x0"] + 0.01 * Y["y1"]) | {"y": Y["y0"] + 10 * Y["y1"]}
+    options = {"targets": "X[near]", "penalty": 1e6, "calibration": "paper"}
+    with pytest.warns(sre.InferenceWarning, match=r"no root near the first stage.*X\[near\]"):
+        fit(data, "lad-iv", unpenalized="X[x0]", **options)
 
 
 def test_a_job_too_big_for_memory(monkeypatch):
@@ -322,6 +354,7 @@ def test_a_job_too_big_for_memory(monkeypatch):
         ({"maxlags": -1}, "maxlags must be"),
         ({"maxlags": 120}, "less than the number of rows"),
         ({"draws": 5}, "draws must be an integer of at least 19"),
+        ({"post_lasso": "no"}, "post_lasso must be True or False"),
         ({"seed": 1.5}, "seed must be"),
         ({"n_jobs": 0}, "n_jobs must be"),
     ],

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import toeplitz
 from scipy.stats import kurtosis
+from threadpoolctl import threadpool_limits
 
 import sre
 from sre import simulate
@@ -54,7 +55,8 @@ def test_the_independent_design():
 
 @pytest.mark.parametrize("rho", [0.1, 1.0])
 def test_the_dependent_design_has_the_variance_of_its_moving_average(rho):
-    sim = simulate.dependent(1000, 1, 40, rho=rho)
+    with threadpool_limits(1):  # On a busy machine, threads make many small products crawl.
+        sim = simulate.dependent(1000, 1, 40, rho=rho)
     expected = 40 * np.sum(np.arange(1.0, 1002) ** (-2 * rho - 2))
     assert sim.data["X"].var().mean() == pytest.approx(expected, rel=0.07)
 
@@ -85,6 +87,13 @@ def test_the_sentiment_panel_looks_like_news_and_returns():
     assert (kurtosis(sim.data["r"]) > 1).all()
 
 
-def test_too_many_links():
+def test_a_single_equation_is_named_as_its_fit_names_it():
+    sim = simulate.independent(40, 1, 2)
+    assert sre.SystemOfEquations(sim.formula, sim.data).fit().joint_region().contains(sim.params)
+
+
+def test_impossible_requests():
+    with pytest.raises(ValueError, match="effect must be one number or 5"):
+        simulate.inference(30, 5, 5, effect=[1, 2])
     with pytest.raises(ValueError, match="3 stocks allow 0 to 6 links, not 8"):
         simulate.sentiment_panel(stocks=3)

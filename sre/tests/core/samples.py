@@ -31,6 +31,13 @@ def system(nobs=120, regressors=6, equations=3, rho=0.0, seed=0):
     }
 
 
+def as_arrays(data):
+    """The responses and regressors of ``y ~ X``, as the slow reference takes them."""
+    responses = {j: y.to_numpy() for j, y in data["y"].items()}
+    columns = {f"X[{k}]": x.to_numpy() for k, x in data["X"].items()}
+    return responses, dict.fromkeys(responses, columns)
+
+
 def fit(data, method="ls-iv", formula="y ~ X", unpenalized=(), **options):
     model = sre.SystemOfEquations(formula, data, unpenalized=unpenalized)
     return model.fit(method, **{"draws": DRAWS, **options})

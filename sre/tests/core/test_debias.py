@@ -8,7 +8,16 @@ from scipy.optimize import linprog
 from scipy.stats import norm
 
 from sre.core import median
-from sre.tests.core.samples import DRAWS, METHODS, assert_same, fit, system, with_constant
+from sre.tests.core.samples import (
+    DRAWS,
+    METHODS,
+    as_arrays,
+    assert_same,
+    fit,
+    noise,
+    system,
+    with_constant,
+)
 from sre.tests.reference import Reference, ols
 
 DATA = system(nobs=151)
@@ -22,9 +31,7 @@ def least_deviations(y, x):
 
 @pytest.fixture(scope="module")
 def slow():
-    responses = {j: y.to_numpy() for j, y in DATA["y"].items()}
-    columns = {f"X[{k}]": x.to_numpy() for k, x in DATA["X"].items()}
-    return Reference(responses, dict.fromkeys(responses, columns), DRAWS)
+    return Reference(*as_arrays(DATA), DRAWS)
 
 
 def unions(slow):
@@ -98,8 +105,7 @@ def test_the_exact_root_against_brute_force(seed):
     resid, x = rng.standard_t(3, 41), rng.standard_normal((20, 41))
     v = x + rng.standard_normal(x.shape)
     x[:, :3] = 0
-    steps, on_edge = median.exact_roots(resid, x, v, np.full(20, 50.0))
-    assert not on_edge.any()
+    steps = median.exact_roots(resid, x, v, np.full(20, 50.0))
     for step, direction, instrument in zip(steps, x, v, strict=True):
         roots = []
         for jump in resid[3:] / direction[3:]:
@@ -111,10 +117,9 @@ def test_the_exact_root_against_brute_force(seed):
 
 @pytest.mark.parametrize("solver", [median.exact_roots, median.inverse_qr_roots])
 @pytest.mark.parametrize("slope", [-5.0, 5.0])
-def test_a_root_out_of_reach_is_flagged(solver, slope):
+def test_a_root_out_of_reach_gives_the_edge(solver, slope):
     x, error = np.random.default_rng(0).standard_normal((2, 1, 60))
-    steps, on_edge = solver((slope * x + error)[0], x, x, np.ones(1))
-    assert (steps[0], on_edge[0]) == (np.sign(slope), True)
+    assert solver((slope * x + error)[0], x, x, np.ones(1)) == np.sign(slope)
 
 
 def test_inverse_quantile_regression_finds_the_exact_root():
@@ -153,3 +158,14 @@ def test_the_median_is_more_precise_under_heavy_tails(pair):
     )
     squares, deviations = (fit({"y": y, "X": x}, method).bse for method in pair)
     assert (deviations / squares).mean(axis=None) < 0.8
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_intercepts_beside_a_weak_regressor_with_a_large_mean(method):
+    covered = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        x = noise(rng, 250, "abcd") + np.array([1, 1, 1, 100])
+        y = noise(rng, 250, range(10)).add(x @ [1, 1, 1, 0.15], axis=0)
+        covered.append(fit({"y": y, "X": x}, method, targets="Intercept").pvalues > 0.05)
+    assert np.mean(covered) > 0.85

@@ -64,6 +64,11 @@ def test_gaussian_multipliers_are_correlated_as_the_kernel_weights():
     assert_allclose(e @ e.T / 40_000, toeplitz(np.maximum(1 - np.arange(30) / 4, 0)), atol=0.03)
 
 
+def test_a_kernel_that_is_no_correlation_still_gives_unit_variance():
+    e = blocks.correlated(50, 4000, np.ones(5), np.random.default_rng(0))
+    assert e.var() == pytest.approx(1, abs=0.02)
+
+
 def test_rows_left_over_are_spread_or_dropped():
     assert_array_equal(blocks.block_edges(23, 5), [0, 5, 11, 17, 23])
     assert_array_equal(blocks.block_edges(23, 5, keep_all=False), [0, 5, 10, 15, 20])

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sre
-from sre.tests.core.samples import DRAWS, fit, noise, system
+from sre.tests.core.samples import DRAWS, as_arrays, fit, noise, system
 from sre.tests.reference import Reference
 
 
@@ -37,18 +37,18 @@ def graph():
     return "x ~ others(x)", {"x": x}, series, others
 
 
-def wide():
-    data = system(nobs=50, regressors=28, equations=2)
-    responses = {j: y.to_numpy() for j, y in data["y"].items()}
-    columns = {f"X[{k}]": x.to_numpy() for k, x in data["X"].items()}
-    return "y ~ X", data, responses, dict.fromkeys(responses, columns)
+def many(**size):
+    data = system(equations=2, **size)
+    data["X"]["near"] = data["X"]["x0"] + 0.1 * data["X"].pop("x4")
+    return "y ~ X", data, *as_arrays(data)
 
 
 CASES = {
     "panel": (panel, {}),
     "persistent": (lambda: panel(nobs=260, rho=0.6), {}),
     "graph": (graph, {}),
-    "wide": (wide, {}),
+    "collinear": (many, {}),
+    "wide": (lambda: many(nobs=50, regressors=28), {}),
     "webb": (panel, {"block_size": 15}),
     "dominated": (lambda: panel(spike=40), {}),
     "dominated webb": (lambda: panel(spike=40), {"block_size": 15}),
@@ -85,6 +85,7 @@ def test_the_cases_reach_the_rarer_branches(fits):
     for case in ("panel", "graph"):
         slow = fits[case][1]
         assert 0 < slow.reloads < slow.refits < len(slow.targets)
+    assert fits["collinear"][1].rebuilt > 0
     assert fits["panel"][1].dominated == 0
     assert fits["dominated"][1].dominated > 0
     assert fits["dominated webb"][1].dominated > 0
