@@ -196,6 +196,9 @@ def _densities(
 ) -> tuple[Floats, bool]:
     """The errors' density at the median as each target sees it, and whether it is degenerate."""
     height, degenerate = median.density(equation.resid, equation.fitted, settings.paper)
+    # QuantReg leaves the residuals of a mostly constant response small, but not tied.
+    response = equation.system.pool.values[equation.regression.response]
+    degenerate |= bool(np.mean(response == np.median(response)) > 0.5)
     if settings.paper:
         return np.full(len(v), height), degenerate
     return height * median.relative_densities(errors, v, median.spread(equation.resid)), degenerate

@@ -21,7 +21,7 @@ def spread(resid: Floats) -> float:
     low, high = np.interp([0.25, 0.75], np.linspace(0, 1, len(resid)), ordered)
     deviation = float(resid.std())
     robust = (high - low) / 1.34
-    return min(deviation, robust) if robust > 10 * _FITTED * np.abs(resid).mean() else deviation
+    return min(deviation, robust) if robust > TIE * deviation else deviation
 
 
 def median_regression(response: Floats, regressors: Floats, intercept: bool) -> Floats:

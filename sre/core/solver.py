@@ -89,16 +89,17 @@ def _descend(gram: Floats, correlations: Floats, thresholds: Floats, coef: Float
             _move(gram, correlations, coef, k, new)
         if largest < TOLERANCE:
             break
-        if same_signs:
-            _jump(gram, correlations, thresholds, coef)
+        while same_signs and not _jump(gram, correlations, thresholds, coef):
+            pass  # A coefficient dropped out on the way: go on without it.
     return coef
 
 
 @compiled
-def _jump(gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats) -> None:
+def _jump(gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats) -> bool:
     """Go straight to the best point with the present signs, or to where the first would change.
 
     With signs fixed the problem is quadratic. Sweeps alone crawl when columns are correlated.
+    Returns whether it got all the way.
     """
     support = np.nonzero(coef)[0]
     part = np.empty((len(support), len(support)))
@@ -107,13 +108,17 @@ def _jump(gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats) 
         pull[i] = correlations[k] - thresholds[k] * np.sign(coef[k])
         for m in range(len(support)):
             part[i, m] = gram[k, support[m]]
+        part[i, i] += 1e-10  # Among dependent columns, slide to where one drops out.
     direction = solve_normal(part, pull)
-    length = 1.0
+    length, first = 1.0, -1
     for i, k in enumerate(support):
-        if thresholds[k] > 0 and direction[i] * coef[k] < 0:
-            length = min(length, -coef[k] / direction[i])
+        if thresholds[k] > 0 and direction[i] * coef[k] < 0 and -coef[k] / direction[i] < length:
+            length, first = -coef[k] / direction[i], i
     for i, k in enumerate(support):
-        _move(gram, correlations, coef, int(k), coef[k] + length * direction[i])
+        _move(
+            gram, correlations, coef, int(k), 0.0 if i == first else coef[k] + length * direction[i]
+        )
+    return first < 0
 
 
 @compiled

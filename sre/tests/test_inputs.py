@@ -362,3 +362,12 @@ def test_a_job_too_big_for_memory(monkeypatch):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         fit(DATA, **options)
+
+
+@pytest.mark.parametrize("method", ["lad-iv", "double-lad"])
+def test_the_median_shrugs_off_a_gross_outlier(method):
+    mild, gross = (
+        fit(DATA | {"y": Y["y0"] + size * (np.arange(120) == 9)}, method, penalty=0)
+        for size in (100, 99999)
+    )
+    assert_allclose(gross.bse, mild.bse, rtol=0.2)

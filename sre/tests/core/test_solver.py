@@ -94,3 +94,14 @@ def test_least_squares_gives_a_duplicate_zero(gram):
     coef = least_squares(*pooled(x, y, ~support, gram), support)
     assert_allclose(coef[[0, 1, 2, 4, 5]], ols(y, x[:, [0, 1, 2, 4, 5]]), rtol=1e-10)
     assert coef[3] == coef[6] == 0
+
+
+def test_a_support_that_outgrows_the_rows():
+    x, y, thresholds = problem(463232, 30, 52, 0)
+    thresholds[:3] = 0
+    assert_optimal(x, y, 0.003 * thresholds, solve(x, y, 0.003 * thresholds))
+
+
+def test_nearly_identical_columns_under_a_small_penalty():
+    x, y, thresholds = problem(3464, 32, 9, 0.9999)
+    assert_optimal(x, y, 0.003 * thresholds, solve(x, y, 0.003 * thresholds))
