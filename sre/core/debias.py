@@ -2,6 +2,7 @@
 de-biased estimates and their scores; all inference is built on those."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,22 +36,39 @@ class Estimates:
     degenerate: bool = False
 
 
+class Directions(NamedTuple):
+    """For each target, the residuals fall by ``scale * series`` as its estimate rises by one."""
+
+    series: Floats
+    scales: Floats
+
+
 def debias(
     equation: Equation, positions: Indices, found: Instruments, settings: Settings
 ) -> Estimates:
     """Estimate the targets at ``positions`` by the method that ``settings`` names."""
     if settings.method.startswith("double"):
         return _double_selection(equation, positions, found, settings)
-    v, x = found.values, equation.regressors(positions)
+    v = found.values
     if settings.post_lasso and not settings.paper:
-        v = _orthogonal_to_selection(equation, positions, found, x)
-    slopes = _slopes(v, x, project=not settings.paper)
+        v, squares, products = _orthogonal_to_selection(equation, positions, found)
+    else:
+        squares, products = equation.moments(v, positions)
+    # An instrument with nothing left in it identifies nothing.
+    products[squares <= EXACT * v.shape[1]] = np.nan
+    if settings.paper:
+        x = Directions(equation.regressors(positions), np.ones(len(v)))
+    else:
+        # Moving a coefficient moves the residuals along x less what the controls can make up for,
+        # which is x's projection on v. Along x itself, a target that is close to its controls
+        # would get inflated errors.
+        x = Directions(v, products / squares)
     solve = _lad_iv if settings.median else _ls_iv
-    return solve(equation, positions, v, x, slopes, settings)
+    return solve(equation, positions, v, x, products / v.shape[1], settings)
 
 
 def _ls_iv(
-    equation: Equation, positions: Indices, v: Floats, x: Floats, slopes: Floats, _: Settings
+    equation: Equation, positions: Indices, v: Floats, x: Directions, slopes: Floats, _: Settings
 ) -> Estimates:
     """``v'ỹ / v'x``, written as a step from the first stage."""
     steps = v @ equation.resid / (v.shape[1] * slopes)
@@ -60,10 +78,16 @@ def _ls_iv(
 
 
 def _lad_iv(
-    equation: Equation, positions: Indices, v: Floats, x: Floats, slopes: Floats, settings: Settings
+    equation: Equation,
+    positions: Indices,
+    v: Floats,
+    directions: Directions,
+    slopes: Floats,
+    settings: Settings,
 ) -> Estimates:
     """The root of ``Σ v (½ − 1{ỹ ≤ xβ})``, sought near the first stage."""
     resid, nobs = equation.resid, v.shape[1]
+    x = directions.series * directions.scales[:, None]
     reach = 10 / (np.sqrt(np.einsum("it,it->i", x, x) / nobs) * np.log(nobs))
     votes = v
     if not settings.paper:
@@ -74,7 +98,7 @@ def _lad_iv(
     solver = median.exact_roots if settings.lad_solver == "exact" else median.inverse_qr_roots
     steps, known = np.zeros(len(v)), np.isfinite(slopes)
     steps[known] = solver(resid, x[known], votes[known], reach[known])
-    errors = _after_steps(resid, x, steps)
+    errors = _after_steps(resid, directions, steps)
     heights, degenerate = _densities(equation, errors, v, settings)
     return Estimates(
         values=equation.coef[positions] + steps,
@@ -119,35 +143,38 @@ def _double_selection(
 
 
 def _orthogonal_to_selection(
-    equation: Equation, positions: Indices, found: Instruments, x: Floats
-) -> Floats:
+    equation: Equation, positions: Indices, found: Instruments
+) -> tuple[Floats, Floats, Floats]:
     """Take out of each instrument the other regressors that the first stage selected.
 
     The errors in their coefficients then cannot reach the target's estimate. Otherwise they do,
-    through chance correlations, and the scores do not show it.
+    through chance correlations, and the scores do not show it. Returns ``v``, ``v'v`` and ``v'x``.
     """
-    v, used = found.values, equation.used
+    used = equation.used
     if not len(used):
-        return v
+        return found.values, *equation.moments(found.values, positions)
     selected = equation.regressors(used)
-    duals = np.linalg.inv(selected @ selected.T) @ selected
-    # A selected target keeps its own direction: its dual is orthogonal to all the others.
     own = np.full(len(equation.coef), -1)
     own[used] = np.arange(len(used))
-    out, drifted = _less_selected(v, x, selected, duals, own[positions])
+    duals = np.linalg.inv(selected @ selected.T) @ selected
+    v = _less_selected(found.values, selected, duals, own[positions])
+    squares, products = equation.moments(v, positions)
     # That lets a little of the nodewise selection back in, which matters when the target is close
     # to it, as the constant is to any regressor with a large mean. Both are then taken out at once.
+    drifted = np.abs(products - squares) > _DRIFT * squares
     for i in np.flatnonzero(drifted | (positions == CONSTANT)):
-        out[i] = equation.partial_out(positions[i], equation.union(positions[i], found.fits[i]))
-    return out
+        v[i] = equation.partial_out(positions[i], equation.union(positions[i], found.fits[i]))
+        squares[i] = products[i] = v[i] @ v[i]
+    return v, squares, products
 
 
 @compiled
-def _less_selected(
-    instruments: Floats, targets: Floats, selected: Floats, duals: Floats, own: Indices
-) -> tuple[Floats, Mask]:
-    """``v − (v @ selected.T) @ duals`` for each instrument, and whether that made it drift."""
-    out, drifted = np.empty_like(instruments), np.empty(len(instruments), np.bool_)
+def _less_selected(instruments: Floats, selected: Floats, duals: Floats, own: Indices) -> Floats:
+    """``v − (v @ selected.T) @ duals`` for each instrument.
+
+    A selected target keeps its ``own`` direction: its dual is orthogonal to all the others.
+    """
+    out = np.empty_like(instruments)
     for i in range(len(instruments)):
         v, rest = instruments[i], out[i]
         for t in range(len(v)):
@@ -158,37 +185,18 @@ def _less_selected(
                 weight -= dot(v, dual) / dot(dual, dual)
             for t in range(len(v)):
                 rest[t] -= weight * dual[t]
-        squares = dot(rest, rest)
-        drifted[i] = abs(dot(rest, targets[i]) - squares) > _DRIFT * squares
-    return out, drifted
+    return out
 
 
 @compiled
-def _slopes(instruments: Floats, targets: Floats, project: bool) -> Floats:
-    """``v'x / n``, or NaN if nothing is left of ``v``. With ``project``, ``x`` becomes its
-    projection on ``v``.
-
-    Moving a coefficient moves the residuals along ``x`` less what the controls can make up for.
-    Along ``x`` itself, a target that is close to its controls would get inflated errors.
-    """
-    slopes = np.full(len(instruments), np.nan)
-    for i in range(len(instruments)):
-        v, x = instruments[i], targets[i]
-        squares, products = dot(v, v), dot(v, x)
-        if squares > EXACT * len(v):
-            slopes[i], ratio = products / len(v), products / squares
-            for t in range(len(v) if project else 0):
-                x[t] = ratio * v[t]
-    return slopes
-
-
-@compiled
-def _after_steps(resid: Floats, directions: Floats, steps: Floats) -> Floats:
-    """The residuals once each target in turn has taken its step; overwrites ``directions``."""
+def _after_steps(resid: Floats, directions: Directions, steps: Floats) -> Floats:
+    """The residuals once each target in turn has taken its step."""
+    out = np.empty_like(directions.series)
     for i in range(len(steps)):
+        errors, series, step = out[i], directions.series[i], steps[i] * directions.scales[i]
         for t in range(len(resid)):
-            directions[i, t] = resid[t] - steps[i] * directions[i, t]
-    return directions
+            errors[t] = resid[t] - step * series[t]
+    return out
 
 
 def _densities(

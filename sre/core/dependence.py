@@ -5,6 +5,7 @@ the product of theirs, which is far less noisy than a direct estimate. Autocorre
 the last axis, from lag 1 to n/4.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -76,11 +77,13 @@ def dependence(
     return Dependence(whole, np.maximum(within, 0.01))
 
 
+@lru_cache(8)
 def _taper(nobs: int) -> Floats:
     """One up to lag n/8, then falling in a line to zero at n/4."""
     return np.minimum(2 - 8 * np.arange(1, nobs // 4 + 1) / nobs, 1)
 
 
+@lru_cache(8)
 def _triangle(lags: int, block_size: float) -> Floats:
     """At each lag, the share of pairs of dates that fall in the same block."""
     return np.maximum(1 - np.arange(1, lags + 1) / block_size, 0)

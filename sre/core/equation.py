@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core import median
-from sre.core.arrays import Floats, Indices, Mask
+from sre.core.arrays import Floats, Indices, Mask, compiled, dot
 from sre.core.lasso import Lasso
 from sre.core.pool import Regression, least_squares, residuals
 from sre.core.settings import Settings
@@ -47,6 +47,10 @@ class Equation(NamedTuple):
         """The regressors that have a coefficient, and the constant if there is one."""
         constant = bool(self.system.intercept[self.number])
         return self.regressors(np.append(self.used, CONSTANT) if constant else self.used)
+
+    def moments(self, instruments: Floats, positions: Indices) -> tuple[Floats, Floats]:
+        """``v'v`` and ``v'x`` for each instrument and the regressor at its position."""
+        return _moments(instruments, self.system.pool.values, self.regression.columns, positions)
 
     def union(self, position: int, nodewise: Lasso) -> Mask:
         """A target, and the regressors that this fit or the target's nodewise fit selected."""
@@ -101,3 +105,15 @@ def _with_coef(system: System, j: int, support: Mask, coef: Floats) -> Equation:
     resid = residuals(system.pool, system.equations[j], coef)
     fitted = int(np.count_nonzero(coef) + system.intercept[j])
     return Equation(system, j, support, np.append(coef, system.constant(j, coef)), resid, fitted)
+
+
+@compiled
+def _moments(
+    instruments: Floats, values: Floats, columns: Indices, positions: Indices
+) -> tuple[Floats, Floats]:
+    squares, products = np.empty(len(positions)), np.empty(len(positions))
+    for i, position in enumerate(positions):
+        v = instruments[i]
+        squares[i] = dot(v, v)
+        products[i] = v.sum() if position == CONSTANT else dot(v, values[columns[position]])
+    return squares, products

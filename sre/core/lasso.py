@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from sre.core.arrays import Floats, Mask
+from sre.core.arrays import Floats, Mask, compiled
 from sre.core.longrun import LongRun, score_deviations
 from sre.core.pool import Pool, Regression, inner, is_exact, least_squares, residuals
 from sre.core.solver import solve_lasso
@@ -47,11 +47,22 @@ def canonical_level(nobs: int, count: int, c: float, alpha: float) -> float:
 
 def fit(pool: Pool, regression: Regression, level: float, loadings: Floats, start: Floats) -> Lasso:
     """Solve once with the given loadings, and refit by OLS."""
-    thresholds = np.where(regression.free, 0.0, loadings) * (level / (2 * pool.values.shape[1]))
+    return Lasso(regression, level, loadings, *_fit(pool, regression, level, loadings, start))
+
+
+@compiled
+def _fit(
+    pool: Pool, regression: Regression, level: float, loadings: Floats, start: Floats
+) -> tuple[Floats, Floats, bool]:
+    thresholds, support = np.zeros(len(start)), regression.free.copy()
+    for k in range(len(start)):
+        if not regression.free[k]:
+            thresholds[k] = loadings[k] * level / (2 * pool.values.shape[1])
     penalized = solve_lasso(pool, regression, thresholds, start)
-    refitted = least_squares(pool, regression, (penalized != 0) | regression.free)
-    exact = is_exact(residuals(pool, regression, refitted))
-    return Lasso(regression, level, loadings, penalized, refitted, exact)
+    for k in range(len(start)):
+        support[k] |= penalized[k] != 0
+    refitted = least_squares(pool, regression, support)
+    return penalized, refitted, is_exact(residuals(pool, regression, refitted))
 
 
 def pilot(pool: Pool, regression: Regression, long_run: LongRun, nodewise: bool) -> Lasso:

@@ -46,16 +46,16 @@ def score_variance(a: Floats, b: Floats, long_run: LongRun, scores: Floats) -> f
     kernel can make that zero or negative; ``γ_0`` then stands in.
     """
     n = len(a)
-    mean = dot(a, b) / n
+    mean, white = dot(a, b) / n, 0.0
     for t in range(n):
         scores[t] = a[t] * b[t] - mean
+        white += scores[t] * scores[t]
     weights, edges = long_run
     total = 0.0
     if len(edges):
         for i in range(len(edges) - 1):
             total += scores[edges[i] : edges[i + 1]].sum() ** 2
         return total / n
-    white = dot(scores, scores)
     for lag in range(1, len(weights), 4):  # Four lags a pass: reading memory is the bottleneck.
         w1, w2, w3, w4 = (
             weights[lag],
@@ -94,6 +94,8 @@ def score_deviations(values: Floats, rows: Indices, other: Floats, long_run: Lon
 def autocorrelations(series: Floats) -> Floats:
     """Autocorrelations about zero of each row, at lags 1 to n/4."""
     n = series.shape[-1]
+    if not series.size:
+        return series[..., : n // 4]
     size = fft.next_fast_len(n + n // 4, real=True)
     spectrum = fft.rfft(series, size)
     products = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)

@@ -88,14 +88,19 @@ def residuals(pool: Pool, regression: Regression, coef: Floats) -> Floats:
     return out
 
 
+@compiled
 def least_squares(pool: Pool, regression: Regression, support: Mask) -> Floats:
     """OLS coefficients on the columns in ``support``, and zeros for the rest."""
-    rows = regression.columns[support]
+    positions = np.nonzero(support)[0]
+    rows = regression.columns[positions]
+    solution = solve_normal(gram_of(pool, rows), inner(pool, regression.response, rows))
     coef = np.zeros(len(support))
-    coef[support] = solve_normal(gram_of(pool, rows), inner(pool, regression.response, rows))
+    for i in range(len(positions)):
+        coef[positions[i]] = solution[i]
     return coef
 
 
+@compiled
 def is_exact(resid: Floats) -> bool:
     """Whether nothing is left of a standardised response."""
     return dot(resid, resid) < EXACT * len(resid)
