@@ -30,13 +30,10 @@ def compiled(function: F, **options: Any) -> F:
 
 
 def vectorized(function: F) -> F:
-    """As ``compiled``, but free to reorder sums, which SIMD instructions need."""
-    return compiled(function, fastmath={"reassoc", "contract", "nsz"})
+    """As ``compiled``, but free to reorder sums, which SIMD instructions need.
 
-
-@vectorized
-def dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for t in range(len(a)):
-        total += a[t] * b[t]
-    return total
+    Call it only from Python, or from a function that Python alone calls. Each caller then has its
+    own inlined copy. A shared copy is whichever was loaded first, and would round differently in
+    the process that compiled it and in those that read the cache.
+    """
+    return compiled(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)

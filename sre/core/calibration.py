@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core import blocks
-from sre.core.arrays import Floats, Indices, Singles, compiled, dot, vectorized
+from sre.core.arrays import Floats, Indices, Singles, compiled, vectorized
 from sre.core.debias import Estimates
 from sre.core.dependence import dependence
 from sre.core.equation import Equation
@@ -135,8 +135,8 @@ def _block_sums(
     shares, white = np.empty_like(sums), np.empty(len(errors))
     for g in range(len(errors)):
         v, u = instruments[g], errors[g]
-        total = dot(v, v)
-        white[g] = total * dot(u, u) / len(u)
+        total = np.dot(v, v)
+        white[g] = total * np.dot(u, u) / len(u)
         for block in range(len(edges) - 1):
             score = square = 0.0
             for t in range(np.uint64(edges[block]), np.uint64(edges[block + 1])):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core import median
-from sre.core.arrays import EXACT, Floats, Indices, Mask, compiled, dot
+from sre.core.arrays import EXACT, Floats, Indices, Mask, compiled
 from sre.core.equation import CONSTANT, Equation
 from sre.core.nodewise import Instruments
 from sre.core.pool import is_exact
@@ -180,9 +180,9 @@ def _less_selected(instruments: Floats, selected: Floats, duals: Floats, own: In
         for t in range(len(v)):
             rest[t] = v[t]
         for k in range(len(duals)):
-            weight, dual = dot(v, selected[k]), duals[k]
+            weight, dual = np.dot(v, selected[k]), duals[k]
             if k == own[i]:
-                weight -= dot(v, dual) / dot(dual, dual)
+                weight -= np.dot(v, dual) / np.dot(dual, dual)
             for t in range(len(v)):
                 rest[t] -= weight * dual[t]
     return out

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core import median
-from sre.core.arrays import Floats, Indices, Mask, compiled, dot
+from sre.core.arrays import Floats, Indices, Mask, compiled
 from sre.core.lasso import Lasso
 from sre.core.pool import Regression, least_squares, residuals
 from sre.core.settings import Settings
@@ -114,6 +114,6 @@ def _moments(
     squares, products = np.empty(len(positions)), np.empty(len(positions))
     for i, position in enumerate(positions):
         v = instruments[i]
-        squares[i] = dot(v, v)
-        products[i] = v.sum() if position == CONSTANT else dot(v, values[columns[position]])
+        squares[i] = np.dot(v, v)
+        products[i] = v.sum() if position == CONSTANT else np.dot(v, values[columns[position]])
     return squares, products

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import fft
 
-from sre.core.arrays import Floats, Indices, compiled, dot, vectorized
+from sre.core.arrays import Floats, Indices, compiled, vectorized
 from sre.exceptions import check_choice
 
 Kernel = Literal["bartlett", "uniform", "block"] | Callable[[int], Floats]
@@ -46,7 +46,7 @@ def score_variance(a: Floats, b: Floats, long_run: LongRun, scores: Floats) -> f
     kernel can make that zero or negative; ``γ_0`` then stands in.
     """
     n = len(a)
-    mean, white = dot(a, b) / n, 0.0
+    mean, white = np.dot(a, b) / n, 0.0
     for t in range(n):
         scores[t] = a[t] * b[t] - mean
         white += scores[t] * scores[t]

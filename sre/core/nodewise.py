@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core import lasso
-from sre.core.arrays import Floats, Indices, Mask, compiled, dot
+from sre.core.arrays import Floats, Indices, Mask, compiled
 from sre.core.dependence import trusted_lags
 from sre.core.lasso import Lasso
 from sre.core.longrun import (
@@ -245,7 +245,7 @@ def _stay_out(
     for i, row in enumerate(rows):
         for column in added:
             loading = np.sqrt(score_variance(values[column], resid[row], long_run, scratch))
-            out[i] &= 2 * abs(dot(values[column], lasso_resid[row])) <= levels[row] * loading
+            out[i] &= 2 * abs(np.dot(values[column], lasso_resid[row])) <= levels[row] * loading
     return out
 
 
@@ -266,6 +266,6 @@ def _refit(pool: Pool, regression: Regression, base: Lasso, long_run: LongRun) -
 
     fit = lasso.fit(pool, regression, base.level, loadings, start)
     after = fit.resid(pool)
-    if fit.exact or abs(dot(after, after) / dot(before, before) - 1) <= _RELOAD:
+    if fit.exact or abs(np.dot(after, after) / np.dot(before, before) - 1) <= _RELOAD:
         return fit
     return lasso.settle(pool, lasso.reload(pool, fit, long_run), base.level, long_run)

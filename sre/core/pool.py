@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sre.core.arrays import EXACT, Floats, Indices, Mask, compiled, dot
+from sre.core.arrays import EXACT, Floats, Indices, Mask, compiled
 
 
 class Pool(NamedTuple):
@@ -39,7 +39,7 @@ def inner(pool: Pool, row: int, others: Indices) -> Floats:
         if row < len(gram) and other < len(gram):
             out[i] = gram[row, other]
         else:
-            out[i] = dot(values[row], values[other]) / values.shape[1]
+            out[i] = np.dot(values[row], values[other]) / values.shape[1]
     return out
 
 
@@ -63,11 +63,11 @@ def solve_normal(gram: Floats, moments: Floats) -> Floats:
     for i in range(size):
         for k in range(i):
             if factor[k, k] > 0:
-                factor[i, k] = (gram[i, k] - dot(factor[i, :k], factor[k, :k])) / factor[k, k]
-        unexplained = gram[i, i] - dot(factor[i, :i], factor[i, :i])
+                factor[i, k] = (gram[i, k] - np.dot(factor[i, :k], factor[k, :k])) / factor[k, k]
+        unexplained = gram[i, i] - np.dot(factor[i, :i], factor[i, :i])
         if unexplained > EXACT:
             factor[i, i] = np.sqrt(unexplained)
-            solution[i] = (moments[i] - dot(factor[i, :i], solution[:i])) / factor[i, i]
+            solution[i] = (moments[i] - np.dot(factor[i, :i], solution[:i])) / factor[i, i]
     for i in range(size - 1, -1, -1):
         if factor[i, i] > 0:
             solution[i] /= factor[i, i]
@@ -103,4 +103,4 @@ def least_squares(pool: Pool, regression: Regression, support: Mask) -> Floats:
 @compiled
 def is_exact(resid: Floats) -> bool:
     """Whether nothing is left of a standardised response."""
-    return dot(resid, resid) < EXACT * len(resid)
+    return np.dot(resid, resid) < EXACT * len(resid)

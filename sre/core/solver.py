@@ -6,7 +6,7 @@ The problem is ``min ½ mean((y − Xβ)²) + Σ_k threshold_k |β_k|``. At its 
 
 import numpy as np
 
-from sre.core.arrays import Floats, Indices, compiled, dot
+from sre.core.arrays import Floats, Indices, compiled
 from sre.core.pool import Pool, Regression, gram_of, inner, residuals, solve_normal
 
 TOLERANCE = 1e-11
@@ -40,7 +40,7 @@ def _correlations(pool: Pool, regression: Regression, moments: Floats, coef: Flo
         if coef[k] != 0 and columns[k] >= len(pool.gram):
             resid = residuals(pool, regression, coef)
             for i in range(len(columns)):
-                out[i] = dot(pool.values[columns[i]], resid) / len(resid)
+                out[i] = np.dot(pool.values[columns[i]], resid) / len(resid)
             return out
     for k in range(len(coef)):
         if coef[k] != 0:
