@@ -14,7 +14,7 @@ from sre.exceptions import (
     SREWarning,
     listing,
 )
-from sre.formula import Design
+from sre.formula import INTERCEPT, Design
 from sre.results import groups
 from sre.results.targets import Targets
 
@@ -95,11 +95,12 @@ def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding
     yield from _persistence(targets)
     dominated = np.square(targets.inference.scores.shares).sum(axis=1) > 1 / _FEWEST_EFFECTIVE
     if dominated.any():
+        columns = design.columns[targets.marked(dominated)[:, 1:]]
+        names = [design.pool_names[column] for column in np.unique(columns)] or [INTERCEPT]
         yield (
-            f"One or two blocks of dates hold most of the variation in "
-            f"{_regressors(design, targets.marked(dominated))}. Tests of these assume that "
-            "the errors on those dates are like the rest, and a crisis breaks that. Look for "
-            "outliers, or leave these regressors out of the targets.",
+            f"One or two blocks of dates hold most of the variation in {listing(names)}. Their "
+            "tests assume that the errors on those dates are like the rest, and they can widen all "
+            "joint intervals. Look for outliers, or leave these regressors out of the targets.",
             InferenceWarning,
         )
     if found.degenerate.any():

@@ -10,10 +10,15 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def total_memory() -> float:
-    """Bytes that this process may use: the machine's memory, or its container's if less."""
+    """Bytes that this process may use: the machine's memory, or any limit that is less."""
     limits = [float("inf")]
     with suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf.
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(ImportError):  # Shared servers often cap each user with ulimit -v.
+        import resource
+
+        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+        limits += [cap] * (cap != resource.RLIM_INFINITY)
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):  # An absent file, or "max", sets no limit.
             limits.append(int(Path(path).read_text()))

@@ -1,10 +1,11 @@
 """The model: a system of regressions, and the steps that estimate it."""
 
+import inspect
 import sys
 from collections import ChainMap
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Never, Self
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from sre.core.settings import (
 )
 from sre.core.system import Problem, standardize
 from sre.core.workers import Progress, Workers
-from sre.exceptions import DataError, FormulaError, warn
+from sre.exceptions import DataError, FormulaError, suggestion, warn
 from sre.formula import Design, design_from_arrays, design_from_formula
 from sre.memory import check_memory
 from sre.results import groups
@@ -123,6 +124,7 @@ class SystemOfEquations:
         n_jobs: int | None = None,
         progress: Progress = "auto",
         client: Any = None,
+        **unknown: Never,
     ) -> SystemResults:
         """Select regressors, de-bias the targets, and bootstrap their joint distribution.
 
@@ -162,6 +164,7 @@ class SystemOfEquations:
         client : dask.distributed.Client, optional
             A cluster to run on.
         """
+        _refuse(unknown, self.fit)
         design = self._design
         settings = make_settings(
             len(design.dates),
@@ -199,8 +202,10 @@ class SystemOfEquations:
         n_jobs: int | None = None,
         progress: Progress = "auto",
         client: Any = None,
+        **unknown: Never,
     ) -> LassoResults:
         """Select regressors and refit by OLS, without inference. The options are those of `fit`."""
+        _refuse(unknown, self.fit_lasso)
         settings = make_settings(
             len(self._design.dates),
             penalty=penalty,
@@ -263,6 +268,13 @@ class SystemOfEquations:
         stage = first_stage(system, settings, workers)
         notes = _report(diagnostics.about_the_data(design, stage))
         return LassoResults(design, stage, settings, notes)
+
+
+def _refuse(unknown: Mapping[str, Any], method: Callable[..., Any]) -> None:
+    """Python's own error for a misspelt option does not say what was meant."""
+    for name in unknown:
+        valid = list(inspect.signature(method).parameters)[:-1]
+        raise TypeError(f"{method.__name__}() has no option {name!r}. {suggestion(name, valid)}")
 
 
 def _report(findings: Iterable[diagnostics.Finding]) -> tuple[str, ...]:

@@ -183,8 +183,8 @@ class _Names:
                 spellings.add(":".join(map(without_selectors, written)))
                 if len(product) == 1 and product[0].key.startswith("Q("):
                     spellings.add(next(same_date_parts(tree(product[0].key))))
-                # With own(D) + others(D), the rows called D[...] are those of others(D).
-                for spelling in () if "own" in selectors else sorted(spellings):
+                # With own(D) + others(D), D is both: a test of D must not skip the own effects.
+                for spelling in sorted(spellings):
                     self._spellings.setdefault(spelling, []).extend(rows)
 
     def finish(

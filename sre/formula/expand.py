@@ -22,6 +22,11 @@ Integers = NDArray[np.int64]
 
 _ADVICE = "Use fewer units or lags, or own(B) in place of a whole block B."
 
+_ONE_RESPONSE = (
+    " A response with one column is a single series and has no unit: pick its regressor by label,"
+    ' as in B["AAPL"].'
+)
+
 
 @dataclass(frozen=True)
 class Equations:
@@ -119,6 +124,8 @@ class Layout:
                     f"{factor.name} needs each equation's own column, but {factor.stem} has none "
                     f"for {listing(equations.units[lacking])}. Units are matched by name, and it "
                     f"has {listing(units)}. To use all of them, write every({factor.stem})."
+                    + _ONE_RESPONSE
+                    * (len(equations.units) == 1)
                 )
             if selector == "own":
                 columns = own

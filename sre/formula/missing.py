@@ -65,5 +65,6 @@ def complete_rows(
         )
     if not complete.any():
         raise DataError(f"Every row has a missing value. {causes} Remove the emptiest columns.")
-    warn(f"Dropped {rows} because of missing values. {causes}", MissingDataWarning)
+    used = f"{complete.sum()} rows are used."
+    warn(f"Dropped {rows} because of missing values. {causes} {used}", MissingDataWarning)
     return complete

@@ -3,6 +3,7 @@
 import ast
 import itertools
 import re
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -59,6 +60,7 @@ class _Terms(Evaluator):
         super().__init__()
         self.add_op("PYTHON_EXPR", 0, self._factor)
         self.parts: dict[str, list[Factor]] = {}
+        self.mentions: Counter[Factor] = Counter()
         self._scope = scope
         self._done: dict[int, Any] = {}
 
@@ -76,6 +78,7 @@ class _Terms(Evaluator):
     def _factor(self, _: Any, tree: Any) -> IntermediateExpr:
         parts = read_factor(patsy.EvalFactor(tree.token.extra).code, self._constant)
         self.parts[parts[0].written] = parts
+        self.mentions.update(parts)
         return IntermediateExpr(False, None, False, [patsy.Term([part]) for part in parts])
 
     def _constant(self, node: ast.expr) -> Any:
@@ -109,6 +112,13 @@ def parse(text: str, scope: Scope, data: Dataset) -> Formula:
         )
     if not model.rhs_termlist:
         raise FormulaError(f"The formula {text!r} has neither a regressor nor an intercept.")
+    used = {factor for term in model.lhs_termlist + model.rhs_termlist for factor in term.factors}
+    idle = [factor.name for factor, n in algebra.mentions.items() if n == 1 and factor not in used]
+    if idle:
+        raise FormulaError(
+            f"The formula subtracts {idle[0]}, which is not one of its terms. To leave out an "
+            "equation's own column write others(B); to leave out any other, drop it from the data."
+        )
     kept = {term: term.factors for term in model.rhs_termlist if term.factors}
     terms = {}
     for written in dict.fromkeys(tuple(each.written for each in term) for term in kept.values()):

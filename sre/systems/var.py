@@ -75,6 +75,10 @@ class VAR:
 
         Among them, ``maxlags`` belongs to the long-run variances and is not the VAR's order.
         """
+        if isinstance(method, int):
+            raise TypeError(
+                f"The lag order belongs to the model: write VAR(y, lags={method}).fit()."
+            )
         order, criteria = self._choose(options)
         fit = self._model(order).fit(method, **options)
         return VARResults(**_fields(fit), _var=self._fitted(fit.lasso, order, criteria))

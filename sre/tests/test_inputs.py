@@ -371,3 +371,27 @@ def test_the_median_shrugs_off_a_gross_outlier(method):
         for size in (100, 99999)
     )
     assert_allclose(gross.bse, mild.bse, rtol=0.2)
+
+
+@pytest.mark.parametrize("removed", ["own(X)", 'X["x0"]', "typo"])
+def test_subtracting_what_is_not_a_term_is_an_error(removed):
+    with pytest.raises(sre.FormulaError, match="not one of its terms"):
+        sre.SystemOfEquations(f"y ~ X - {removed}", DATA)
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_lasso"])
+def test_a_misspelt_option_gets_the_nearest_name(method):
+    with pytest.raises(TypeError, match="Did you mean 'draws'"):
+        getattr(sre.SystemOfEquations("y ~ X", DATA), method)(drawz=99)
+
+
+def test_a_lag_order_given_to_fit_is_sent_to_the_model():
+    with pytest.raises(TypeError, match=r"VAR\(y, lags=2\)"):
+        sre.VAR(Y).fit(2)
+
+
+def test_a_cap_on_the_address_space_counts_as_the_memory(monkeypatch):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (1000, 1000))
+    with pytest.raises(sre.DataError, match="GB of memory"):
+        sre.SystemOfEquations("y ~ X", DATA).fit()

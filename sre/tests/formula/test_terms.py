@@ -124,7 +124,8 @@ def test_own_and_others_share_the_pool():
     design = design_from_formula("r ~ own(B) + others(B)", panel())
     assert design.columns.tolist() == [[0, -1, 1, 2], [1, 0, -1, 2], [2, 0, 1, -1]]
     assert design.regressors[:2].tolist() == ["own(B)", "B[MSFT]"]
-    assert design.rows_of("B") == design.rows_of("others(B)") == (1, 2, 3)
+    assert design.rows_of("others(B)") == (1, 2, 3)
+    assert design.rows_of("B") == (0, 1, 2, 3)
 
 
 def test_a_column_under_two_names_is_copied():
