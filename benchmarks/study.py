@@ -4,6 +4,7 @@ import argparse
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import joblib
@@ -29,7 +30,9 @@ def backend(args: argparse.Namespace) -> Iterator[None]:
         return
     from dask.distributed import Client
 
-    with Client(args.scheduler), joblib.parallel_config(backend="dask"):
+    with Client(args.scheduler) as client, joblib.parallel_config(backend="dask", n_jobs=-1):
+        for module in ("study", "designs", "markets", "placebos"):
+            client.upload_file(str(Path(__file__).with_name(f"{module}.py")))
         yield
 
 
