@@ -85,8 +85,8 @@ def test_stepdown(res, group):
 
 def test_asymptotic_intervals(res):
     bounds, margins = res.conf_int(0.1, "asymptotic"), norm.ppf(0.95) * res.bse
-    assert_allclose(bounds["lower"], column(res.params - margins), rtol=1e-12)
-    assert_allclose(bounds["upper"], column(res.params + margins), rtol=1e-12)
+    assert_allclose(column(res.params) - bounds["lower"], column(margins), rtol=1e-12)
+    assert_allclose(bounds["upper"] - column(res.params), column(margins), rtol=1e-12)
     assert bounds.index.names == ["equation", "regressor"]
 
 
