@@ -23,10 +23,11 @@ import study
 from markets import complete, read_folder
 
 import sre
+from sre.core.nodewise import NODEWISE_DRAWS
 from sre.core.workers import Workers
 
 FORMULA = "r ~ B + vix + lag(r)"
-DRAWS, NODEWISE_DRAWS = 5000, 1000
+DRAWS = 5000
 
 
 def seconds(work: Callable[[], Any], repeats: int = 3) -> float:

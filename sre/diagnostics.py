@@ -38,7 +38,7 @@ def about_the_data(design: Design, stage: FirstStage) -> Iterator[Finding]:
             f"{listing(np.array(design.pool_names)[constant])}.{advice}",
             IdentificationWarning,
         )
-    exact = np.array([fit.exact for fit in stage.fits])
+    exact = stage.exact
     if exact.any():
         yield (
             f"These responses are constant or fitted perfectly, so their equations are NaN: "
@@ -75,7 +75,7 @@ def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding
     """Targets without an estimate, and estimates that deserve less trust than they seem to."""
     design, found = targets.design, targets.found
     missing = targets.mask & np.isnan(targets.by_slot(found.values))
-    missing[[fit.exact for fit in stage.fits]] = False
+    missing[stage.exact] = False
     missing[:, 1:] &= ~np.append(is_constant(design.pool), False)[design.columns]
     if missing.any():
         yield (

@@ -57,6 +57,11 @@ def pvalue(exceedances: Indices | int, draws: int) -> Floats:
     return (1 + np.asarray(exceedances)) / (1 + draws)
 
 
+def joint_pvalue(maxima: Singles, statistic: Floats) -> float:
+    """The p-value of a group's largest ``|t|``, from its largest ``T*²`` in each draw."""
+    return float(pvalue(int(np.count_nonzero(maxima >= bar(statistic))), len(maxima)))
+
+
 def tails(bootstrap: Bootstrap, tvalues: Floats, labels: Indices, alpha: float) -> Tails:
     """Everything that a summary needs, in one pass; maxima are by the targets' ``labels``."""
     counts, critical = np.empty(len(tvalues), np.int64), np.empty(len(tvalues))

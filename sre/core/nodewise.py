@@ -31,7 +31,7 @@ from sre.core.workers import Workers
 # A refit keeps the shared fit's loadings unless it changes the residual variance by more than this.
 _RELOAD = 0.1
 # This many draws pin the penalty down to about half a percent, which is plenty for instruments.
-_MOST_DRAWS = 1000
+NODEWISE_DRAWS = 1000
 
 
 class Instruments(NamedTuple):
@@ -193,7 +193,7 @@ def _fit_all(
     long_run = settings.long_run(stage.system.nobs, stage.block_size)
     pilots = fit_pilots(pool, regressions, long_run, True, workers)
     share = penalty_share(stage.system, settings)
-    fewer = replace(settings, draws=min(settings.draws, _MOST_DRAWS))
+    fewer = replace(settings, draws=min(settings.draws, NODEWISE_DRAWS))
     return select(pool, pilots, fewer, stage.block_size, share, workers)
 
 

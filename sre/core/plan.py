@@ -95,7 +95,7 @@ def make_plan(
     """Run the nodewise regressions for ``targets``, a mask by equation and slot."""
     system = stage.system
     reproduced = reproduced_columns(system)
-    wanted = targets & np.array([not fit.exact for fit in stage.fits])[:, None]
+    wanted = targets & ~stage.exact[:, None]
     positions = [
         np.flatnonzero(wanted[j, system.slots[j]] & ~reproduced[j]) for j in range(len(wanted))
     ]
@@ -104,11 +104,9 @@ def make_plan(
         stage, np.flatnonzero(wanted[:, 0]).tolist(), reproduced, settings, workers
     )
     tasks = [Task(j, fit, positions[j], constants.get(j)) for j, fit in enumerate(stage.fits)]
+    needed = [task for task in tasks if len(task.positions) or task.intercept is not None]
     # With nothing to estimate, one empty task still gives results of the right shape.
-    tasks = [task for task in tasks if len(task.positions) or task.intercept is not None] or tasks[
-        :1
-    ]
-    return Plan(system, nodewise, settings, stage.block_size), tasks
+    return Plan(system, nodewise, settings, stage.block_size), needed or tasks[:1]
 
 
 def _with_plan(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sre.core import lasso
-from sre.core.arrays import Floats
+from sre.core.arrays import Floats, Mask
 from sre.core.dependence import choose_block_size, default_block_size
 from sre.core.lasso import Lasso
 from sre.core.longrun import LongRun, autocorrelations
@@ -26,6 +26,11 @@ class FirstStage:
     system: System
     fits: list[Lasso]
     block_size: int
+
+    @property
+    def exact(self) -> Mask:
+        """Which equations are constant or fitted perfectly."""
+        return np.array([fit.exact for fit in self.fits])
 
     def coef(self, post_lasso: bool) -> Floats:
         """Coefficients by equation and slot, in the user's units."""

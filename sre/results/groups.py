@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sre.core.arrays import Indices, Mask
 from sre.exceptions import FormulaError, suggestion
 from sre.formula import INTERCEPT, Design
 
 Group: TypeAlias = Hashable | Iterable[Hashable] | pd.DataFrame | None
-Mask = NDArray[np.bool_]
+# The equation and the slot of each coefficient.
+Places = tuple[Indices, Indices]
 
 
 def slot_names(design: Design) -> pd.Index:
@@ -37,12 +39,16 @@ def frame(design: Design, values: NDArray[Any], rows: Mask) -> pd.DataFrame:
     return pd.DataFrame(values.T[rows], slot_names(design)[rows], design.equations.copy())
 
 
+def index(design: Design, shown: Places) -> pd.MultiIndex:
+    """The (equation, regressor) of those ``shown``, in their order."""
+    levels = [design.equations.to_flat_index(), slot_names(design)]
+    return pd.MultiIndex(levels, shown, names=["equation", "regressor"])
+
+
 def pairs(design: Design, chosen: Mask) -> pd.MultiIndex:
     """The (equation, regressor) of each coefficient in ``chosen``."""
-    levels = [design.equations.to_flat_index(), slot_names(design)]
-    return pd.MultiIndex(
-        levels, np.nonzero(chosen), names=["equation", "regressor"]
-    ).remove_unused_levels()
+    equations, slots = np.nonzero(chosen)
+    return index(design, (equations, slots)).remove_unused_levels()
 
 
 def resolve(design: Design, group: Group, targets: Mask | None = None) -> Mask:

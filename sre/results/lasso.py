@@ -109,7 +109,7 @@ class LassoResults:
 
     @property
     def _exact(self) -> Mask:
-        return np.array([fit.exact for fit in self._stage.fits])
+        return self._stage.exact
 
     @property
     def _support(self) -> Mask:

@@ -101,7 +101,7 @@ def lasso_summary(results: "LassoResults", max_rows: int | None) -> Summary:
     shown = excerpt.strongest(design, among, np.abs(standardized), rows)
     columns = {"post-LASSO": post, "LASSO": penalized, "standardised": standardized}
     table = pd.DataFrame(
-        {name: each[shown] for name, each in columns.items()}, excerpt.index(design, shown)
+        {name: each[shown] for name, each in columns.items()}, groups.index(design, shown)
     )
     title = "Selected coefficients"
     notes = [
@@ -171,7 +171,7 @@ def _term_tests(targets: Targets, alpha: float, max_rows: int | None) -> tuple[p
         chosen = np.zeros_like(targets.mask)
         chosen[:, slots] = True
         draws = _maxima(targets, chosen)
-        pvalue = bootstrap.pvalue(int((draws >= bootstrap.bar(statistic)).sum()), len(draws))
+        pvalue = bootstrap.joint_pvalue(draws, statistic)
         tests.append((bootstrap.critical_value(draws, alpha), pvalue))
     table[["crit.", "P>max|t|"]] = np.where(table[["tested"]] > 0, np.array(tests), np.nan)
     return table, left_out

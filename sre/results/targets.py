@@ -97,11 +97,8 @@ class Targets:
         known = np.isfinite(self.column(self.found.values, chosen))
         null = align(value, self.index(chosen), known)[known]
         statistic = np.abs((self.found.values[members] - null) / self.found.errors[members]).max()
-        draws = self.maxima(members)
-        exceedances = int(np.count_nonzero(draws >= bootstrap.bar(statistic)))
-        return JointTest(
-            float(statistic), float(bootstrap.pvalue(exceedances, len(draws))), len(members)
-        )
+        pvalue = bootstrap.joint_pvalue(self.maxima(members), statistic)
+        return JointTest(float(statistic), pvalue, len(members))
 
     def decide(self, chosen: Mask, control: Control, alpha: float) -> pd.DataFrame:
         """Each coefficient's adjusted ``pvalue``, and whether to ``reject`` that it is zero."""
@@ -143,26 +140,40 @@ class Targets:
         out[:, tested] = statistics, pvalues
         return out[0], out[1]
 
+    def estimates(
+        self, shown: groups.Places, alpha: float, joint_critical: float
+    ) -> dict[str, Floats]:
+        """The estimates and intervals of those ``shown``, as columns; NaN where there is none."""
+        found = self.found
+        places = self.by_slot(np.arange(len(found.values), dtype=float))[shown]
+        known = np.isfinite(places)
+        members = places[known].astype(np.int64)
+        values, errors, pvalues, critical = np.full((4, len(known)), np.nan)
+        values[known], errors[known] = found.values[members], found.errors[members]
+        pvalues[known] = self.inference.tails.pvalues[members]
+        critical[known] = self.critical_values(alpha, members)
+        return {
+            "estimate": values,
+            "std_error": errors,
+            "tvalue": values / errors,
+            "pvalue": pvalues,
+            "lower": values - critical * errors,
+            "upper": values + critical * errors,
+            "joint_lower": values - joint_critical * errors,
+            "joint_upper": values + joint_critical * errors,
+        }
+
     def table(self, alpha: float) -> pd.DataFrame:
         """Each target with its single interval, and its joint interval over all targets."""
-        found, (equations, slots) = self.found, np.nonzero(self.mask)
-        values, errors = self.column(found.values), self.column(found.errors)
-        single = errors * self.column(self.critical_values(alpha))
-        joint = errors * self.region(self.mask, alpha).critical_value
+        equations, slots = np.nonzero(self.mask)
+        joint = self.region(self.mask, alpha).critical_value
         terms = np.array([*(term.name for term in self.design.terms), INTERCEPT], object)
         return pd.DataFrame(
             {
                 "equation": self.design.equations.to_flat_index()[equations],
                 "regressor": groups.slot_names(self.design)[slots],
                 "term": terms[self.inference.labels[slots]],
-                "estimate": values,
-                "std_error": errors,
-                "tvalue": values / errors,
-                "pvalue": self.column(self.inference.tails.pvalues),
-                "lower": values - single,
-                "upper": values + single,
-                "joint_lower": values - joint,
-                "joint_upper": values + joint,
+                **self.estimates((equations, slots), alpha, joint),
             }
         )
 
