@@ -23,8 +23,8 @@ import study
 from markets import complete, read_folder
 
 import sre
-from sre.core.nodewise import NODEWISE_DRAWS
-from sre.core.workers import Workers
+from sre.core.debias.nodewise import NODEWISE_DRAWS
+from sre.core.runtime.workers import Workers
 
 FORMULA = "r ~ B + vix + lag(r)"
 DRAWS = 5000

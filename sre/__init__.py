@@ -15,19 +15,19 @@ from sre.exceptions import (
 
 if TYPE_CHECKING:
     from sre import datasets, measures, simulate
-    from sre.core.penalty import Penalty
+    from sre.core.selection.penalty import Penalty
     from sre.files import read_table
     from sre.model import SystemOfEquations
-    from sre.results.lasso import LassoResults
+    from sre.results.lasso_results import LassoResults
     from sre.results.network import Network
-    from sre.results.system import SystemResults
+    from sre.results.system_results import SystemResults
     from sre.systems.alphas import AlphaTest, alpha_test
-    from sre.systems.connectedness import Connectedness
     from sre.systems.graphical import graphical_model
-    from sre.systems.responses import ImpulseResponses
-    from sre.systems.structural import StructuralResults
-    from sre.systems.var import VAR
-    from sre.systems.var_results import VARLassoResults, VARResults
+    from sre.systems.var.autoregression import VAR
+    from sre.systems.var.connectedness import Connectedness
+    from sre.systems.var.responses import ImpulseResponses
+    from sre.systems.var.structural import StructuralResults
+    from sre.systems.var.var_results import VARLassoResults, VARResults
 
 __version__ = "0.1.0"
 
@@ -63,17 +63,17 @@ __all__ = [
 _MODULES = ("datasets", "measures", "simulate")
 _HOMES = {
     "AlphaTest": "systems.alphas",
-    "Connectedness": "systems.connectedness",
-    "ImpulseResponses": "systems.responses",
-    "LassoResults": "results.lasso",
+    "Connectedness": "systems.var.connectedness",
+    "ImpulseResponses": "systems.var.responses",
+    "LassoResults": "results.lasso_results",
     "Network": "results.network",
-    "Penalty": "core.penalty",
-    "StructuralResults": "systems.structural",
+    "Penalty": "core.selection.penalty",
+    "StructuralResults": "systems.var.structural",
     "SystemOfEquations": "model",
-    "SystemResults": "results.system",
-    "VAR": "systems.var",
-    "VARLassoResults": "systems.var_results",
-    "VARResults": "systems.var_results",
+    "SystemResults": "results.system_results",
+    "VAR": "systems.var.autoregression",
+    "VARLassoResults": "systems.var.var_results",
+    "VARResults": "systems.var.var_results",
     "alpha_test": "systems.alphas",
     "graphical_model": "systems.graphical",
     "read_table": "files",

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sre.core.arrays import Floats, Mask
-from sre.core.selection import FirstStage
-from sre.core.system import is_constant
+from sre.core.selection.stage import FirstStage
+from sre.core.selection.standardize import is_constant
 from sre.exceptions import (
     IdentificationWarning,
     InferenceWarning,

@@ -11,13 +11,15 @@ import numpy as np
 
 from sre import diagnostics
 from sre.core.arrays import Mask
-from sre.core.cluster import workers_for
-from sre.core.footprint import footprint
-from sre.core.inference import infer
-from sre.core.longrun import Kernel
-from sre.core.penalty import Penalty, Rule
-from sre.core.plan import make_plan
-from sre.core.selection import best_block_size, first_stage
+from sre.core.debias.plan import make_plan
+from sre.core.inference.estimates import infer
+from sre.core.runtime.cluster import workers_for
+from sre.core.runtime.footprint import footprint
+from sre.core.runtime.workers import Progress, Workers
+from sre.core.selection.longrun import Kernel
+from sre.core.selection.penalty import Penalty, Rule
+from sre.core.selection.stage import best_block_size, first_stage
+from sre.core.selection.standardize import Problem, standardize
 from sre.core.settings import (
     BlockSize,
     Calibration,
@@ -27,15 +29,13 @@ from sre.core.settings import (
     Settings,
     make_settings,
 )
-from sre.core.system import Problem, standardize
-from sre.core.workers import Progress, Workers
 from sre.exceptions import DataError, FormulaError, suggestion, warn
 from sre.formula import Design, design_from_arrays, design_from_formula
 from sre.memory import check_memory
 from sre.results import groups
 from sre.results.groups import Group
-from sre.results.lasso import LassoResults
-from sre.results.system import SystemResults
+from sre.results.lasso_results import LassoResults
+from sre.results.system_results import SystemResults
 from sre.results.targets import Targets
 
 Missing = Literal["drop", "raise"]

@@ -11,7 +11,7 @@ from sre.formula import design_from_formula
 from sre.model import SystemOfEquations
 from sre.report.summary import Summary
 from sre.results.network import Network
-from sre.results.system import SystemResults
+from sre.results.system_results import SystemResults
 
 
 def fit(args: Namespace) -> None:

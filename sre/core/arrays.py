@@ -1,10 +1,5 @@
-"""Array types, and the decorators that compile the inner loops."""
+"""Array types, and the precision to which arrays are trusted."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,27 +8,6 @@ Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-F = TypeVar("F", bound=Callable[..., Any])
-
 # A standardised series whose unexplained variance is below this is reproduced exactly. It leaves
 # room for data that were once stored in single precision.
 EXACT = 1e-12
-
-
-def compiled(function: F, **options: Any) -> F:
-    """Compile on first call, without the GIL so that threads can share the work."""
-    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
-    try:
-        return cast(F, jit(cache=True)(function))
-    except RuntimeError:  # No folder is writable: compile in every process instead.
-        return cast(F, jit()(function))
-
-
-def vectorized(function: F) -> F:
-    """As ``compiled``, but free to reorder sums, which SIMD instructions need.
-
-    Call it only from Python, or from a function that Python alone calls. Each caller then has its
-    own inlined copy. A shared copy is whichever was loaded first, and would round differently in
-    the process that compiled it and in those that read the cache.
-    """
-    return compiled(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)

@@ -8,9 +8,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from sre.core.arrays import Floats
-from sre.core.blocks import block_edges
-from sre.core.longrun import Kernel, LongRun, kernel_weights
-from sre.core.penalty import Noise, Penalty, Rule
+from sre.core.selection.blocks import block_edges
+from sre.core.selection.longrun import Kernel, LongRun, kernel_weights
+from sre.core.selection.penalty import Noise, Penalty, Rule
 from sre.exceptions import DataError, InferenceWarning, check_choice, warn
 
 Method = Literal["ls-iv", "lad-iv", "double-ls", "double-lad"]

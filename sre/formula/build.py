@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import FormulaError, check_choice, listing, suggestion
+from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset, read_data
-from sre.formula.dates import Calendar
 from sre.formula.design import Design, Term, describe_columns
 from sre.formula.evaluate import Evaluator
 from sre.formula.expand import Equations, Layout
 from sre.formula.missing import MISSING, complete_rows
 from sre.formula.parse import Formula, names_in, parse, quoting_advice
-from sre.formula.pool import Factors, FormulaRecipe, Piece
+from sre.formula.recipe import Factors, FormulaRecipe, Piece
 from sre.formula.scope import Scope
 from sre.formula.syntax import same_date_parts, tree, variables, without_selectors
-from sre.formula.values import Floats, label_index
+from sre.formula.variables import Floats, label_index
 
 
 def design_from_formula(

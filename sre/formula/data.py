@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sre.exceptions import DataError, suggestion
-from sre.formula.dates import looks_like_dates, read_dates, show_date
-from sre.formula.values import (
+from sre.formula.calendar import looks_like_dates, read_dates, show_date
+from sre.formula.variables import (
     Variable,
     as_table,
     check_names,

@@ -12,11 +12,11 @@ import patsy
 
 from sre.exceptions import DataError, FormulaError, suggestion
 from sre.formula import operations
+from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset
-from sre.formula.dates import Calendar
 from sre.formula.scope import UNKNOWN, Memory, Scope
 from sre.formula.syntax import SELECTORS, called, quoted_name, tree
-from sre.formula.values import (
+from sre.formula.variables import (
     Variable,
     align,
     as_finite,

@@ -14,7 +14,7 @@ from patsy.redundancy import pick_contrasts_for_term
 from sre.exceptions import FormulaError, listing
 from sre.formula.design import INTERCEPT
 from sre.formula.parse import Formula, Product
-from sre.formula.pool import Factors, Piece, Segment
+from sre.formula.recipe import Factors, Piece, Segment
 from sre.formula.syntax import Factor, same_date_parts, tree
 from sre.memory import check_memory
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sre.exceptions import DataError, MissingDataWarning, listing, warn
-from sre.formula.dates import Calendar, show_date
-from sre.formula.values import Floats
+from sre.formula.calendar import Calendar, show_date
+from sre.formula.variables import Floats
 
 MISSING = ("drop", "raise")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import FormulaError, listing
-from sre.formula.values import Variable, as_finite, as_numbers, labelled, units_of
+from sre.formula.variables import Variable, as_finite, as_numbers, labelled, units_of
 
 _TESTS_FOR_MISSING = ("isna", "isnan", "isnull", "notna", "notnull", "isfinite")
 

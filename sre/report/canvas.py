@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from sre.report.cells import label
+from sre.report.formats import label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

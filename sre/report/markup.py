@@ -9,7 +9,7 @@ from html import escape
 from numbers import Real
 from typing import Any
 
-from sre.report.cells import Column, Table, label, wrap
+from sre.report.formats import Column, Table, label, wrap
 from sre.report.text import WIDTH, panels
 
 Pairs = Sequence[tuple[str, str]]

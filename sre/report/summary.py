@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sre.report import markup, text
-from sre.report.cells import PVALUE, Table, cell, label
+from sre.report.formats import PVALUE, Table, cell, label
 
 __all__ = ["PVALUE", "Summary", "Table"]
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from sre.report.cells import Column, Table, width, wrap
+from sre.report.formats import Column, Table, width, wrap
 
 WIDTH = 100
 _NARROWEST = 78

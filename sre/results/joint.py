@@ -8,8 +8,8 @@ import pandas as pd
 
 from sre.core.arrays import Floats
 from sre.exceptions import DataError, listing
-from sre.report.cells import PVALUE, cell
 from sre.report.coefficients import plot_region
+from sre.report.formats import PVALUE, cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

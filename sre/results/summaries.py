@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sre.core import bootstrap
 from sre.core.arrays import Indices, Mask
-from sre.core.penalty import Penalty
+from sre.core.inference import bootstrap
+from sre.core.selection.penalty import Penalty
 from sre.formula import INTERCEPT, Design
-from sre.report.cells import cell, label
+from sre.report.formats import cell, label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows
 from sre.results import excerpt, groups
 from sre.results.targets import Targets
 
 if TYPE_CHECKING:
-    from sre.results.lasso import LassoResults
-    from sre.results.system import SystemResults
+    from sre.results.lasso_results import LassoResults
+    from sre.results.system_results import SystemResults
 
 _FORMATS: dict[Hashable, str] = {
     "t": ".2f",

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from sre.core import bootstrap
 from sre.core.arrays import Floats, Indices, Mask, Singles
-from sre.core.inference import USUAL_ALPHA, Coefficients, Inference
-from sre.core.workers import Workers
+from sre.core.inference import bootstrap
+from sre.core.inference.estimates import USUAL_ALPHA, Coefficients, Inference
+from sre.core.runtime.workers import Workers
 from sre.exceptions import FormulaError
 from sre.formula import INTERCEPT, Design
 from sre.results import groups

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from sre.core.bootstrap import check_alpha, tail_count
+from sre.core.inference.bootstrap import check_alpha, tail_count
 from sre.formula import INTERCEPT
 from sre.model import Missing, SystemOfEquations
 from sre.report.summary import Summary
-from sre.results.system import SystemResults
-from sre.systems import summaries
+from sre.results.system_results import SystemResults
 from sre.systems.inputs import as_blocks, design_of, positions
+from sre.systems.var import reports as summaries
 
 # With at least this many dates for each factor, OLS on all of them costs little precision.
 _DATES_PER_FREE_FACTOR = 5

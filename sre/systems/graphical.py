@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sre.core.bootstrap import check_alpha
+from sre.core.inference.bootstrap import check_alpha
 from sre.exceptions import DataError, check_choice
 from sre.model import Missing, SystemOfEquations
 from sre.results.links import find_network

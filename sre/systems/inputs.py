@@ -10,8 +10,8 @@ import pandas as pd
 from sre.core.arrays import Indices
 from sre.exceptions import FormulaError, suggestion
 from sre.formula import Design, as_block, design_from_formula
-from sre.formula.dates import Calendar
-from sre.formula.values import Variable, as_table, label_index, own_index
+from sre.formula.calendar import Calendar
+from sre.formula.variables import Variable, as_table, label_index, own_index
 
 
 def as_blocks(**variables: Any) -> dict[str, pd.DataFrame]:

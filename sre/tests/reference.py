@@ -16,8 +16,8 @@ from scipy.stats import norm
 from sklearn.linear_model import Lasso
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from sre.core.calibration import multipliers
-from sre.core.penalty import Penalty, stream_of
+from sre.core.inference.calibration import multipliers
+from sre.core.selection.penalty import Penalty, stream_of
 from sre.core.settings import make_settings
 
 

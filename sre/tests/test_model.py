@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import sre
-from sre.core import workers
+from sre.core.runtime import workers
 from sre.tests.core.samples import DRAWS, METHODS, assert_same_inference, fit, system
 from sre.tests.formula.helpers import long, wide
 

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sre.report.cells import cell
+from sre.report.formats import cell
 from sre.report.summary import Summary, Table
 
 NAMES = [

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
-from sre.core.calibration import multipliers
-from sre.core.penalty import stream_of
+from sre.core.inference.calibration import multipliers
+from sre.core.selection.penalty import stream_of
 from sre.core.settings import make_settings
 from sre.tests.core.samples import DRAWS, METHODS, fit, noise, system, with_constant
 from sre.tests.reference import long_run_variance, ols, remainder

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import sre
-from sre.core.bootstrap import Bootstrap
+from sre.core.inference.bootstrap import Bootstrap
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,120 @@
+"""One equation, fitted on a chosen set of its regressors by least squares or at the median."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sre.core.arrays import Floats, Indices, Mask
+from sre.core.debias import median
+from sre.core.runtime.compiler import compiled
+from sre.core.selection.lasso import Lasso
+from sre.core.selection.pool import Regression, least_squares, residuals
+from sre.core.selection.standardize import System
+from sre.core.settings import Settings
+
+# The position that stands for the intercept, after an equation's columns.
+CONSTANT = -1
+
+
+class Equation(NamedTuple):
+    """A fit in standardised units.
+
+    ``coef`` has an entry for each column, and then the intercept at position ``CONSTANT``.
+    ``fitted`` counts the coefficients that were estimated.
+    """
+
+    system: System
+    number: int
+    support: Mask
+    coef: Floats
+    resid: Floats
+    fitted: int
+
+    @property
+    def regression(self) -> Regression:
+        return self.system.equations[self.number]
+
+    @property
+    def used(self) -> Indices:
+        """The positions of the regressors that have a coefficient."""
+        return np.flatnonzero(self.coef[:CONSTANT])
+
+    def regressors(self, positions: Indices) -> Floats:
+        values = self.system.pool.values[np.append(self.regression.columns, 0)[positions]]
+        values[positions == CONSTANT] = 1
+        return values
+
+    def fitted_regressors(self) -> Floats:
+        """The regressors that have a coefficient, and the constant if there is one."""
+        constant = bool(self.system.intercept[self.number])
+        return self.regressors(np.append(self.used, CONSTANT) if constant else self.used)
+
+    def moments(self, instruments: Floats, positions: Indices) -> tuple[Floats, Floats]:
+        """``v'v`` and ``v'x`` for each instrument and the regressor at its position."""
+        return _moments(instruments, self.system.pool.values, self.regression.columns, positions)
+
+    def union(self, position: int, nodewise: Lasso) -> Mask:
+        """A target, and the regressors that this fit or the target's nodewise fit selected."""
+        selected = np.zeros(len(self.system.pool.values), bool)
+        selected[nodewise.regression.columns[nodewise.support]] = True
+        union = self.support | selected[self.regression.columns]
+        if position != CONSTANT:
+            union[position] = True
+        return union
+
+    def partial_out(self, position: int, support: Mask) -> Floats:
+        """What is left of one regressor, or of the constant, given the others in ``support``."""
+        system, (_, columns, free) = self.system, self.regression
+        if position == CONSTANT:
+            # Uncentred regressors can be nearly constant, too nearly for the normal equations.
+            rows, ones = columns[support], np.ones(system.nobs)
+            raw = system.pool.values[rows] + (system.means[rows] / system.scales[rows])[:, None]
+            return ones - np.linalg.lstsq(raw.T, ones, rcond=None)[0] @ raw
+        others = support.copy()
+        others[position] = False
+        on_others = Regression(int(columns[position]), columns, free)
+        return residuals(system.pool, on_others, least_squares(system.pool, on_others, others))
+
+    def refit(self, support: Mask) -> "Equation":
+        """OLS on ``support``."""
+        coef = least_squares(self.system.pool, self.regression, support)
+        return _with_coef(self.system, self.number, support, coef)
+
+    def at_median(self) -> "Equation":
+        """The median regression on the same regressors, found from this fit's residuals."""
+        system, used = self.system, self.used
+        regressors = self.regressors(used)
+        shift = median.median_regression(
+            self.resid, regressors, bool(system.intercept[self.number])
+        )
+        coef = self.coef[:CONSTANT].copy()
+        coef[used] += shift[1:]
+        return self._replace(
+            coef=np.append(coef, system.constant(self.number, coef) + shift[0]),
+            resid=self.resid - shift[0] - shift[1:] @ regressors,
+        )
+
+
+def first_fit(system: System, j: int, fit: Lasso, settings: Settings) -> Equation:
+    """The fit that de-biasing starts from: the LASSO's, or its refit at the median."""
+    start = _with_coef(system, j, fit.support, fit.coef(settings.post_lasso))
+    at_median = settings.median and settings.post_lasso and not settings.paper
+    return start.at_median() if at_median else start
+
+
+def _with_coef(system: System, j: int, support: Mask, coef: Floats) -> Equation:
+    resid = residuals(system.pool, system.equations[j], coef)
+    fitted = int(np.count_nonzero(coef) + system.intercept[j])
+    return Equation(system, j, support, np.append(coef, system.constant(j, coef)), resid, fitted)
+
+
+@compiled
+def _moments(
+    instruments: Floats, values: Floats, columns: Indices, positions: Indices
+) -> tuple[Floats, Floats]:
+    squares, products = np.empty(len(positions)), np.empty(len(positions))
+    for i, position in enumerate(positions):
+        v = instruments[i]
+        squares[i] = np.dot(v, v)
+        products[i] = v.sum() if position == CONSTANT else np.dot(v, values[columns[position]])
+    return squares, products

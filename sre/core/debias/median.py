@@ -1,0 +1,163 @@
+"""Median regression, the density at the median, and the root of the sign score."""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from sre.core.arrays import Floats, Indices, Mask
+from sre.core.runtime.compiler import compiled, vectorized
+
+# On data of unit spread. Standard errors are hundreds of times larger.
+_TOLERANCE = 1e-4
+# Residuals this small, relative to the spread, are points that QuantReg's fit passes through.
+_FITTED = 1e-3
+# Standardised residuals this small are zero but for rounding.
+TIE = 1e-9
+
+
+def spread(resid: Floats) -> float:
+    """The standard deviation, or what untied quartiles imply for it if that is less."""
+    ordered = np.sort(resid)
+    low, high = np.interp([0.25, 0.75], np.linspace(0, 1, len(resid)), ordered)
+    deviation = float(resid.std())
+    robust = (high - low) / 1.34
+    return min(deviation, robust) if robust > TIE * deviation else deviation
+
+
+def median_regression(response: Floats, regressors: Floats, intercept: bool) -> Floats:
+    """The intercept (zero without one) and the slopes on linearly independent rows.
+
+    QuantReg's thresholds are absolute, so it gets a response of unit spread.
+    """
+    if not len(regressors):
+        return np.array([np.median(response) if intercept else 0.0])
+    from statsmodels.regression.quantile_regression import QuantReg
+
+    scale = spread(response) or 1.0
+    exog = np.vstack([np.ones(len(response)), regressors] if intercept else [regressors]).T
+    with np.errstate(all="ignore"):  # Its own standard errors, which we do not use, may be 0/0.
+        model = QuantReg(response / scale, exog, hasconst=intercept)
+        coef = scale * model.fit(q=0.5, vcov="iid", p_tol=_TOLERANCE).params
+    return coef if intercept else np.append(0.0, coef)
+
+
+def interpolated(resid: Floats) -> Mask:
+    """The points that a median regression passes through; none if most residuals are tied."""
+    through = np.abs(resid) < _FITTED * spread(resid)
+    return through & (2 * through.sum() < len(resid))
+
+
+def deviation(resid: Floats) -> float:
+    """The median's counterpart of the standard deviation: ``1 / 2f(0)``, were the errors normal."""
+    return float(np.sqrt(np.pi / 2) * spread(resid))
+
+
+def density(resid: Floats, fitted: int, plain: bool) -> tuple[float, bool]:
+    """The errors' density at zero, and whether a mass of ties there makes it meaningless.
+
+    The kernel is Epanechnikov's and the bandwidth Hall and Sheather's. Unless ``plain``, two biases
+    are removed: a median regression passes through as many points as it has ``fitted``
+    coefficients, and smoothing flattens a peak, here by as much as it would a normal one.
+    """
+    from statsmodels.regression.quantile_regression import kernels
+
+    kept = resid if plain else resid[np.argsort(np.abs(resid))[fitted:]]
+    scale, h = spread(kept), bandwidth(len(resid))
+    if scale < TIE:
+        return 1 / TIE, True
+    height = kernels["epa"](kept / (scale * h)).mean() / (scale * h)
+    flattening = 1.0 if plain else 1 - h**2 / 10 + 3 * h**4 / 280 - h**6 / 1008
+    tied = np.mean(np.abs(kept) < _FITTED * scale) > 0.1 + 3 / len(kept)
+    return float(height / flattening), bool(tied)
+
+
+@vectorized
+def relative_densities(errors: Floats, instruments: Floats, scale: float) -> Floats:
+    """The density at zero on the dates that weigh most in each estimate, relative to all dates.
+
+    Errors tend to be wide when regressors are, and the estimate is then less precise than their
+    overall density implies. A broad Cauchy kernel keeps the ratio's noise down.
+    """
+    out = np.ones(len(errors))
+    for i in range(len(errors)):
+        near = count = weighted = weight = 0.0
+        for t in range(errors.shape[1]):
+            distance, square = errors[i, t] / scale, instruments[i, t] ** 2
+            counted = 1.0 if abs(distance) > _FITTED else 0.0
+            closeness = counted / (1 + 4 * distance**2)
+            near, count = near + closeness, count + counted
+            weighted, weight = weighted + closeness * square, weight + counted * square
+        if weight > 0:
+            out[i] = (weighted / weight) / (near / count)
+    return out
+
+
+@cache
+def bandwidth(nobs: int) -> float:
+    """Hall and Sheather's bandwidth at the median, for errors of unit spread."""
+    from statsmodels.regression.quantile_regression import hall_sheather
+
+    return float(2 * ndtri(0.5 + hall_sheather(nobs, 0.5)))
+
+
+def exact_roots(resid: Floats, directions: Floats, instruments: Floats, reach: Floats) -> Floats:
+    """For each target, the step δ at which ``Σ v sign(resid − δ x)`` changes sign.
+
+    For want of a root within ``±reach``, it is the edge that the score points to.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        jumps = np.nan_to_num(resid / directions, nan=np.inf)
+    return _roots(jumps, np.argsort(jumps, axis=1), resid, directions, instruments, reach)
+
+
+@compiled
+def _roots(
+    jumps: Floats,
+    order: Indices,
+    resid: Floats,
+    directions: Floats,
+    instruments: Floats,
+    reach: Floats,
+) -> Floats:
+    """The score is a step function that falls by ``2 v sign(x)`` at each ``resid / x``: walk along
+    the jumps in order and keep the crossing nearest zero."""
+    out = np.empty(len(jumps))
+    for i in range(len(jumps)):
+        v, x = instruments[i], directions[i]
+        score = 0.0
+        for t in range(len(resid)):
+            score += v[t] * np.sign(x[t] if x[t] != 0 else resid[t])
+        best, at_zero = np.inf, score
+        for t in order[i]:
+            after = score - 2 * v[t] * np.sign(x[t])
+            if (score > 0) != (after > 0) and abs(jumps[i, t]) < abs(best):
+                best = jumps[i, t]
+            if jumps[i, t] <= 0:
+                at_zero = after
+            score = after
+        out[i] = best if abs(best) < reach[i] else np.sign(at_zero) * reach[i]
+    return out
+
+
+def inverse_qr_roots(
+    resid: Floats, directions: Floats, instruments: Floats, reach: Floats
+) -> Floats:
+    """As ``exact_roots``, by Chernozhukov and Hansen's inverse quantile regression: the step at
+    which the median regression of ``resid − δ x`` on the instrument has no slope."""
+    from scipy.optimize import brentq
+
+    def slope(step: float, x: Floats, v: Floats) -> float:
+        return float(
+            median_regression(resid - step * x, v[None] / np.sqrt(np.mean(v**2)), False)[1]
+        )
+
+    steps = np.empty(len(reach))
+    for i, (x, v, edge) in enumerate(zip(directions, instruments, reach, strict=True)):
+        if slope(edge, x, v) > 0:
+            steps[i] = edge
+        elif slope(-edge, x, v) < 0:
+            steps[i] = -edge
+        else:
+            steps[i] = brentq(slope, -edge, edge, args=(x, v), xtol=_TOLERANCE * edge / 10)
+    return steps

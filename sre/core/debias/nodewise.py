@@ -1,0 +1,272 @@
+"""Instruments: what is left of each target after regressing it on its equation's other regressors.
+
+A target that most equations share is regressed once, on the other shared columns. That fit serves
+every equation in which it is still optimal, which leaves only a few to be fitted again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from sre.core.arrays import Floats, Indices, Mask
+from sre.core.inference.dependence import trusted_lags
+from sre.core.runtime.compiler import compiled
+from sre.core.runtime.workers import Workers
+from sre.core.selection import lasso
+from sre.core.selection.lasso import Lasso
+from sre.core.selection.longrun import (
+    LongRun,
+    autocorrelations,
+    score_deviations,
+    score_variance,
+    scratch_for,
+)
+from sre.core.selection.pool import Pool, Regression, make_pool
+from sre.core.selection.stage import FirstStage, fit_pilots, select
+from sre.core.selection.standardize import System, gram_size
+from sre.core.settings import Settings
+
+# A refit keeps the shared fit's loadings unless it changes the residual variance by more than this.
+_RELOAD = 0.1
+# This many draws pin the penalty down to about half a percent, which is plenty for instruments.
+NODEWISE_DRAWS = 1000
+
+
+class Instruments(NamedTuple):
+    """For each of some targets: the instrument, its autocorrelations, and the fit behind it."""
+
+    values: Floats
+    autocorrelations: Floats
+    fits: list[Lasso]
+
+    def take(self, keep: Mask) -> "Instruments":
+        fits = list(compress(self.fits, keep))
+        return Instruments(self.values[keep], self.autocorrelations[keep], fits)
+
+    def join(self, other: "Instruments") -> "Instruments":
+        values = np.vstack([self.values, other.values])
+        correlations = np.vstack([self.autocorrelations, other.autocorrelations])
+        return Instruments(values, correlations, self.fits + other.fits)
+
+
+@dataclass(frozen=True, eq=False)
+class Nodewise:
+    """The nodewise regressions of a system.
+
+    ``shared`` has a row for each shared column that is a target; ``row_of`` maps the pool to those
+    rows, or to -1. Of each such fit, ``lasso_resid`` holds the penalised residuals and ``supports``
+    the shared columns it uses. ``own`` has the other fits, by equation and pool column.
+    """
+
+    shared: Instruments
+    row_of: Indices
+    lasso_resid: Floats
+    supports: Mask
+    levels: Floats
+    free: Mask
+    own: dict[tuple[int, int], Lasso]
+    long_run: LongRun
+    post_lasso: bool
+    block_size: int
+
+
+def penalty_share(system: System, settings: Settings) -> float:
+    """The nodewise penalty as a share of what the first stage's rule would give.
+
+    A control that both stages leave out biases the estimate, so with two rows or more for each
+    regressor it pays to select generously. With fewer that overfits and widens the intervals.
+    """
+    widest = max(len(equation.columns) for equation in system.equations)
+    return 0.5 if system.nobs >= 2 * widest and not settings.paper else 1.0
+
+
+def fit_nodewise(
+    stage: FirstStage, targets: Sequence[Indices], settings: Settings, workers: Workers
+) -> Nodewise:
+    """Run each distinct nodewise regression; ``targets`` are positions in each equation."""
+    system = stage.system
+    pool, count = system.pool, system.shared
+    votes, wanted = np.zeros(len(pool.values)), np.zeros(len(pool.values), bool)
+    own: dict[tuple[int, int], Regression] = {}
+    for j, (equation, positions) in enumerate(zip(system.equations, targets, strict=True)):
+        votes[equation.columns] += np.where(equation.free, 1, -1)
+        wanted[equation.columns[positions]] = True
+        for position in positions[equation.columns[positions] >= count]:
+            own[j, int(equation.columns[position])] = _on_the_rest(equation, position)
+
+    common = Regression(-1, np.arange(count), votes[:count] > 0)
+    rows = np.flatnonzero(wanted[:count])
+    regressions = [_on_the_rest(common, row) for row in rows.tolist()] + list(own.values())
+    fits = _fit_all(pool, regressions, stage, settings, workers)
+
+    shared = fits[: len(rows)]
+    row_of = np.full(len(pool.values), -1)
+    row_of[rows] = np.arange(len(rows))
+    supports = np.zeros((len(rows), count), bool)
+    for support, fit in zip(supports, shared, strict=True):
+        support[fit.regression.columns[fit.support]] = True
+    return Nodewise(
+        shared=_instruments(pool, shared, settings.post_lasso, stage.block_size),
+        row_of=row_of,
+        lasso_resid=_residuals(pool, shared, post_lasso=False),
+        supports=supports,
+        levels=np.array([fit.level for fit in shared]),
+        free=common.free,
+        own=dict(zip(own, fits[len(rows) :], strict=True)),
+        long_run=settings.long_run(system.nobs, stage.block_size),
+        post_lasso=settings.post_lasso,
+        block_size=stage.block_size,
+    )
+
+
+def instruments(nodewise: Nodewise, system: System, j: int, positions: Indices) -> Instruments:
+    """The instruments of equation ``j``'s targets, which stand at ``positions`` in it."""
+    pool, equation = system.pool, system.equations[j]
+    rows = nodewise.row_of[equation.columns[positions]]
+    reused = rows >= 0
+    reused[reused] = _still_optimal(nodewise, system, equation, rows[reused])
+
+    shared, again = nodewise.shared, np.flatnonzero(~reused)
+    refits = []
+    for row, position in zip(rows[again], positions[again], strict=True):
+        if row < 0:
+            refits.append(nodewise.own[j, equation.columns[position]])
+        else:
+            regression = _on_the_rest(equation, position)
+            refits.append(_refit(pool, regression, shared.fits[row], nodewise.long_run))
+    fresh = _instruments(pool, refits, nodewise.post_lasso, nodewise.block_size)
+    if not reused.any():
+        return fresh
+
+    values, correlations = shared.values[rows], shared.autocorrelations[rows]
+    values[again], correlations[again] = fresh.values, fresh.autocorrelations
+    fits = [shared.fits[row] for row in rows.tolist()]
+    for i, fit in zip(again, refits, strict=True):
+        fits[i] = fit
+    return Instruments(values, correlations, fits)
+
+
+def intercept_instruments(
+    stage: FirstStage,
+    equations: Sequence[int],
+    reproduced: Sequence[Mask],
+    settings: Settings,
+    workers: Workers,
+) -> dict[int, Instruments]:
+    """For each of ``equations``, what is left of the constant given its uncentred regressors.
+
+    Columns in an exact relation are not penalised, so that a constant they reproduce is noticed.
+    """
+    if not equations:
+        return {}
+    system = stage.system
+    count = len(system.pool.values) - len(system.equations)
+    offsets = (system.means / system.scales)[:count, None]
+    raw = (system.pool.values[:count] + offsets) / np.sqrt(1 + offsets**2)
+
+    distinct: dict[tuple[bytes, bytes], Regression] = {}
+    keys = []
+    for j in equations:
+        _, columns, free = system.equations[j]
+        keys.append((columns.tobytes(), (free | reproduced[j]).tobytes()))
+        distinct[keys[-1]] = Regression(count, columns, free | reproduced[j])
+    pool = make_pool(
+        np.vstack([raw, np.ones(system.nobs)]), gram_size(system.shared, len(distinct))
+    )
+    fits = _fit_all(pool, list(distinct.values()), stage, settings, workers)
+    found = {
+        key: _instruments(pool, [fit], settings.post_lasso, stage.block_size)
+        for key, fit in zip(distinct, fits, strict=True)
+    }
+    return {j: found[key] for j, key in zip(equations, keys, strict=True)}
+
+
+def _fit_all(
+    pool: Pool,
+    regressions: Sequence[Regression],
+    stage: FirstStage,
+    settings: Settings,
+    workers: Workers,
+) -> list[Lasso]:
+    long_run = settings.long_run(stage.system.nobs, stage.block_size)
+    pilots = fit_pilots(pool, regressions, long_run, True, workers)
+    share = penalty_share(stage.system, settings)
+    fewer = replace(settings, draws=min(settings.draws, NODEWISE_DRAWS))
+    return select(pool, pilots, fewer, stage.block_size, share, workers)
+
+
+def _on_the_rest(equation: Regression, position: int) -> Regression:
+    keep = np.arange(len(equation.columns)) != position
+    return Regression(int(equation.columns[position]), equation.columns[keep], equation.free[keep])
+
+
+def _residuals(pool: Pool, fits: Sequence[Lasso], post_lasso: bool) -> Floats:
+    rows = [fit.resid(pool, post_lasso) for fit in fits]
+    return np.array(rows).reshape(len(fits), pool.values.shape[1])
+
+
+def _instruments(pool: Pool, fits: list[Lasso], post_lasso: bool, block_size: int) -> Instruments:
+    values = _residuals(pool, fits, post_lasso)
+    return Instruments(
+        values, trusted_lags(autocorrelations(values), values.shape[1], block_size), fits
+    )
+
+
+def _still_optimal(nodewise: Nodewise, system: System, equation: Regression, rows: Indices) -> Mask:
+    """Whether each shared fit in ``rows`` also solves its problem on this equation's columns."""
+    inside = equation.columns < system.shared
+    shared, added = equation.columns[inside], equation.columns[~inside]
+    if equation.free[~inside].any() or (equation.free[inside] != nodewise.free[shared]).any():
+        return np.zeros(len(rows), bool)
+    lacking = np.ones(system.shared, bool)
+    lacking[shared] = False
+    intact = ~nodewise.supports[np.ix_(rows, lacking)].any(axis=1)
+    resid, lasso_resid = nodewise.shared.values, nodewise.lasso_resid
+    return intact & _stay_out(
+        system.pool.values, added, rows, resid, lasso_resid, nodewise.levels, nodewise.long_run
+    )
+
+
+@compiled
+def _stay_out(
+    values: Floats,
+    added: Indices,
+    rows: Indices,
+    resid: Floats,
+    lasso_resid: Floats,
+    levels: Floats,
+    long_run: LongRun,
+) -> Mask:
+    """The optimality condition of a zero coefficient, ``|2 x'r| ≤ λΨ``, for each added column."""
+    out = np.ones(len(rows), np.bool_)
+    scratch = scratch_for(values.shape[1], long_run)
+    for i, row in enumerate(rows):
+        for column in added:
+            loading = np.sqrt(score_variance(values[column], resid[row], long_run, scratch))
+            out[i] &= 2 * abs(np.dot(values[column], lasso_resid[row])) <= levels[row] * loading
+    return out
+
+
+def _refit(pool: Pool, regression: Regression, base: Lasso, long_run: LongRun) -> Lasso:
+    """Carry a shared fit over to an equation's own columns, starting from its solution."""
+    if base.exact:
+        first = lasso.pilot(pool, regression, long_run, nodewise=True)
+        return lasso.settle(pool, first, base.level, long_run)
+    before = base.resid(pool)
+    loadings, start = np.full(len(pool.values), np.nan), np.zeros(len(pool.values))
+    loadings[base.regression.columns], start[base.regression.columns] = (
+        base.loadings,
+        base.penalized,
+    )
+    loadings, start = loadings[regression.columns], start[regression.columns]
+    added = np.isnan(loadings)
+    loadings[added] = score_deviations(pool.values, regression.columns[added], before, long_run)
+
+    fit = lasso.fit(pool, regression, base.level, loadings, start)
+    after = fit.resid(pool)
+    if fit.exact or abs(np.dot(after, after) / np.dot(before, before) - 1) <= _RELOAD:
+        return fit
+    return lasso.settle(pool, lasso.reload(pool, fit, long_run), base.level, long_run)

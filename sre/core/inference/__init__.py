@@ -1,0 +1,1 @@
+"""From scores to standard errors, draws and critical values."""

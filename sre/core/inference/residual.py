@@ -1,0 +1,84 @@
+"""The residual multiplier bootstrap: rebuild the responses and estimate again in every draw.
+
+The regressors stay as they are, lagged responses included, so the instruments are computed once.
+The penalty level is held at the sample's; selection and loadings are redone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sre.core.arrays import Floats, Indices
+from sre.core.debias.equation import first_fit
+from sre.core.debias.methods import debias
+from sre.core.debias.plan import Plan, Task
+from sre.core.inference.bootstrap import critical_value
+from sre.core.inference.calibration import calibrate, multipliers
+from sre.core.runtime.workers import Workers, split, turn
+from sre.core.selection import lasso
+from sre.core.selection.pool import Pool
+from sre.core.selection.standardize import System
+
+
+def residual_critical_values(
+    plan: Plan, tasks: Sequence[Task], alpha: float, workers: Workers
+) -> Floats:
+    """Critical values of ``|t|`` by equation and slot, from ``plan.settings.draws`` refits."""
+    cost = 50 * plan.system.nobs * plan.settings.draws
+    chunks = split(tasks, [cost * (len(task.fit.penalized) + 1) for task in tasks])
+    out = np.full((len(plan.system.equations), plan.system.width), np.nan)
+    for part in plan.map(workers, _critical_values, chunks, alpha, label="residual bootstrap"):
+        for j, slots, values in part:
+            out[j, slots] = values
+    return out
+
+
+def _critical_values(
+    tasks: Sequence[Task], plan: Plan, alpha: float
+) -> list[tuple[int, Indices, Floats]]:
+    out = []
+    for task in tasks:
+        with turn(plan.system.nobs * len(task.positions)):
+            slots, tvalues = _draws(plan, task)
+        out.append((task.index, slots, critical_value(np.square(tvalues, dtype=np.float32), alpha)))
+    return out
+
+
+def _draws(plan: Plan, task: Task) -> tuple[Indices, Floats]:
+    """One equation's targets, and ``(β* − β¹) / se*`` for each of them in each draw."""
+    settings, nobs, j = plan.settings, plan.system.nobs, task.index
+    positions, instruments = plan.instruments(task)
+    truth = first_fit(plan.system, j, task.fit, settings)
+    # Errors at the median are centred there already, and a mean would bring their outliers back.
+    errors = truth.resid if settings.median else truth.resid - truth.resid.mean()
+    row = task.fit.regression.response
+    signal = plan.system.pool.values[row] - truth.resid
+
+    lengths = np.diff(settings.edges(nobs, plan.block_size))
+    lengths[-1] += nobs - lengths.sum()
+    long_run = settings.long_run(nobs, plan.block_size)
+    tvalues = np.empty((len(positions), settings.draws))
+    system = _scratch(plan.system)
+    for draw, signs in enumerate(multipliers(settings, len(lengths), plan.stream(j)).T):
+        rebuilt = signal + errors * np.repeat(signs, lengths)
+        shift = rebuilt.mean() if system.intercept[j] else 0.0
+        system.pool.values[row] = rebuilt - shift
+        system.means[row] = plan.system.means[row] + shift * system.scales[row]
+        fit = lasso.settle(
+            system.pool, lasso.reload(system.pool, task.fit, long_run), task.fit.level, long_run
+        )
+        equation = first_fit(system, j, fit, settings)
+        estimates = debias(equation, positions, instruments, settings)
+        found = calibrate(
+            equation, estimates, instruments.autocorrelations, settings, plan.block_size
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tvalues[:, draw] = (estimates.values - truth.coef[positions]) / found.errors
+    return plan.slots(task, positions), np.nan_to_num(tvalues, nan=np.inf)
+
+
+def _scratch(system: System) -> System:
+    """A copy whose responses may be overwritten."""
+    pool = Pool(system.pool.values.copy(), system.pool.gram)
+    return replace(system, pool=pool, means=system.means.copy())

@@ -1,0 +1,1 @@
+"""Threads, clusters, compiled code and memory: nothing statistical."""

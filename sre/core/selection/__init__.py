@@ -1,0 +1,1 @@
+"""Which regressors matter: the pool, the solver, the loadings and the penalty."""

@@ -1,0 +1,175 @@
+"""The penalty level: high enough to dominate the noise in every score of the system at once."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal, get_args
+
+import numpy as np
+
+from sre.core.arrays import Floats, Indices, Singles
+from sre.core.runtime.compiler import vectorized
+from sre.core.runtime.workers import Workers, split
+from sre.core.selection import blocks
+from sre.core.selection.blocks import Law
+from sre.core.selection.lasso import Lasso, canonical_level
+from sre.core.selection.longrun import LongRun
+from sre.core.selection.pool import Pool
+from sre.exceptions import check_choice
+
+Rule = Literal["joint", "gaussian", "canonical"]
+Scope = Literal["system", "equation"]
+Scheme = Literal["non-overlapping", "circular", "stationary"]
+
+# Draws of scores computed at a time, so that they stay in the processor's cache.
+_TILE = 400_000
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """How the penalty level λ is chosen.
+
+    λ is ``2c √n`` times the ``1 − alpha`` quantile of ``max |Z_jk| / Ψ_jk``, where ``Z_jk`` mimics
+    the score ``Σ_t X_jk,t ε_j,t / √n`` and the loading ``Ψ_jk`` is its standard deviation.
+
+    Parameters
+    ----------
+    rule : {"joint", "gaussian", "canonical"}
+        Draw ``Z`` by the block multiplier bootstrap; draw it from the normal law with the scores'
+        long-run covariance; or draw nothing and use the bound ``Φ⁻¹(1 − alpha / 2KJ)``.
+    scope : {"system", "equation"}
+        Take the maximum, and λ, over the whole system or for each equation.
+    c : float
+        The margin by which λ exceeds the noise.
+    alpha : float
+        The chance allowed that it does not.
+    multipliers : {"normal", "rademacher", "mammen", "webb"}
+        The law of the multipliers, for the rule ``"joint"``.
+    blocks : {"non-overlapping", "circular", "stationary"}
+        How time is cut into blocks, for the rule ``"joint"``.
+    """
+
+    rule: Rule = "joint"
+    scope: Scope = "system"
+    c: float = 1.1
+    alpha: float = 0.1
+    multipliers: Law = "normal"
+    blocks: Scheme = "non-overlapping"
+
+    def __post_init__(self) -> None:
+        check_choice("penalty rule", self.rule, get_args(Rule))
+        check_choice("penalty scope", self.scope, get_args(Scope))
+        check_choice("multipliers", self.multipliers, get_args(Law))
+        check_choice("blocks", self.blocks, get_args(Scheme))
+        if not (isinstance(self.c, Real) and 0 < self.c < np.inf):
+            raise ValueError(f"The penalty's c must be a positive number, not {self.c!r}.")
+        if not (isinstance(self.alpha, Real) and 0 < self.alpha < 1):
+            raise ValueError(f"The penalty's alpha must lie between 0 and 1, not {self.alpha!r}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A recipe for the draws of ``Z``.
+
+    With ``separate`` each regression has its own multipliers, as in the paper. Otherwise all share
+    one set, which keeps the correlation between their scores.
+    """
+
+    penalty: Penalty
+    long_run: LongRun
+    edges: Indices
+    draws: int
+    seed: int
+    separate: bool
+
+    def multipliers(self, nobs: int, stream: int = 0) -> tuple[Singles, Indices]:
+        """Multipliers (stretches x draws), and the edges of the stretches of time they cover."""
+        rng = np.random.default_rng([self.seed, 1, stream])
+        law, scheme = self.penalty.multipliers, self.penalty.blocks
+        dates = np.arange(nobs + 1, dtype=np.int64)
+        if self.penalty.rule == "gaussian":
+            if not len(self.long_run.edges):
+                return blocks.correlated(nobs, self.draws, self.long_run.weights, rng), dates
+            law, scheme = "normal", "non-overlapping"
+        if scheme == "non-overlapping":
+            return blocks.draw(law, (len(self.edges) - 1, self.draws), rng), self.edges
+        innovations, size = blocks.draw(law, (nobs, self.draws), rng), int(self.edges[1])
+        if scheme == "circular":
+            return blocks.circular(innovations, size), dates
+        return blocks.stationary(innovations, size, rng), dates
+
+
+def penalty_levels(pool: Pool, pilots: Sequence[Lasso], noise: Noise, workers: Workers) -> Floats:
+    """The penalty level for each regression, from the pilots' residuals and loadings."""
+    penalty, nobs = noise.penalty, pool.values.shape[1]
+    counts = np.array([0 if p.exact else np.count_nonzero(~p.regression.free) for p in pilots])
+    if not counts.any():
+        return np.zeros(len(pilots))
+    if penalty.rule == "canonical":
+        if penalty.scope == "system":
+            counts = np.full(len(pilots), counts.sum())
+        return np.array([canonical_level(nobs, k, penalty.c, penalty.alpha) for k in counts])
+
+    common = None if noise.separate else noise.multipliers(nobs)
+    chunks = split(pilots, counts * (noise.draws * len(noise.edges) // 8))
+    parts = workers.map(_maxima, chunks, pool, noise, common, label="penalty")
+    if penalty.scope == "system":
+        quantiles = np.full(len(pilots), np.quantile(np.max(parts, axis=0), 1 - penalty.alpha))
+    else:
+        quantiles = np.concatenate(parts)
+    return 2 * penalty.c * np.sqrt(nobs) * quantiles.astype(np.float64)
+
+
+def _maxima(
+    pilots: Sequence[Lasso], pool: Pool, noise: Noise, common: tuple[Singles, Indices] | None
+) -> Singles:
+    """``max |Z| / Ψ`` over these regressions in each draw; or each regression's own quantile."""
+    pooled = noise.penalty.scope == "system"
+    maxima = np.zeros((1 if pooled else len(pilots), noise.draws), np.float32)
+    tile = np.empty((max(_TILE // noise.draws, 1), noise.draws), np.float32)
+    for i, first in enumerate(pilots):
+        if first.exact:
+            continue
+        response, columns, free = first.regression
+        multipliers, edges = common or noise.multipliers(
+            pool.values.shape[1], stream_of(pool.values[response])
+        )
+        keep = ~free & (first.loadings > 0)
+        resid, loadings = first.resid(pool), first.loadings[keep]
+        sums = _block_sums(pool.values, columns[keep], resid, loadings, edges)
+        for start in range(0, len(sums), len(tile)):
+            part = sums[start : start + len(tile)]
+            _raise_to(
+                maxima[0 if pooled else i], np.matmul(part, multipliers, out=tile[: len(part)])
+            )
+    return maxima[0] if pooled else np.quantile(maxima, 1 - noise.penalty.alpha, axis=1)
+
+
+def stream_of(response: Floats) -> int:
+    """A response's own random stream, the same whatever its position, name or units."""
+    return zlib.crc32(np.packbits(np.abs(response) > 0.7).tobytes())
+
+
+@vectorized
+def _block_sums(
+    values: Floats, rows: Indices, resid: Floats, loadings: Floats, edges: Indices
+) -> Singles:
+    """Each block's sum of the scores ``values[row] * resid``, over ``√n`` times the loading."""
+    out = np.empty((len(rows), len(edges) - 1), np.float32)
+    for i in range(len(rows)):
+        column, scale = values[rows[i]], 1 / (np.sqrt(len(resid)) * loadings[i])
+        for block in range(len(edges) - 1):
+            total = 0.0
+            for t in range(np.uint64(edges[block]), np.uint64(edges[block + 1])):
+                total += column[t] * resid[t]
+            out[i, block] = total * scale
+    return out
+
+
+@vectorized
+def _raise_to(largest: Singles, draws: Singles) -> None:
+    for i in range(len(draws)):
+        row = draws[i]
+        for b in range(len(row)):
+            largest[b] = max(largest[b], abs(row[b]))

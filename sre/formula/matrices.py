@@ -1,0 +1,156 @@
+"""Designs from arrays and frames, with no formula."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sre.exceptions import DataError, FormulaError, check_choice
+from sre.formula.calendar import Calendar
+from sre.formula.data import Dataset
+from sre.formula.design import INTERCEPT, Design, Term, describe_columns
+from sre.formula.missing import MISSING, complete_rows
+from sre.formula.variables import (
+    Floats,
+    Variable,
+    align,
+    as_finite,
+    as_table,
+    label_index,
+    labelled,
+    match_units,
+    own_index,
+    units_of,
+)
+from sre.memory import check_memory
+
+
+def as_block(values: Any, name: str) -> pd.DataFrame:
+    """Check one variable and return a float64 copy of it, sorted by date, with NaN kept.
+
+    Parameters
+    ----------
+    values : DataFrame, Series or array
+        Dates x units, or a single series.
+    name : str
+        What messages call it. Unnamed columns are called ``name``, or ``name1``, ``name2``, ...
+
+    Returns
+    -------
+    DataFrame
+    """
+    table = as_table(values, name)
+    return _on_calendar(table, name, Calendar({name: own_index(table)}), name)
+
+
+def design_from_arrays(
+    endog: Any, exog: Any, *, intercept: bool = True, missing: str = "drop"
+) -> Design:
+    """Regress every column of ``endog`` on all columns of ``exog``.
+
+    Parameters
+    ----------
+    endog, exog : DataFrame, Series or array
+        Dates x equations and dates x regressors. pandas objects are aligned by date and keep their
+        column labels; the columns of arrays are called ``y1``, ``y2``, ... and ``x1``, ``x2``, ...
+    intercept : bool
+        Whether each equation has an intercept.
+    missing : {"drop", "raise"}
+        What to do about rows with a missing value.
+
+    Returns
+    -------
+    Design
+    """
+    check_choice("missing", missing, MISSING)
+    tables = {"endog": as_table(endog, "endog"), "exog": as_table(exog, "exog")}
+    calendar = Calendar(Dataset(tables, list(tables)).indexes(["endog"], ["exog"]))
+    y = _on_calendar(tables["endog"], "endog", calendar, "y")
+    x = _on_calendar(_as_columns(tables["exog"]), "exog", calendar, "x")
+    _check_regressors(y, x)
+    equations, regressors = y.shape[1], x.shape[1]
+    check_memory(8 * equations * regressors, "Use fewer equations or fewer regressors.")
+
+    pool_names = tuple(map(str, x.columns.tolist()))
+    values, pool = y.to_numpy(), x.to_numpy()
+    names = [*map(str, y.columns.tolist()), *pool_names]
+    keep = complete_rows([values, pool], names, calendar, 0, missing)
+    rows = tuple(range(regressors))
+    return Design(
+        formula="endog ~ exog" if intercept else "endog ~ exog - 1",
+        dates=calendar.dates[keep],
+        equations=y.columns,
+        regressors=x.columns,
+        endog=values[keep],
+        pool=pool[keep],
+        pool_names=pool_names,
+        columns=np.tile(np.arange(regressors, dtype=np.int64), (equations, 1)),
+        intercept=np.full(equations, bool(intercept)),
+        terms=(Term("exog", rows, f"{describe_columns(regressors)} in every equation"),),
+        groups={"exog": rows},
+        pool_units=tuple(x.columns.tolist()),
+        equation_units=tuple(y.columns.tolist()),
+        dropped=int((~keep).sum()),
+        recipe=ArrayRecipe(x.columns, named=isinstance(exog, Variable)),
+    )
+
+
+@dataclass(frozen=True)
+class ArrayRecipe:
+    """Takes new regressors by name if they and the fitted ones have names, else by position."""
+
+    regressors: pd.Index
+    named: bool
+
+    def build(self, data: Any) -> tuple[pd.Index, Floats]:
+        """Return the dates and the pool for ``data``, with NaN where a value is missing."""
+        table = as_table(data, "exog")
+        labels = units_of(table)
+        if labels is not None and (self.named or self.regressors.isin(labels).all()):
+            table = match_units(table, self.regressors, "exog")
+        block = as_block(table, "exog")
+        if block.shape[1] != len(self.regressors):
+            raise DataError(
+                f"The new exog has {describe_columns(block.shape[1])}, but the model was fitted "
+                f"with {len(self.regressors)}. Pass dates x regressors."
+            )
+        return block.index, block.to_numpy(copy=True)
+
+
+def _as_columns(table: Any) -> Any:
+    """A lone unnamed regressor is x1, as in statsmodels."""
+    if isinstance(table, pd.Series):
+        return table.rename("x1") if table.name is None else table
+    return table[:, None] if table.ndim == 1 else table
+
+
+def _on_calendar(table: Any, name: str, calendar: Calendar, prefix: str) -> pd.DataFrame:
+    if isinstance(table, pd.DataFrame):
+        labels = table.columns.tolist()
+    elif table.ndim == 2:
+        labels = [f"{prefix}{k + 1}" for k in range(table.shape[1])]
+    else:
+        labels = [prefix if getattr(table, "name", None) is None else table.name]
+    columns = label_index(labels)
+    values = np.asarray(align(table, name, calendar)).reshape(len(calendar), -1)
+    numbers = as_finite(labelled(values, calendar.dates, columns), name)
+    return labelled(numbers, calendar.dates, columns)
+
+
+def _check_regressors(y: pd.DataFrame, x: pd.DataFrame) -> None:
+    if INTERCEPT in x.columns:
+        raise DataError(
+            f"exog has a column called {INTERCEPT}, the name of the constant that is added for "
+            "you. Drop that column or rename it."
+        )
+    twins = x.columns.get_indexer(y.columns)
+    shared = np.flatnonzero(twins >= 0)
+    left, right = y.to_numpy()[:, shared], x.to_numpy()[:, twins[shared]]
+    equal = left == right
+    same = (equal | np.isnan(left)).all(axis=0) & equal.any(axis=0)
+    if same.any():
+        raise FormulaError(
+            f"The response {y.columns[shared[same.argmax()]]} is also a column of exog. Drop it "
+            'there or, to regress each column on the rest, use the formula "y ~ others(y)".'
+        )

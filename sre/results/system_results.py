@@ -1,0 +1,297 @@
+"""De-biased estimates of a system, with their intervals, regions and tests."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sre.core.arrays import Floats
+from sre.core.debias.plan import make_plan
+from sre.core.inference import bootstrap
+from sre.core.inference.residual import residual_critical_values
+from sre.core.runtime.cluster import workers_for
+from sre.core.settings import FEWEST_DRAWS, check_integer
+from sre.exceptions import check_choice
+from sre.report.summary import Summary
+from sre.results import excerpt, plots
+from sre.results.groups import Group
+from sre.results.joint import JointRegion, JointTest, intervals
+from sre.results.lasso_results import LassoResults
+from sre.results.links import find_network
+from sre.results.network import Groups, Network
+from sre.results.summaries import system_summary
+from sre.results.targets import Targets
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_RESIDUAL_DRAWS = 499
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SystemResults:
+    """De-biased estimates and inference for a system, in the units of the data.
+
+    Returned by `SystemOfEquations.fit`. Results are immutable and can be pickled.
+
+    A *group* is a term (``"B"``), a row name (``"B[AAPL]"``), a list of those, a list of
+    ``(equation, regressor)`` pairs, or a boolean DataFrame shaped like ``params``. ``None`` is all
+    targets. A coefficient that could not be estimated is NaN and takes no part in joint tests.
+
+    Attributes
+    ----------
+    lasso : LassoResults
+        The first stage.
+    """
+
+    lasso: LassoResults
+    _targets: Targets
+    _notes: tuple[str, ...]
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """De-biased estimates, regressors x equations; NaN where there is no such target."""
+        return self._targets.frame(self._targets.found.values)
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """Standard errors, shaped like ``params``."""
+        return self._targets.frame(self._targets.found.errors)
+
+    @property
+    def tvalues(self) -> pd.DataFrame:
+        """Estimates over their standard errors, shaped like ``params``."""
+        return self._targets.frame(self._targets.found.tvalues)
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """Two-sided bootstrap p-values of single tests, not adjusted for their number."""
+        return self._targets.frame(self._targets.inference.tails.pvalues)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """Penalty loadings of all penalised regressors, regressors x equations."""
+        return self.lasso.loadings
+
+    @property
+    def penalty(self) -> pd.Series:
+        """The penalty level λ, by equation."""
+        return self.lasso.penalty
+
+    @property
+    def block_size(self) -> int:
+        """The number of consecutive dates in a block of the bootstrap."""
+        return self.lasso.block_size
+
+    @property
+    def nobs(self) -> int:
+        """The number of dates used."""
+        return self.lasso.nobs
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The post-LASSO residuals, dates x equations."""
+        return self.lasso.resid
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The post-LASSO fit, dates x equations."""
+        return self.lasso.fittedvalues
+
+    def predict(self, data: Any = None) -> pd.DataFrame:
+        """The post-LASSO prediction for new data; see `LassoResults.predict`."""
+        return self.lasso.predict(data)
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        method: Literal["bootstrap", "asymptotic", "residual"] = "bootstrap",
+        *,
+        draws: int | None = None,
+        client: Any = None,
+    ) -> pd.DataFrame:
+        """One interval for each target, each on its own at level ``1 − alpha``.
+
+        Parameters
+        ----------
+        alpha : float
+        method : {"bootstrap", "asymptotic", "residual"}
+            Take critical values from the multiplier bootstrap of the scores, from the normal law,
+            or from refitting the system on bootstrapped residuals, which is much slower.
+        draws : int, optional
+            For ``"residual"``, the number of refits: 499, or the fit's draws if those are fewer.
+        client : dask.distributed.Client, optional
+            For ``"residual"``, a cluster to refit on.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, by (equation, regressor).
+        """
+        check_choice("method", method, ("bootstrap", "asymptotic", "residual"))
+        if method != "residual" and (draws is not None or client is not None):
+            raise ValueError("draws and client apply to method='residual' only.")
+        targets, found = self._targets, self._targets.found
+        if method == "asymptotic":
+            critical = -ndtri(bootstrap.check_alpha(alpha) / 2)
+        elif method == "bootstrap":
+            critical = targets.critical_values(alpha)
+        else:
+            critical = self._refit(alpha, draws, client)[found.equations, found.slots]
+        margins = targets.column(critical * found.errors)
+        return intervals(targets.index(), targets.column(found.values), margins)
+
+    def joint_region(self, group: Group = None, alpha: float = 0.05) -> JointRegion:
+        """Intervals that hold for all of ``group`` at once with probability ``1 − alpha``."""
+        chosen = self._targets.choose(group)
+        region = self._targets.region(chosen, alpha)
+        if chosen.sum() != 2:
+            return region
+        equations, slots = np.nonzero(chosen)
+        pair = excerpt.table(self._targets, (equations, slots), alpha, region.critical_value)
+        return replace(region, _pair=pair)
+
+    def joint_test(self, group: Group = None, value: Any = 0.0) -> JointTest:
+        """Test that every coefficient in ``group`` equals ``value``, by the largest ``|t|``.
+
+        ``value`` is a number, a DataFrame labelled like ``params``, a Series by (equation,
+        regressor), or a sequence in the order of ``joint_region(group).bounds``.
+        """
+        return self._targets.test(self._targets.choose(group), value)
+
+    def stepdown(self, group: Group = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Which coefficients differ from zero, with at most ``alpha`` chance of any false claim.
+
+        This is Romano and Wolf's step-down test. It returns the adjusted ``pvalue`` and
+        ``reject``, by (equation, regressor).
+        """
+        return self._targets.decide(self._targets.choose(group), "fwer", alpha)
+
+    def fdr(
+        self,
+        group: Group = None,
+        alpha: float = 0.05,
+        method: Literal["fdr_bh", "fdr_by"] = "fdr_bh",
+    ) -> pd.DataFrame:
+        """Which coefficients differ from zero, with an expected share ``alpha`` of false claims.
+
+        ``method`` is one of statsmodels' ``multipletests``: ``"fdr_bh"`` (Benjamini and Hochberg)
+        or ``"fdr_by"`` (Benjamini and Yekutieli, valid under any dependence). It returns the
+        adjusted ``pvalue`` and ``reject``, by (equation, regressor).
+        """
+        check_choice("method", method, ("fdr_bh", "fdr_by"))
+        return self._targets.decide(self._targets.choose(group), method, alpha)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """One row for each target, as plain columns.
+
+        The columns are ``equation``, ``regressor``, ``term``, ``estimate``, ``std_error``,
+        ``tvalue``, ``pvalue``, ``lower``, ``upper``, ``joint_lower``, ``joint_upper``,
+        ``pvalue_stepdown``, ``reject_stepdown``, ``pvalue_fdr``, ``reject_fdr`` and ``selected``
+        (by the LASSO). The joint bounds and the adjustments are over all targets.
+        """
+        table = self._targets.table(alpha)
+        for name, decisions in (
+            ("stepdown", self.stepdown(None, alpha)),
+            ("fdr", self.fdr(None, alpha)),
+        ):
+            table[f"pvalue_{name}"] = decisions["pvalue"].to_numpy()
+            table[f"reject_{name}"] = decisions["reject"].to_numpy()
+        table["selected"] = self.lasso._support[self._targets.mask]
+        return table
+
+    def network(
+        self,
+        term: Group,
+        alpha: float = 0.05,
+        control: Literal["fwer", "fdr", "none"] = "fwer",
+        groups: Groups | None = None,
+        *,
+        self_links: bool = True,
+    ) -> Network:
+        """Who affects whom: links from the regressors' units to the equations' units.
+
+        Where several coefficients join a pair, as the lags of a VAR do, they are tested jointly.
+
+        Parameters
+        ----------
+        term : group
+            The coefficients to test, such as ``"B"``.
+        alpha : float
+        control : {"fwer", "fdr", "none"}
+            What ``alpha`` bounds: the chance of any false link (by the step-down test), the
+            expected share of false links, or each pair's own chance, as in the paper.
+        groups : mapping or Series, optional
+            Each unit's group, such as a stock's sector. The nodes are then the groups, and a link
+            is a joint test of all coefficients from one group's units to the other's.
+        self_links : bool
+            Whether to test a unit's effect on itself. With ``False``, a group's link to itself
+            means that one member affects another.
+        """
+        name = f" of {term}" if isinstance(term, str) else ""
+        return find_network(
+            self._targets,
+            self._targets.choose(term),
+            alpha,
+            control,
+            groups,
+            self_links=self_links,
+            title=f"Network{name}{'' if groups is None else ' between groups'}",
+            notes=(*self.lasso._notes, *self._notes),
+        )
+
+    def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
+        """The settings, a joint test for each term, and coefficients with their intervals.
+
+        A system with more than ``max_rows`` targets shows the strongest; ``None`` shows all.
+        """
+        return system_summary(self, alpha, max_rows)
+
+    def plot_heatmap(
+        self,
+        group: Group = None,
+        alpha: float = 0.05,
+        control: Literal["fwer", "fdr", "none"] = "fwer",
+        *,
+        values: Literal["auto", "params", "tvalues"] = "auto",
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Colour the coefficients of ``group``, and put a dot on those that are significant.
+
+        ``alpha`` and ``control`` are as in `network`. By default the colours are estimates for one
+        term, and t-values for several, whose units differ. A cell with no estimate is grey.
+        """
+        return plots.heatmap(self._targets, group, alpha, control, values, ax)
+
+    def plot_intervals(
+        self,
+        group: Group = None,
+        alpha: float = 0.05,
+        max_rows: int | None = 30,
+        *,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw estimates with their single intervals, and those that hold jointly over ``group``.
+
+        Of more than ``max_rows`` coefficients it shows the strongest; ``None`` shows all.
+        """
+        return plots.intervals(self._targets, group, alpha, max_rows, ax)
+
+    def __repr__(self) -> str:
+        design = self._targets.design
+        size = f"{len(design.equations)} equations, {self._targets.mask.sum():,} targets"
+        return f"<{type(self).__name__}: {design.formula}; {size}, {self.nobs} rows>"
+
+    def _refit(self, alpha: float, draws: int | None, client: Any) -> Floats:
+        """The residual bootstrap's critical values, by equation and slot."""
+        settings = self.lasso._settings
+        draws = min(settings.draws, _RESIDUAL_DRAWS) if draws is None else draws
+        fewer = replace(settings, draws=check_integer("draws", draws, FEWEST_DRAWS))
+        bootstrap.tail_count(alpha, fewer.draws)
+        local = self._targets.workers
+        with workers_for(local.n_jobs, local.progress, client) as workers:
+            plan, tasks = make_plan(self.lasso._stage, self._targets.mask, settings, workers)
+            return residual_critical_values(replace(plan, settings=fewer), tasks, alpha, workers)

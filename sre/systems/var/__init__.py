@@ -1,0 +1,1 @@
+"""Vector autoregressions: the model, forecasts, responses, connectedness and identification."""

@@ -1,0 +1,93 @@
+"""The results of a VAR, with and without inference."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from sre.core.arrays import Mask
+from sre.exceptions import DataError, FormulaError
+from sre.report.summary import Summary
+from sre.results.joint import JointTest
+from sre.results.lasso_results import LassoResults
+from sre.results.links import find_network
+from sre.results.network import Groups, Network
+from sre.results.system_results import SystemResults
+from sre.systems.inputs import positions
+from sre.systems.var import reports as summaries
+from sre.systems.var.dynamics import Dynamics
+from sre.systems.var.fitted import FittedVAR
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VARLassoResults(Dynamics, LassoResults):
+    """The `LassoResults` of a VAR, with its dynamics. Returned by `VAR.fit_lasso`."""
+
+    _var: FittedVAR
+
+    def summary(self, max_rows: int | None = 30) -> Summary:
+        """The summary of the regressions, with the lag order and the largest root."""
+        return summaries.var_summary(self._var, super().summary(max_rows))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VARResults(Dynamics, SystemResults):
+    """The `SystemResults` of a VAR, with its dynamics and Granger tests. Returned by `VAR.fit`.
+
+    ``params`` and the tests are de-biased, with rows such as ``lag(y, 2)[gdp]``. ``coefs``,
+    forecasts, impulse responses and connectedness come from the post-LASSO fit.
+    """
+
+    _var: FittedVAR
+
+    def granger(self, cause: Any, effect: Any = None) -> JointTest:
+        """Test that no lag of any ``cause`` enters the equation of any ``effect``.
+
+        Parameters
+        ----------
+        cause, effect : label, list or None
+            ``None`` is all series. A series that is in both sets is not counted as its own cause,
+            unless it is the only one.
+
+        Returns
+        -------
+        JointTest
+            The largest ``|t|`` among those coefficients, and its bootstrap p-value.
+        """
+        names = self._var.names
+        links = np.zeros((len(names), len(names)), bool)
+        links[np.ix_(positions(names, effect), positions(names, cause))] = True
+        if links.sum() > 1:
+            np.fill_diagonal(links, False)
+        return self._targets.test(self._all_lags(links))
+
+    def granger_network(
+        self,
+        alpha: float = 0.05,
+        control: Literal["fwer", "fdr", "none"] = "fwer",
+        groups: Groups | None = None,
+    ) -> Network:
+        """Which series Granger-causes which: for each ordered pair, one joint test over the lags.
+
+        By default the chance of any false edge in the whole network is at most ``alpha``. The
+        options are those of `SystemResults.network`. A series' own lags are not tested.
+        """
+        if len(self._var.names) < 2:
+            raise DataError("A network needs at least two series.")
+        chosen = self._all_lags(~np.eye(len(self._var.names), dtype=bool))
+        return find_network(self._targets, chosen, alpha, control, groups, title="Granger network")
+
+    def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
+        """The summary of the regressions, with the lag order and the largest root."""
+        return summaries.var_summary(self._var, super().summary(alpha, max_rows))
+
+    def _all_lags(self, links: Mask) -> Mask:
+        """The coefficients behind ``links``, effect x cause, by equation and slot."""
+        chosen = np.zeros_like(self._targets.mask)
+        chosen[:, 1 : 1 + self.lags * len(links)] = np.tile(links, self.lags)
+        if (chosen & ~self._targets.mask).any():
+            raise FormulaError(
+                "A Granger test needs every lag of its causes among the targets. Fit without "
+                "targets=, or name those lags in it."
+            )
+        return chosen
