@@ -35,6 +35,7 @@ from sre.memory import check_memory
 from sre.results import groups
 from sre.results.groups import Group
 from sre.results.lasso_results import LassoResults
+from sre.results.record import Fit, Selection
 from sre.results.system_results import SystemResults
 from sre.results.targets import Targets
 
@@ -182,11 +183,11 @@ class SystemOfEquations:
         wanted = self._targets(targets)
         with workers_for(n_jobs, progress, client) as workers:
             lasso = self._lasso(settings, wanted, workers)
-            plan, tasks = make_plan(lasso._stage, wanted, lasso._settings, workers)
+            plan, tasks = make_plan(lasso.stage, wanted, lasso.settings, workers)
             inference = infer(plan, tasks, groups.term_labels(design), workers)
         found = Targets(design, wanted, inference, Workers(n_jobs, progress))
-        notes = _report(diagnostics.about_the_inference(found, lasso._stage))
-        return SystemResults(lasso, found, notes)
+        notes = _report(diagnostics.about_the_inference(found, lasso.stage))
+        return SystemResults(Fit(lasso, found, notes))
 
     def fit_lasso(
         self,
@@ -219,8 +220,8 @@ class SystemOfEquations:
         )
         with workers_for(n_jobs, progress, client) as workers:
             lasso = self._lasso(settings, np.zeros_like(self._free), workers)
-        notes = _report(diagnostics.about_the_selection(self._design, lasso._stage))
-        return replace(lasso, _notes=lasso._notes + notes)
+        notes = _report(diagnostics.about_the_selection(self._design, lasso.stage))
+        return LassoResults(replace(lasso, notes=lasso.notes + notes))
 
     def __repr__(self) -> str:
         design = self._design
@@ -247,7 +248,7 @@ class SystemOfEquations:
             raise FormulaError("There is no coefficient to estimate: targets names none.")
         return wanted
 
-    def _lasso(self, settings: Settings, wanted: Mask, workers: Workers) -> LassoResults:
+    def _lasso(self, settings: Settings, wanted: Mask, workers: Workers) -> Selection:
         """The first stage, once it is clear that the whole job can be done."""
         design = self._design
         free = self._free[:, 1:] | (settings.penalty == 0)
@@ -267,7 +268,12 @@ class SystemOfEquations:
         system = standardize(problem, nodewise=int(wanted.any(axis=0).sum()))
         stage = first_stage(system, settings, workers)
         notes = _report(diagnostics.about_the_data(design, stage))
-        return LassoResults(design, stage, settings, notes)
+        return Selection(design, stage, settings, notes)
+
+
+def model_of(design: Design, unpenalized: Group = ()) -> SystemOfEquations:
+    """The model of a design that is built already, as the ready-made systems' are."""
+    return SystemOfEquations._from_design(design, unpenalized)
 
 
 def _refuse(unknown: Mapping[str, Any], method: Callable[..., Any]) -> None:

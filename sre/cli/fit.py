@@ -8,7 +8,7 @@ from sre.cli.options import FIT_OPTIONS, UsageError
 from sre.cli.sources import find_sources, load
 from sre.exceptions import listing
 from sre.formula import design_from_formula
-from sre.model import SystemOfEquations
+from sre.model import model_of
 from sre.report.summary import Summary
 from sre.results.network import Network
 from sre.results.system_results import SystemResults
@@ -24,7 +24,7 @@ def fit(args: Namespace) -> None:
         output.check_folder(args.out, args.force, paths)
     # The constructor would let the formula see the names in this module.
     design = design_from_formula(args.formula, load(sources, args), missing=args.missing)
-    model = SystemOfEquations._from_design(design, args.unpenalized)
+    model = model_of(design, args.unpenalized)
     if args.network:
         design.rows_of(args.network)
 

@@ -79,3 +79,8 @@ def check_max_rows(max_rows: int | None, count: int) -> int:
     if not pd.api.types.is_integer(max_rows) or max_rows < 0:
         raise ValueError(f"max_rows must be a whole number, or None for all, not {max_rows!r}.")
     return min(int(max_rows), count)
+
+
+def excerpt_title(title: str, shown: int, total: int) -> str:
+    """A table's title, which says so if the table shows only some of its rows."""
+    return title if shown == total else f"{title}: {shown:,} of {total:,}"

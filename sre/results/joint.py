@@ -10,6 +10,7 @@ from sre.core.arrays import Floats
 from sre.exceptions import DataError, listing
 from sre.report.coefficients import plot_region
 from sre.report.formats import PVALUE, cell
+from sre.storage.storable import Storable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class JointTest:
+class JointTest(Storable):
     """A test that every coefficient of a group has its hypothesised value.
 
     Attributes
@@ -42,7 +43,7 @@ class JointTest:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointRegion:
+class JointRegion(Storable):
     """Intervals that hold for all coefficients of a group at once.
 
     Attributes

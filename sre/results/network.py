@@ -9,6 +9,7 @@ import pandas as pd
 from sre.exceptions import DataError, listing, suggestion
 from sre.report import canvas
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows
+from sre.storage.storable import Storable
 
 if TYPE_CHECKING:
     import networkx
@@ -25,7 +26,7 @@ CONTROLS = {
 }
 
 
-class Network:
+class Network(Storable):
     """The pairs of nodes whose test rejects. Networks are immutable and can be pickled.
 
     Returned by `SystemResults.network`.

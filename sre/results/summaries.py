@@ -1,7 +1,7 @@
 """What the summaries of a fit say."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,8 @@ from sre.formula import INTERCEPT, Design
 from sre.report.formats import cell, label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows
 from sre.results import excerpt, groups
+from sre.results.record import Fit, Selection
 from sre.results.targets import Targets
-
-if TYPE_CHECKING:
-    from sre.results.lasso_results import LassoResults
-    from sre.results.system_results import SystemResults
 
 _FORMATS: dict[Hashable, str] = {
     "t": ".2f",
@@ -28,10 +25,10 @@ _FORMATS: dict[Hashable, str] = {
 }
 
 
-def system_summary(results: "SystemResults", alpha: float, max_rows: int | None) -> Summary:
+def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
     """The header, a joint test for each term, and the strongest coefficients."""
-    lasso, targets = results.lasso, results._targets
-    settings, total = lasso._settings, int(targets.mask.sum())
+    lasso, targets = fit.selection, fit.targets
+    settings, total = lasso.settings, int(targets.mask.sum())
     rows = check_max_rows(max_rows, total)
     bootstrap.tail_count(alpha, settings.draws)
     header = [
@@ -67,22 +64,22 @@ def system_summary(results: "SystemResults", alpha: float, max_rows: int | None)
         Table(terms, "Terms and their joint tests" + left_out, _FORMATS, missing=""),
         Table(coefficients, title, _FORMATS),
     ]
-    notes += [*lasso._notes, *results._notes]
+    notes += fit.notes
     return Summary("System of Equations Results", header, tables, notes)
 
 
-def lasso_summary(results: "LassoResults", max_rows: int | None) -> Summary:
+def lasso_summary(lasso: Selection, max_rows: int | None) -> Summary:
     """The header, what was selected from each term, and the largest coefficients."""
-    design, support = results._design, results._support
-    post, penalized = results._coef(post_lasso=True), results._coef(post_lasso=False)
+    design, support = lasso.design, lasso.support
+    post, penalized = lasso.coef(post_lasso=True), lasso.coef(post_lasso=False)
     total = int(support.sum())
     rows = check_max_rows(max_rows, total)
     header = [
-        *_about_the_data(results),
+        *_about_the_data(lasso),
         ("Selected", int(support[:, 1:].sum())),
-        ("Method", "post-LASSO" if results._settings.post_lasso else "LASSO"),
-        ("Calibration", results._settings.calibration),
-        *_about_the_penalty(results),
+        ("Method", "post-LASSO" if lasso.settings.post_lasso else "LASSO"),
+        ("Calibration", lasso.settings.calibration),
+        *_about_the_penalty(lasso),
     ]
     present = groups.present(design)
     terms = [
@@ -94,7 +91,7 @@ def lasso_summary(results: "LassoResults", max_rows: int | None) -> Summary:
 
     # Intercepts have no standardised size, and come last.
     spreads = np.column_stack([np.full(len(post), np.nan), design.pool.std(axis=0)[design.columns]])
-    scales = np.where(results._exact, np.nan, design.endog.std(axis=0))
+    scales = np.where(lasso.exact, np.nan, design.endog.std(axis=0))
     standardized = post * spreads / scales[:, None]
     slopes = support & (np.arange(support.shape[1]) > 0)
     among = slopes if slopes.sum() >= rows else support
@@ -113,24 +110,24 @@ def lasso_summary(results: "LassoResults", max_rows: int | None) -> Summary:
         title += f": {rows:,} of {total:,}, the largest standardised in each term"
         notes.append("For the rest use summary(max_rows=None) or params.")
     tables = [Table(counts, "Terms" + left_out), Table(table, title, {"standardised": ".3f"}, "")]
-    return Summary("System LASSO Results", header, tables, [*notes, *results._notes])
+    return Summary("System LASSO Results", header, tables, [*notes, *lasso.notes])
 
 
-def _about_the_data(results: "LassoResults") -> list[tuple[str, Any]]:
-    design = results._design
+def _about_the_data(lasso: Selection) -> list[tuple[str, Any]]:
+    design = lasso.design
     return [
         ("Formula", design.formula),
         ("Sample", f"{label(design.dates[0])} to {label(design.dates[-1])}"),
-        ("No. Observations", results.nobs),
+        ("No. Observations", len(design.dates)),
         ("Rows dropped", design.dropped),
         ("Equations", len(design.equations)),
         ("Regressors", len(design.regressors)),
     ]
 
 
-def _about_the_penalty(results: "LassoResults") -> list[tuple[str, Any]]:
-    settings = results._settings
-    rule, levels = settings.penalty, results.penalty[~results._exact]
+def _about_the_penalty(lasso: Selection) -> list[tuple[str, Any]]:
+    settings = lasso.settings
+    rule, levels = settings.penalty, pd.Series(lasso.levels[~lasso.exact])
     name = f"{rule.rule}, by {rule.scope}" if isinstance(rule, Penalty) else "given"
     ends = dict.fromkeys(f"{level:.4g}" for level in (levels.min(), levels.max()))
     lags = "" if settings.kernel == "block" else f", maxlags={len(settings.lag_weights) - 1}"
@@ -138,7 +135,7 @@ def _about_the_penalty(results: "LassoResults") -> list[tuple[str, Any]]:
         ("Penalty rule", name),
         ("Penalty level", " to ".join(ends)),
         ("Loadings kernel", settings.kernel + lags),
-        ("Block size", results.block_size),
+        ("Block size", lasso.stage.block_size),
         ("Bootstrap draws", settings.draws),
     ]
 

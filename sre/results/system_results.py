@@ -21,8 +21,9 @@ from sre.results.joint import JointRegion, JointTest, intervals
 from sre.results.lasso_results import LassoResults
 from sre.results.links import find_network
 from sre.results.network import Groups, Network
+from sre.results.record import Fit
 from sre.results.summaries import system_summary
-from sre.results.targets import Targets
+from sre.storage.storable import Storable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,7 @@ _RESIDUAL_DRAWS = 499
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SystemResults:
+class SystemResults(Storable):
     """De-biased estimates and inference for a system, in the units of the data.
 
     Returned by `SystemOfEquations.fit`. Results are immutable and can be pickled.
@@ -40,36 +41,34 @@ class SystemResults:
     A *group* is a term (``"B"``), a row name (``"B[AAPL]"``), a list of those, a list of
     ``(equation, regressor)`` pairs, or a boolean DataFrame shaped like ``params``. ``None`` is all
     targets. A coefficient that could not be estimated is NaN and takes no part in joint tests.
-
-    Attributes
-    ----------
-    lasso : LassoResults
-        The first stage.
     """
 
-    lasso: LassoResults
-    _targets: Targets
-    _notes: tuple[str, ...]
+    record: Fit
+
+    @property
+    def lasso(self) -> LassoResults:
+        """The first stage."""
+        return LassoResults(self.record.selection)
 
     @property
     def params(self) -> pd.DataFrame:
         """De-biased estimates, regressors x equations; NaN where there is no such target."""
-        return self._targets.frame(self._targets.found.values)
+        return self.record.targets.frame(self.record.targets.found.values)
 
     @property
     def bse(self) -> pd.DataFrame:
         """Standard errors, shaped like ``params``."""
-        return self._targets.frame(self._targets.found.errors)
+        return self.record.targets.frame(self.record.targets.found.errors)
 
     @property
     def tvalues(self) -> pd.DataFrame:
         """Estimates over their standard errors, shaped like ``params``."""
-        return self._targets.frame(self._targets.found.tvalues)
+        return self.record.targets.frame(self.record.targets.found.tvalues)
 
     @property
     def pvalues(self) -> pd.DataFrame:
         """Two-sided bootstrap p-values of single tests, not adjusted for their number."""
-        return self._targets.frame(self._targets.inference.tails.pvalues)
+        return self.record.targets.frame(self.record.targets.inference.tails.pvalues)
 
     @property
     def loadings(self) -> pd.DataFrame:
@@ -134,7 +133,7 @@ class SystemResults:
         check_choice("method", method, ("bootstrap", "asymptotic", "residual"))
         if method != "residual" and (draws is not None or client is not None):
             raise ValueError("draws and client apply to method='residual' only.")
-        targets, found = self._targets, self._targets.found
+        targets, found = self.record.targets, self.record.targets.found
         if method == "asymptotic":
             critical = -ndtri(bootstrap.check_alpha(alpha) / 2)
         elif method == "bootstrap":
@@ -146,12 +145,12 @@ class SystemResults:
 
     def joint_region(self, group: Group = None, alpha: float = 0.05) -> JointRegion:
         """Intervals that hold for all of ``group`` at once with probability ``1 − alpha``."""
-        chosen = self._targets.choose(group)
-        region = self._targets.region(chosen, alpha)
+        chosen = self.record.targets.choose(group)
+        region = self.record.targets.region(chosen, alpha)
         if chosen.sum() != 2:
             return region
         equations, slots = np.nonzero(chosen)
-        pair = excerpt.table(self._targets, (equations, slots), alpha, region.critical_value)
+        pair = excerpt.table(self.record.targets, (equations, slots), alpha, region.critical_value)
         return replace(region, _pair=pair)
 
     def joint_test(self, group: Group = None, value: Any = 0.0) -> JointTest:
@@ -160,7 +159,7 @@ class SystemResults:
         ``value`` is a number, a DataFrame labelled like ``params``, a Series by (equation,
         regressor), or a sequence in the order of ``joint_region(group).bounds``.
         """
-        return self._targets.test(self._targets.choose(group), value)
+        return self.record.targets.test(self.record.targets.choose(group), value)
 
     def stepdown(self, group: Group = None, alpha: float = 0.05) -> pd.DataFrame:
         """Which coefficients differ from zero, with at most ``alpha`` chance of any false claim.
@@ -168,7 +167,7 @@ class SystemResults:
         This is Romano and Wolf's step-down test. It returns the adjusted ``pvalue`` and
         ``reject``, by (equation, regressor).
         """
-        return self._targets.decide(self._targets.choose(group), "fwer", alpha)
+        return self.record.targets.decide(self.record.targets.choose(group), "fwer", alpha)
 
     def fdr(
         self,
@@ -183,7 +182,7 @@ class SystemResults:
         adjusted ``pvalue`` and ``reject``, by (equation, regressor).
         """
         check_choice("method", method, ("fdr_bh", "fdr_by"))
-        return self._targets.decide(self._targets.choose(group), method, alpha)
+        return self.record.targets.decide(self.record.targets.choose(group), method, alpha)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row for each target, as plain columns.
@@ -193,14 +192,14 @@ class SystemResults:
         ``pvalue_stepdown``, ``reject_stepdown``, ``pvalue_fdr``, ``reject_fdr`` and ``selected``
         (by the LASSO). The joint bounds and the adjustments are over all targets.
         """
-        table = self._targets.table(alpha)
+        table = self.record.targets.table(alpha)
         for name, decisions in (
             ("stepdown", self.stepdown(None, alpha)),
             ("fdr", self.fdr(None, alpha)),
         ):
             table[f"pvalue_{name}"] = decisions["pvalue"].to_numpy()
             table[f"reject_{name}"] = decisions["reject"].to_numpy()
-        table["selected"] = self.lasso._support[self._targets.mask]
+        table["selected"] = self.record.selection.support[self.record.targets.mask]
         return table
 
     def network(
@@ -233,14 +232,14 @@ class SystemResults:
         """
         name = f" of {term}" if isinstance(term, str) else ""
         return find_network(
-            self._targets,
-            self._targets.choose(term),
+            self.record.targets,
+            self.record.targets.choose(term),
             alpha,
             control,
             groups,
             self_links=self_links,
             title=f"Network{name}{'' if groups is None else ' between groups'}",
-            notes=(*self.lasso._notes, *self._notes),
+            notes=self.record.notes,
         )
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
@@ -248,7 +247,7 @@ class SystemResults:
 
         A system with more than ``max_rows`` targets shows the strongest; ``None`` shows all.
         """
-        return system_summary(self, alpha, max_rows)
+        return system_summary(self.record, alpha, max_rows)
 
     def plot_heatmap(
         self,
@@ -264,7 +263,7 @@ class SystemResults:
         ``alpha`` and ``control`` are as in `network`. By default the colours are estimates for one
         term, and t-values for several, whose units differ. A cell with no estimate is grey.
         """
-        return plots.heatmap(self._targets, group, alpha, control, values, ax)
+        return plots.heatmap(self.record.targets, group, alpha, control, values, ax)
 
     def plot_intervals(
         self,
@@ -278,20 +277,22 @@ class SystemResults:
 
         Of more than ``max_rows`` coefficients it shows the strongest; ``None`` shows all.
         """
-        return plots.intervals(self._targets, group, alpha, max_rows, ax)
+        return plots.intervals(self.record.targets, group, alpha, max_rows, ax)
 
     def __repr__(self) -> str:
-        design = self._targets.design
-        size = f"{len(design.equations)} equations, {self._targets.mask.sum():,} targets"
+        design = self.record.targets.design
+        size = f"{len(design.equations)} equations, {self.record.targets.mask.sum():,} targets"
         return f"<{type(self).__name__}: {design.formula}; {size}, {self.nobs} rows>"
 
     def _refit(self, alpha: float, draws: int | None, client: Any) -> Floats:
         """The residual bootstrap's critical values, by equation and slot."""
-        settings = self.lasso._settings
+        settings = self.record.settings
         draws = min(settings.draws, _RESIDUAL_DRAWS) if draws is None else draws
         fewer = replace(settings, draws=check_integer("draws", draws, FEWEST_DRAWS))
         bootstrap.tail_count(alpha, fewer.draws)
-        local = self._targets.workers
+        local = self.record.targets.workers
         with workers_for(local.n_jobs, local.progress, client) as workers:
-            plan, tasks = make_plan(self.lasso._stage, self._targets.mask, settings, workers)
+            plan, tasks = make_plan(
+                self.record.selection.stage, self.record.targets.mask, settings, workers
+            )
             return residual_critical_values(replace(plan, settings=fewer), tasks, alpha, workers)

@@ -1,17 +1,20 @@
 """The test that a factor model prices every asset."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sre.core.inference.bootstrap import check_alpha, tail_count
 from sre.formula import INTERCEPT
-from sre.model import Missing, SystemOfEquations
-from sre.report.summary import Summary
+from sre.model import Missing, model_of
+from sre.report.formats import cell, label
+from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_title
 from sre.results.system_results import SystemResults
+from sre.storage.storable import Storable
 from sre.systems.inputs import as_blocks, design_of, positions
-from sre.systems.var import reports as summaries
 
 # With at least this many dates for each factor, OLS on all of them costs little precision.
 _DATES_PER_FREE_FACTOR = 5
@@ -25,10 +28,20 @@ _COLUMNS = [
     "joint_lower",
     "joint_upper",
 ]
+_ALPHA_COLUMNS = {
+    "alpha": "alpha",
+    "std_error": "std err",
+    "tvalue": "t",
+    "pvalue": "P>|t|",
+    "joint_lower": "[joint",
+    "joint_upper": "joint]",
+    "pvalue_stepdown": "step-down",
+}
+_FORMATS: dict[Hashable, str] = {"t": ".2f", "P>|t|": PVALUE, "step-down": PVALUE}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AlphaTest:
+class AlphaTest(Storable):
     """The test that all alphas are zero, and each asset's alpha. Returned by `alpha_test`.
 
     Attributes
@@ -57,7 +70,7 @@ class AlphaTest:
         ``pvalue_stepdown`` and ``reject`` say which alphas are not zero, with a chance of at most
         ``level`` of any false claim.
         """
-        table = self.results._targets.table(self.level)[_COLUMNS]
+        table = self.results.record.targets.table(self.level)[_COLUMNS]
         decisions = self.results.stepdown(alpha=self.level)
         table = table.rename(columns={"estimate": "alpha"}).assign(
             pvalue_stepdown=decisions["pvalue"].to_numpy(), reject=decisions["reject"].to_numpy()
@@ -66,7 +79,7 @@ class AlphaTest:
 
     def summary(self, max_rows: int | None = 30) -> Summary:
         """The joint test, and the alphas from the largest ``|t|`` down."""
-        return summaries.alpha_summary(self, max_rows)
+        return _summary(self, max_rows)
 
     def __repr__(self) -> str:
         test = f"max |t| = {self.statistic:.3f}, p-value = {self.pvalue:.4f}"
@@ -119,7 +132,36 @@ def alpha_test(
         free = []
     else:
         free = design.regressors[positions(blocks["factors"].columns, unpenalized, "factor")]
-    fit = SystemOfEquations._from_design(design, list(free)).fit(targets=INTERCEPT, **options)
-    tail_count(alpha, fit.lasso._settings.draws)
+    fit = model_of(design, list(free)).fit(targets=INTERCEPT, **options)
+    tail_count(alpha, fit.lasso.record.settings.draws)
     test = fit.joint_test()
     return AlphaTest(test.statistic, test.pvalue, alpha, fit)
+
+
+def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
+    """The joint test, and the strongest alphas."""
+    fit, alphas = test.results, test.alphas
+    design, settings = fit.record.design, fit.record.settings
+    factors = len(design.regressors)
+    header: dict[str, Any] = {
+        "Sample": f"{label(design.dates[0])} to {label(design.dates[-1])}",
+        "No. Observations": fit.nobs,
+        "Assets": len(alphas),
+        "Factors": f"{factors:,}, of which {len(fit.loadings):,} penalised",
+        "Method": f"{settings.method}, {settings.calibration}",
+        "Max |t|": f"{test.statistic:.3f}",
+        "P-value": cell(test.pvalue, PVALUE),
+        "Critical value": f"{fit.joint_region(alpha=test.level).critical_value:.3f}",
+        "Alphas not zero": int(alphas["reject"].sum()),
+        "Bootstrap": f"{settings.draws:,} draws, blocks of {fit.block_size}",
+    }
+    shown = check_max_rows(max_rows, len(alphas))
+    order = np.argsort(-alphas["tvalue"].abs().to_numpy(), kind="stable")[:shown]
+    table = alphas.iloc[order][list(_ALPHA_COLUMNS)].rename(columns=_ALPHA_COLUMNS)
+    note = (
+        "The null hypothesis is that every alpha is zero. P>|t| is for one asset on its own. The "
+        f"joint intervals hold for all assets at once with {100 * (1 - test.level):g}% confidence, "
+        f"and an alpha counts as not zero if its step-down p-value is at most {test.level:g}."
+    )
+    tables = [Table(table, excerpt_title("Alphas, by |t|", shown, len(alphas)), _FORMATS)]
+    return Summary("Alpha Test", header, tables, [note, *fit.record.notes])

@@ -6,7 +6,7 @@ import numpy as np
 
 from sre.core.inference.bootstrap import check_alpha
 from sre.exceptions import DataError, check_choice
-from sre.model import Missing, SystemOfEquations
+from sre.model import Missing, model_of
 from sre.results.links import find_network
 from sre.results.network import CONTROLS, Network, labels
 from sre.systems.inputs import as_blocks, design_of
@@ -52,8 +52,10 @@ def graphical_model(
     names = blocks["x"].columns
     if len(names) < 2:
         raise DataError("A graphical model needs at least two series, but x has one.")
-    fit = SystemOfEquations._from_design(design_of("x ~ others(x)", blocks, missing)).fit(**options)
-    network = find_network(fit._targets, fit._targets.mask, alpha, control, directed=False)
+    fit = model_of(design_of("x ~ others(x)", blocks, missing)).fit(**options)
+    network = find_network(
+        fit.record.targets, fit.record.targets.mask, alpha, control, directed=False
+    )
 
     # The slope of j in equation i is their partial correlation times sd(error i) / sd(error j).
     deviations = fit.resid.std().to_numpy()
@@ -68,4 +70,4 @@ def graphical_model(
         f"The estimate is the partial correlation given all other series, over {fit.nobs:,} dates. "
         "A pair's statistic is the larger |t| of its coefficients in each other's regression."
     )
-    return network._with_tests(tests, "Graphical model", [note, *fit.lasso._notes, *fit._notes])
+    return network._with_tests(tests, "Graphical model", [note, *fit.record.notes])

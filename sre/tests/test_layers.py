@@ -11,7 +11,17 @@ import sre
 
 PACKAGE = Path(sre.__file__).parent
 LAYERS = [
-    *("exceptions", "memory", "formula", "core", "report", "results", "diagnostics", "model"),
+    *(
+        "exceptions",
+        "memory",
+        "formula",
+        "core",
+        "report",
+        "storage",
+        "results",
+        "diagnostics",
+        "model",
+    ),
     *("systems", "files", "measures", "simulate", "datasets", "cli"),
 ]
 STRANGERS = {"core": {"formula", "pandas", "patsy"}, "report": {"core", "formula"}}
@@ -19,7 +29,7 @@ STRANGERS = {"core": {"formula", "pandas", "patsy"}, "report": {"core", "formula
 
 def imported(layer):
     """The layers of this package, and the other packages, that a layer imports."""
-    files = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/*.py")]
+    files = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
     assert files
     names = []
     for node in (node for file in files for node in ast.walk(ast.parse(file.read_bytes()))):

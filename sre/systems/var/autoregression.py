@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.special import gammaln
 from sre.core.settings import Method, check_integer
 from sre.exceptions import MissingDataWarning, SREWarning, check_choice
 from sre.formula import Design
-from sre.model import Missing, SystemOfEquations
+from sre.model import Missing, SystemOfEquations, model_of
 from sre.results import groups
 from sre.results.groups import Group
 from sre.results.lasso_results import LassoResults
@@ -81,13 +81,13 @@ class VAR:
             )
         order, criteria = self._choose(options)
         fit = self._model(order).fit(method, **options)
-        return VARResults(**_fields(fit), _var=self._fitted(fit.lasso, order, criteria))
+        return VARResults(fit.record, _var=self._fitted(fit.lasso, order, criteria))
 
     def fit_lasso(self, **options: Any) -> VARLassoResults:
         """Estimate the VAR without inference: much faster, and enough for all but the tests."""
         order, criteria = self._choose(options)
         fit = self._model(order).fit_lasso(**options)
-        return VARLassoResults(**_fields(fit), _var=self._fitted(fit, order, criteria))
+        return VARLassoResults(fit.record, _var=self._fitted(fit, order, criteria))
 
     def __repr__(self) -> str:
         dates, series = self._blocks["y"].shape
@@ -114,7 +114,7 @@ class VAR:
 
     def _model(self, order: int) -> SystemOfEquations:
         design = self._longest if len(self._orders) == 1 else self._design(order)
-        return SystemOfEquations._from_design(design, self._free.loc[design.regressors])
+        return model_of(design, self._free.loc[design.regressors])
 
     def _fitted(self, lasso: LassoResults, order: int, criteria: pd.Series | None) -> FittedVAR:
         return FittedVAR(lasso, order, self._blocks["y"], self._blocks.get("exog"), criteria)
@@ -133,7 +133,7 @@ class VAR:
         for order in orders:
             columns = design.columns.copy()
             columns[:, order * size : self._orders[-1] * size] = -1
-            model = SystemOfEquations._from_design(replace(design, columns=columns), self._free)
+            model = model_of(replace(design, columns=columns), self._free)
             with warnings.catch_warnings():  # The final fit gives those that still apply.
                 warnings.simplefilter("ignore", SREWarning)
                 values.append(_criterion(model.fit_lasso(**options), order, order == orders[0]))
@@ -159,14 +159,10 @@ def _criterion(fit: LassoResults, order: int, shortest: bool) -> float:
     ``log n`` for each coefficient, each lag pays for the number of ways to pick its support.
     """
     variances = fit.resid.var(ddof=0).to_numpy()
-    size, support = len(variances), fit._support
+    size, support = len(variances), fit.record.support
     counts = support[:, 1 : 1 + order * size].reshape(size, order, size).sum(axis=(0, 2))
     if not counts[-1] and not shortest:
         return np.nan
     ways = gammaln(size**2 + 1) - gammaln(counts + 1) - gammaln(size**2 - counts + 1)
     cost = np.log(fit.nobs) * support.sum() + 2 * ways.sum()
     return float(np.nansum(np.log(variances)) + cost / fit.nobs)
-
-
-def _fields(results: Any) -> dict[str, Any]:
-    return {field.name: getattr(results, field.name) for field in fields(results)}

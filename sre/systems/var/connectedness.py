@@ -7,11 +7,12 @@ import pandas as pd
 
 from sre.core.arrays import Floats
 from sre.report.summary import Summary
+from sre.storage.storable import Storable
 from sre.systems.var import reports as summaries
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Connectedness:
+class Connectedness(Storable):
     """Whose shocks account for whose forecast errors, in percent.
 
     It comes from the generalised variance decomposition, which does not depend on the order of

@@ -33,7 +33,7 @@ class FittedVAR:
     @cached_property
     def table(self) -> Floats:
         """By equation: the intercept, each lag of each series, and then ``exog``."""
-        return self.lasso._coef(self.lasso._settings.post_lasso)
+        return self.lasso.record.coef(self.lasso.record.settings.post_lasso)
 
     @cached_property
     def live(self) -> Mask:
@@ -47,7 +47,7 @@ class FittedVAR:
     @cached_property
     def root(self) -> Floats:
         """Residuals whose cross product is their covariance, less each one's degrees of freedom."""
-        freedom = self.lasso.nobs - self.lasso._support.sum(axis=1)
+        freedom = self.lasso.nobs - self.lasso.record.support.sum(axis=1)
         return (self.lasso.resid.to_numpy() / np.sqrt(np.maximum(freedom, 1)))[:, self.live]
 
     @cached_property

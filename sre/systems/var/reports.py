@@ -1,17 +1,15 @@
 """What the summaries of the ready-made systems say."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError
-from sre.report.formats import cell, label
-from sre.report.summary import PVALUE, Summary, Table, check_max_rows
+from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_title
 
 if TYPE_CHECKING:
-    from sre.systems.alphas import AlphaTest
     from sre.systems.var.connectedness import Connectedness
     from sre.systems.var.fitted import FittedVAR
     from sre.systems.var.responses import ImpulseResponses
@@ -20,15 +18,6 @@ if TYPE_CHECKING:
 _FORMATS: dict[Hashable, str] = {
     **dict.fromkeys(["t", "statistic", "own", "to", "from", "net"], ".2f"),
     **dict.fromkeys(["P>|t|", "step-down", "pvalue"], PVALUE),
-}
-_ALPHA_COLUMNS = {
-    "alpha": "alpha",
-    "std_error": "std err",
-    "tvalue": "t",
-    "pvalue": "P>|t|",
-    "joint_lower": "[joint",
-    "joint_upper": "joint]",
-    "pvalue_stepdown": "step-down",
 }
 
 
@@ -42,7 +31,7 @@ def var_summary(var: "FittedVAR", base: Summary) -> Summary:
     order = f"{var.lags}" + ("" if var.criteria is None else ", by BIC")
     note = "coefs, the largest root, forecasts and impulse responses come from the post-LASSO fit."
     header = [*base.header, ("Lag order", order), ("Largest root", root)]
-    notes = [*base.notes, note] if var.lasso._settings.post_lasso else base.notes
+    notes = [*base.notes, note] if var.lasso.record.settings.post_lasso else base.notes
     return Summary("Vector Autoregression Results", header, base.tables, notes)
 
 
@@ -74,7 +63,9 @@ def responses_summary(irf: "ImpulseResponses", max_rows: int | None) -> Summary:
         "last": paths[-1],
     }
     header = {"Series": values.shape[1], "Shocks": values.shape[2], "Steps": len(values) - 1}
-    table = Table(pd.DataFrame(columns, index), _first("Largest responses", shown, len(order)))
+    table = Table(
+        pd.DataFrame(columns, index), excerpt_title("Largest responses", shown, len(order))
+    )
     note = (
         "Point estimates, in the units of each effect and ranked in standard deviations of its "
         "residual. A series' response to its own shock is left out; to_frame() has everything."
@@ -87,7 +78,7 @@ def connectedness_summary(found: "Connectedness", max_rows: int | None) -> Summa
     table = pd.concat([found.to, found.from_, found.net], axis=1).assign(own=np.diag(found.table))
     table = table.sort_values("net", ascending=False, kind="stable").rename_axis("series")
     shown = check_max_rows(max_rows, len(table))
-    title = _first("Net transmitters first, net receivers last", shown, len(table))
+    title = excerpt_title("Net transmitters first, net receivers last", shown, len(table))
     ends = np.r_[: shown - shown // 2, len(table) - shown // 2 : len(table)]
     header = {"Series": len(table), "Horizon": found.horizon, "Total": f"{found.total:.2f}%"}
     note = (
@@ -96,36 +87,3 @@ def connectedness_summary(found: "Connectedness", max_rows: int | None) -> Summa
         "theirs, and the total is the mean of either. These are point estimates."
     )
     return Summary("Connectedness", header, [Table(table.iloc[ends], title, _FORMATS)], [note])
-
-
-def alpha_summary(test: "AlphaTest", max_rows: int | None) -> Summary:
-    """The joint test, and the strongest alphas."""
-    fit, alphas = test.results, test.alphas
-    design, settings = fit.lasso._design, fit.lasso._settings
-    factors = len(design.regressors)
-    header: dict[str, Any] = {
-        "Sample": f"{label(design.dates[0])} to {label(design.dates[-1])}",
-        "No. Observations": fit.nobs,
-        "Assets": len(alphas),
-        "Factors": f"{factors:,}, of which {len(fit.loadings):,} penalised",
-        "Method": f"{settings.method}, {settings.calibration}",
-        "Max |t|": f"{test.statistic:.3f}",
-        "P-value": cell(test.pvalue, PVALUE),
-        "Critical value": f"{fit.joint_region(alpha=test.level).critical_value:.3f}",
-        "Alphas not zero": int(alphas["reject"].sum()),
-        "Bootstrap": f"{settings.draws:,} draws, blocks of {fit.block_size}",
-    }
-    shown = check_max_rows(max_rows, len(alphas))
-    order = np.argsort(-alphas["tvalue"].abs().to_numpy(), kind="stable")[:shown]
-    table = alphas.iloc[order][list(_ALPHA_COLUMNS)].rename(columns=_ALPHA_COLUMNS)
-    note = (
-        "The null hypothesis is that every alpha is zero. P>|t| is for one asset on its own. The "
-        f"joint intervals hold for all assets at once with {100 * (1 - test.level):g}% confidence, "
-        f"and an alpha counts as not zero if its step-down p-value is at most {test.level:g}."
-    )
-    tables = [Table(table, _first("Alphas, by |t|", shown, len(alphas)), _FORMATS)]
-    return Summary("Alpha Test", header, tables, [note, *fit.lasso._notes, *fit._notes])
-
-
-def _first(title: str, shown: int, total: int) -> str:
-    return title if shown == total else f"{title}: {shown:,} of {total:,}"

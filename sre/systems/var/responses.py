@@ -11,6 +11,7 @@ from sre.core.settings import check_integer
 from sre.exceptions import IdentificationWarning, check_choice, listing, warn
 from sre.memory import check_memory
 from sre.report.summary import Summary
+from sre.storage.storable import Storable
 from sre.systems.inputs import positions
 from sre.systems.var import reports as summaries
 from sre.systems.var.fitted import FittedVAR
@@ -24,7 +25,7 @@ _COMPARABLE = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ImpulseResponses:
+class ImpulseResponses(Storable):
     """How each series responds to each shock, from the impact (step 0) on.
 
     ``irf[shock]`` is a DataFrame, steps x series. The responses are point estimates from the

@@ -1,6 +1,6 @@
 """Structural shocks of a VAR, identified by external instruments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from sre.exceptions import DataError, IdentificationWarning, listing, warn
 from sre.formula import as_block
 from sre.formula.calendar import Calendar
 from sre.formula.variables import Variable, align
-from sre.model import Missing, SystemOfEquations
+from sre.model import Missing, model_of
 from sre.report.summary import Summary
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import design_of, positions
@@ -40,19 +40,19 @@ class StructuralResults(SystemResults):
     @property
     def rows(self) -> pd.DataFrame:
         """The de-biased rows of ``A`` up to scale, instruments x series."""
-        slopes = self._targets.by_slot(self._targets.found.values)[:, 1:]
+        slopes = self.record.targets.by_slot(self.record.targets.found.values)[:, 1:]
         return pd.DataFrame(self._var.spread(slopes, 1), self._instruments, self._var.names.copy())
 
     @property
     def relevance(self) -> pd.DataFrame:
         """For each instrument, the joint test that its row is zero, and the fit's ``rsquared``."""
         alone = np.eye(len(self._instruments), dtype=bool)
-        tests = [self._targets.test(self._targets.mask & row[:, None]) for row in alone]
+        tests = [self.record.targets.test(self.record.targets.mask & row[:, None]) for row in alone]
         fitted = self.fittedvalues.to_numpy()
         columns = {
             "statistic": [test.statistic for test in tests],
             "pvalue": [test.pvalue for test in tests],
-            "rsquared": fitted.var(axis=0) / self.lasso._design.endog.var(axis=0),
+            "rsquared": fitted.var(axis=0) / self.lasso.record.design.endog.var(axis=0),
         }
         return pd.DataFrame(columns, self._instruments)
 
@@ -99,17 +99,19 @@ class StructuralResults(SystemResults):
 
     @property
     def _instruments(self) -> pd.Index:
-        return self.lasso._design.equations.rename("instrument")
+        return self.lasso.record.design.equations.rename("instrument")
 
     def _covariances(self) -> Floats:
         """Of each residual with each instrument."""
-        design = self.lasso._design
-        centred = np.where(self.lasso._exact, np.nan, design.endog - design.endog.mean(axis=0))
+        design = self.lasso.record.design
+        centred = np.where(
+            self.lasso.record.exact, np.nan, design.endog - design.endog.mean(axis=0)
+        )
         return design.pool[:, design.columns[0]].T @ centred / len(centred)
 
     def _weights(self) -> Floats:
         """The post-LASSO rows of ``A``, as columns, scaled to give shocks of unit variance."""
-        weights = np.nan_to_num(self.lasso._coef(post_lasso=True)[:, 1:].T)
+        weights = np.nan_to_num(self.lasso.record.coef(post_lasso=True)[:, 1:].T)
         deviations = np.linalg.norm(self._var.root @ weights, axis=0)
         return weights / np.where(deviations > 0, deviations, np.nan)
 
@@ -135,9 +137,9 @@ def identify(
         z.index = dates
     z = align(z, "instruments", Calendar({"the VAR": resid.index}))
     design = design_of("z ~ u", {"z": z, "u": resid}, missing)
-    fit = SystemOfEquations._from_design(design).fit(**options)
-    results = StructuralResults(fit.lasso, fit._targets, fit._notes, var)
-    weak = (results.relevance["pvalue"] > _RELEVANT) | ~fit.lasso._support[:, 1:].any(axis=1)
+    fit = model_of(design).fit(**options)
+    results = StructuralResults(fit.record, var)
+    weak = (results.relevance["pvalue"] > _RELEVANT) | ~fit.lasso.record.support[:, 1:].any(axis=1)
     if not weak.any():
         return results
     note = (
@@ -146,4 +148,6 @@ def identify(
         "and responses are NaN or unreliable."
     )
     warn(note, IdentificationWarning)
-    return StructuralResults(fit.lasso, fit._targets, (*fit._notes, note), var)
+    return StructuralResults(
+        replace(fit.record, inference_notes=(*fit.record.inference_notes, note)), var
+    )

@@ -59,7 +59,7 @@ class VARResults(Dynamics, SystemResults):
         links[np.ix_(positions(names, effect), positions(names, cause))] = True
         if links.sum() > 1:
             np.fill_diagonal(links, False)
-        return self._targets.test(self._all_lags(links))
+        return self.record.targets.test(self._all_lags(links))
 
     def granger_network(
         self,
@@ -75,7 +75,9 @@ class VARResults(Dynamics, SystemResults):
         if len(self._var.names) < 2:
             raise DataError("A network needs at least two series.")
         chosen = self._all_lags(~np.eye(len(self._var.names), dtype=bool))
-        return find_network(self._targets, chosen, alpha, control, groups, title="Granger network")
+        return find_network(
+            self.record.targets, chosen, alpha, control, groups, title="Granger network"
+        )
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
         """The summary of the regressions, with the lag order and the largest root."""
@@ -83,9 +85,9 @@ class VARResults(Dynamics, SystemResults):
 
     def _all_lags(self, links: Mask) -> Mask:
         """The coefficients behind ``links``, effect x cause, by equation and slot."""
-        chosen = np.zeros_like(self._targets.mask)
+        chosen = np.zeros_like(self.record.targets.mask)
         chosen[:, 1 : 1 + self.lags * len(links)] = np.tile(links, self.lags)
-        if (chosen & ~self._targets.mask).any():
+        if (chosen & ~self.record.targets.mask).any():
             raise FormulaError(
                 "A Granger test needs every lag of its causes among the targets. Fit without "
                 "targets=, or name those lags in it."

@@ -142,7 +142,7 @@ def test_an_undirected_pair_is_one_hypothesis():
     x = noise(list("abcd"))
     x["c"] += x["a"]
     res = sre.SystemOfEquations("x ~ others(x)", {"x": x}).fit(draws=499)
-    network = find_network(res._targets, res._targets.mask, directed=False)
+    network = find_network(res.record.targets, res.record.targets.mask, directed=False)
     assert links(network) == {("a", "c")} and len(network.tests) == 6
     np.testing.assert_array_equal(network.adjacency, network.adjacency.T)
     assert network.degrees["degree"].to_list() == [1, 0, 1, 0]

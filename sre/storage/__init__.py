@@ -1,0 +1,1 @@
+"""The stored format, and the one place that knows earlier versions."""

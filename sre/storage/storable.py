@@ -1,0 +1,5 @@
+"""What every results class inherits."""
+
+
+class Storable:
+    """Results that can be stored."""
