@@ -21,11 +21,15 @@ if TYPE_CHECKING:
     from sre.results.lasso_results import LassoResults
     from sre.results.network import Network
     from sre.results.system_results import SystemResults
+    from sre.storage.archive import load
     from sre.systems.alphas import AlphaTest, alpha_test
     from sre.systems.graphical import graphical_model
+    from sre.systems.projections.local_projections import LocalProjections
+    from sre.systems.projections.projection_results import ProjectionResults
     from sre.systems.var.autoregression import VAR
     from sre.systems.var.connectedness import Connectedness
     from sre.systems.var.responses import ImpulseResponses
+    from sre.systems.var.rolling import RollingConnectedness
     from sre.systems.var.structural import StructuralResults
     from sre.systems.var.var_results import VARLassoResults, VARResults
 
@@ -41,10 +45,13 @@ __all__ = [
     "ImpulseResponses",
     "InferenceWarning",
     "LassoResults",
+    "LocalProjections",
     "MissingDataWarning",
     "Network",
     "Penalty",
     "PersistenceWarning",
+    "ProjectionResults",
+    "RollingConnectedness",
     "SREWarning",
     "StructuralResults",
     "SystemOfEquations",
@@ -54,6 +61,7 @@ __all__ = [
     "alpha_test",
     "datasets",
     "graphical_model",
+    "load",
     "measures",
     "read_table",
     "simulate",
@@ -66,8 +74,11 @@ _HOMES = {
     "Connectedness": "systems.var.connectedness",
     "ImpulseResponses": "systems.var.responses",
     "LassoResults": "results.lasso_results",
+    "LocalProjections": "systems.projections.local_projections",
     "Network": "results.network",
     "Penalty": "core.selection.penalty",
+    "ProjectionResults": "systems.projections.projection_results",
+    "RollingConnectedness": "systems.var.rolling",
     "StructuralResults": "systems.var.structural",
     "SystemOfEquations": "model",
     "SystemResults": "results.system_results",
@@ -76,6 +87,7 @@ _HOMES = {
     "VARResults": "systems.var.var_results",
     "alpha_test": "systems.alphas",
     "graphical_model": "systems.graphical",
+    "load": "storage.archive",
     "read_table": "files",
 }
 

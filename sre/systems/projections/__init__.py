@@ -1,0 +1,1 @@
+"""Local projections: impulse responses from one regression for each response and horizon."""
