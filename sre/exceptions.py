@@ -4,7 +4,10 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Real
 from types import FrameType
 
 
@@ -36,8 +39,31 @@ class InferenceWarning(SREWarning):
     """The numbers are finite, but an approximation behind them is doubtful."""
 
 
+_Hold = tuple[tuple[type[SREWarning], ...], list[SREWarning]]
+_HOLDS: ContextVar[tuple[_Hold, ...]] = ContextVar("holds", default=())
+
+
+@contextmanager
+def held_warnings(*categories: type[SREWarning]) -> Iterator[list[SREWarning]]:
+    """Collect our warnings of these ``categories`` (by default all) instead of issuing them.
+
+    ``warnings.catch_warnings`` swaps filters that every thread shares, and two threads that
+    overlap leave them changed for good. This affects only the caller and the work it hands out.
+    """
+    held: list[SREWarning] = []
+    token = _HOLDS.set(((categories or (SREWarning,), held), *_HOLDS.get()))
+    try:
+        yield held
+    finally:
+        _HOLDS.reset(token)
+
+
 def warn(message: str, category: type[SREWarning] = SREWarning) -> None:
     """Issue a warning that points at the first line outside this package."""
+    for categories, held in _HOLDS.get():
+        if issubclass(category, categories):
+            held.append(category(message))
+            return
     package = os.path.dirname(__file__) + os.sep
     tests = package + "tests"
     frame: FrameType | None = sys._getframe()
@@ -72,3 +98,20 @@ def check_choice(option: str, value: object, valid: Iterable[str]) -> None:
     names = tuple(valid)
     if not isinstance(value, str) or value not in names:
         raise ValueError(f"Unknown {option} {value!r}. {suggestion(value, names)}")
+
+
+def check_alpha(alpha: float) -> float:
+    """``alpha`` as an error rate; one that looks like a confidence level is named as such."""
+    number = isinstance(alpha, Real) and not isinstance(alpha, bool)
+    if not (number and 0 < alpha < 1):
+        hint = ""
+        if number and 1 <= alpha < 100:
+            hint = f" That looks like a percentage: use alpha={min(alpha, 100 - alpha) / 100:g}."
+        raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}.{hint}")
+    if alpha > 0.5:
+        warn(
+            f"alpha={alpha:g} looks like a confidence level, but alpha is the error rate: this "
+            f"gives {100 * (1 - alpha):g}% confidence. For {100 * alpha:g}%, use "
+            f"alpha={1 - alpha:g}."
+        )
+    return float(alpha)

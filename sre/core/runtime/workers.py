@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import copy_context
 from functools import cache
 from importlib import import_module
 from numbers import Integral
@@ -123,7 +124,8 @@ class Workers:
             return
         executor = ThreadPoolExecutor(self.threads, thread_name_prefix="sre")
         try:
-            yield map(_outcome, [executor.submit(function, chunk, *shared) for chunk in chunks])
+            futures = [executor.submit(copy_context().run, function, c, *shared) for c in chunks]
+            yield map(_outcome, futures)
         finally:  # After Ctrl-C or an error, chunks that have started end in the background.
             executor.shutdown(wait=False, cancel_futures=True)
 
