@@ -1,4 +1,4 @@
-"""Plots of a VAR's impulse responses and forecasts, in a grid of small panels."""
+"""Plots of paths over horizons or dates, in a grid of small panels."""
 
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,63 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _COLUMNS, _MOST_PANELS = 3, 120
 _FEWEST_PAST = 36
 _FONT = canvas.USUAL_FONT
+
+
+def plot_bands(
+    bands: pd.DataFrame, title: str, alpha: float, ax: Any = None, *, compare: str | None = None
+) -> "Figure":
+    """Draw each path of a table of bands in a panel, with its single and its joint band.
+
+    The last level of the index is the horizon, and the others name the panels. Paths that differ
+    only in the level ``compare`` share a panel, each in a colour that it keeps in all of them.
+    """
+    levels = [name for name in bands.index.names[:-1] if name != compare]
+    panels = list(bands.groupby([bands.index.get_level_values(k) for k in levels], sort=False))
+    kinds = list(bands.index.unique(compare)) if compare else [None]
+    figure, axes = _grid(len(panels), (3.6, 2.5), title, ax)
+    for panel, (names, table) in zip(axes, panels, strict=True):
+        panel.axhline(0, color="black", linewidth=0.6)
+        for k, kind in enumerate(kinds):
+            path = table[table.index.get_level_values(compare) == kind] if compare else table
+            _draw_band(panel, path, canvas.PALETTE[k % len(canvas.PALETTE)], _DASHES[k % 5])
+        name = " → ".join(canvas.plain(each, 40 // len(names)) for each in names)
+        panel.set_title(name, fontsize=_FONT + 1)
+        panel.set_xlabel("Horizon", fontsize=_FONT, labelpad=1)
+        panel.locator_params(axis="x", integer=True)
+        panel.margins(x=0)
+    level = f"{100 * (1 - alpha):g}%"
+    patch = canvas.require("matplotlib.patches").Patch
+    shade = canvas.GREY if compare else canvas.BLUE
+    handles = [*axes[0].lines[1:][-len(kinds) :]]
+    handles += [patch(color=shade, alpha=depth, linewidth=0) for depth in (0.4, 0.15)]
+    labels = [canvas.plain(kind, 24) if compare else "Estimate" for kind in kinds]
+    labels += [f"{level} at each horizon", f"{level} joint band"]
+    _legend(figure, axes[0] if ax is not None else None, handles, labels)
+    return figure
+
+
+def _draw_band(panel: "Axes", path: pd.DataFrame, colour: str, dashes: Any) -> None:
+    steps = path.index.get_level_values(-1).to_numpy()
+    span = steps if len(steps) > 1 else steps + np.array([-0.5, 0.5])
+    for prefix, depth in (("joint_", 0.15), ("", 0.3)):
+        low, high = path[f"{prefix}lower"].to_numpy(), path[f"{prefix}upper"].to_numpy()
+        panel.fill_between(span, low, high, color=colour, alpha=depth, linewidth=0)
+    marker = "o" if len(steps) == 1 else ""
+    panel.plot(steps, path["estimate"].to_numpy(), color=colour, linestyle=dashes, marker=marker)
+
+
+def _legend(figure: "Figure", own: "Axes | None", handles: list[Any], labels: list[str]) -> None:
+    """One legend below all panels, or within ``own`` if the figure is the caller's."""
+    # Older matplotlib drops a label that starts with an underscore, so the texts come after.
+    blanks = ["-"] * len(labels)
+    style: dict[str, Any] = {"fontsize": _FONT - 1, "frameon": False}
+    if own is None:
+        columns = min(len(labels), int(figure.get_figwidth() / 1.5))
+        legend = figure.legend(handles, blanks, loc="outside lower center", ncols=columns, **style)
+    else:
+        legend = own.legend(handles, blanks, **style)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
 
 
 def plot_responses(

@@ -18,7 +18,7 @@ from sre.results import groups
 from sre.results.groups import Group
 from sre.results.lasso_results import LassoResults
 from sre.systems.inputs import as_blocks, design_of
-from sre.systems.var.fitted import FittedVAR
+from sre.systems.var.reduced_form import FittedVAR
 from sre.systems.var.var_results import VARLassoResults, VARResults
 
 _MOST_LAGS = 12

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sre.core.arrays import Floats
-from sre.report.summary import Summary
+from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
-from sre.systems.var import reports as summaries
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +57,23 @@ class Connectedness(Storable):
 
     def summary(self, max_rows: int | None = 30) -> Summary:
         """The total, and each series' measures from the largest net transmitter down."""
-        return summaries.connectedness_summary(self, max_rows)
+        table = pd.concat([self.to, self.from_, self.net], axis=1).assign(own=np.diag(self.table))
+        table = table.sort_values("net", ascending=False, kind="stable").rename_axis("series")
+        shown = check_max_rows(max_rows, len(table))
+        title = excerpt_title("Net transmitters first, net receivers last", shown, len(table))
+        ends = np.r_[: shown - shown // 2, len(table) - shown // 2 : len(table)]
+        header = {"Series": len(table), "Horizon": self.horizon, "Total": f"{self.total:.2f}%"}
+        note = (
+            "In percent of forecast error variance, by the generalised decomposition. 'from' is "
+            "the share of a series' variance that is due to the others, 'to' the sum of its shares in "
+            "theirs, and the total is the mean of either. These are point estimates."
+        )
+        return Summary(
+            "Connectedness",
+            header,
+            [Table(table.iloc[ends], title, dict.fromkeys(table, ".2f"))],
+            [note],
+        )
 
     def __repr__(self) -> str:
         size = f"{len(self._names)} series, horizon {self.horizon}"

@@ -12,8 +12,8 @@ from sre.model import Missing
 from sre.systems.inputs import as_blocks, positions
 from sre.systems.var import responses, structural
 from sre.systems.var.connectedness import Connectedness
-from sre.systems.var.fitted import FittedVAR
 from sre.systems.var.forecast import forecast
+from sre.systems.var.reduced_form import FittedVAR
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

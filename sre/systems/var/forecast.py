@@ -15,8 +15,8 @@ from sre.exceptions import DataError, MissingDataWarning, listing, warn
 from sre.formula import as_block
 from sre.formula.calendar import Calendar, read_dates, show_date
 from sre.formula.variables import Variable, as_table, match_units
-from sre.systems.var.fitted import FittedVAR
-from sre.systems.var.future import dates_after, periods_from
+from sre.systems.var.forecast_dates import dates_after, periods_from
+from sre.systems.var.reduced_form import FittedVAR
 
 _STEP = "step"
 

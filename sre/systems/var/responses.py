@@ -10,11 +10,10 @@ from sre.core.arrays import Floats
 from sre.core.settings import check_integer
 from sre.exceptions import IdentificationWarning, check_choice, listing, warn
 from sre.memory import check_memory
-from sre.report.summary import Summary
+from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
-from sre.systems.var import reports as summaries
-from sre.systems.var.fitted import FittedVAR
+from sre.systems.var.reduced_form import FittedVAR
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,7 +90,30 @@ class ImpulseResponses(Storable):
 
     def summary(self, max_rows: int | None = 30) -> Summary:
         """The largest responses of other series, with the step at which each peaks."""
-        return summaries.responses_summary(self, max_rows)
+        values, sizes = self._values, self._sizes()
+        order = np.argsort(-sizes, axis=None, kind="stable")[: np.count_nonzero(sizes)]
+        shown = check_max_rows(max_rows, len(order))
+        effects, shocks = np.unravel_index(order[:shown], sizes.shape)
+        paths = values[:, effects, shocks]
+        peaks = np.abs(paths).argmax(axis=0)
+        index = pd.MultiIndex(
+            [self._shocks, self._series], [shocks, effects], names=["shock", "effect"]
+        )
+        columns = {
+            "impact": paths[0],
+            "peak": paths[peaks, np.arange(shown)],
+            "at step": peaks,
+            "last": paths[-1],
+        }
+        header = {"Series": values.shape[1], "Shocks": values.shape[2], "Steps": len(values) - 1}
+        table = Table(
+            pd.DataFrame(columns, index), excerpt_title("Largest responses", shown, len(order))
+        )
+        note = (
+            "Point estimates, in the units of each effect and ranked in standard deviations of its "
+            "residual. A series' response to its own shock is left out; to_frame() has everything."
+        )
+        return Summary(self._title(), header, [table] if shown else [], [note])
 
     def __getitem__(self, shock: Any) -> pd.DataFrame:
         (position,) = positions(self._shocks, [shock], "shock")

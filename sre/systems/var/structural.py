@@ -12,11 +12,10 @@ from sre.formula import as_block
 from sre.formula.calendar import Calendar
 from sre.formula.variables import Variable, align
 from sre.model import Missing, model_of
-from sre.report.summary import Summary
+from sre.report.summary import PVALUE, Summary, Table
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import design_of, positions
-from sre.systems.var import reports as summaries
-from sre.systems.var.fitted import FittedVAR
+from sre.systems.var.reduced_form import FittedVAR
 from sre.systems.var.responses import ImpulseResponses, follow
 
 _RELEVANT = 0.05
@@ -95,7 +94,16 @@ class StructuralResults(SystemResults):
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
         """The summary of the regressions, with each instrument's relevance."""
-        return summaries.structural_summary(self, super().summary(alpha, max_rows))
+        base = super().summary(alpha, max_rows)
+        formats: dict[Any, str] = {"statistic": ".2f", "pvalue": PVALUE}
+        tables = [Table(self.relevance, "Relevance of the instruments", formats), *base.tables]
+        note = (
+            "An instrument's coefficients are its shock's row of A in A u = e, up to scale. The "
+            "shock's effects on impact, a column of the inverse of A, are in .impact."
+        )
+        return Summary(
+            "Structural VAR by External Instruments", base.header, tables, [note, *base.notes]
+        )
 
     @property
     def _instruments(self) -> pd.Index:

@@ -14,9 +14,8 @@ from sre.results.links import find_network
 from sre.results.network import Groups, Network
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import positions
-from sre.systems.var import reports as summaries
 from sre.systems.var.dynamics import Dynamics
-from sre.systems.var.fitted import FittedVAR
+from sre.systems.var.reduced_form import FittedVAR
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +26,7 @@ class VARLassoResults(Dynamics, LassoResults):
 
     def summary(self, max_rows: int | None = 30) -> Summary:
         """The summary of the regressions, with the lag order and the largest root."""
-        return summaries.var_summary(self._var, super().summary(max_rows))
+        return _with_dynamics(self._var, super().summary(max_rows))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +80,7 @@ class VARResults(Dynamics, SystemResults):
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
         """The summary of the regressions, with the lag order and the largest root."""
-        return summaries.var_summary(self._var, super().summary(alpha, max_rows))
+        return _with_dynamics(self._var, super().summary(alpha, max_rows))
 
     def _all_lags(self, links: Mask) -> Mask:
         """The coefficients behind ``links``, effect x cause, by equation and slot."""
@@ -93,3 +92,17 @@ class VARResults(Dynamics, SystemResults):
                 "targets=, or name those lags in it."
             )
         return chosen
+
+
+def _with_dynamics(var: FittedVAR, base: Summary) -> Summary:
+    """The regressions' summary, with the lag order and stability."""
+    try:
+        radius = var.process.spectral_radius
+        root = f"{radius:.4f} ({'stable' if radius < 1 else 'NOT stable'})"
+    except DataError:  # The notes already name the equations that are missing.
+        root = "unknown"
+    order = f"{var.lags}" + ("" if var.criteria is None else ", by BIC")
+    note = "coefs, the largest root, forecasts and impulse responses come from the post-LASSO fit."
+    header = [*base.header, ("Lag order", order), ("Largest root", root)]
+    notes = [*base.notes, note] if var.lasso.record.settings.post_lasso else base.notes
+    return Summary("Vector Autoregression Results", header, base.tables, notes)

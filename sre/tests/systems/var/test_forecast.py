@@ -6,7 +6,7 @@ from statsmodels.tsa.api import VAR as Reference
 
 import sre
 from sre.formula.calendar import Calendar
-from sre.systems.var.future import dates_after
+from sre.systems.var.forecast_dates import dates_after
 from sre.tests.systems.samples import FAST, small_var
 
 Y, _ = small_var()

@@ -9,7 +9,7 @@ import pandas as pd
 from sre.core.arrays import Floats, Mask
 from sre.exceptions import DataError, PersistenceWarning, listing, warn
 from sre.results.lasso_results import LassoResults
-from sre.systems.var.process import Process
+from sre.systems.var.companion import Process
 
 
 @dataclass(frozen=True, eq=False)
