@@ -13,7 +13,7 @@ from sre.formula.data import Dataset, read_data
 from sre.formula.design import Design, Term, describe_columns
 from sre.formula.evaluate import Evaluator
 from sre.formula.expand import Equations, Layout
-from sre.formula.missing import MISSING, complete_rows
+from sre.formula.missing import MISSING, Sample
 from sre.formula.parse import Formula, names_in, parse, quoting_advice
 from sre.formula.recipe import Factors, FormulaRecipe, Piece
 from sre.formula.scope import Scope
@@ -29,6 +29,7 @@ def design_from_formula(
     time: Hashable = None,
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
+    may_differ: bool = True,
 ) -> Design:
     """Evaluate a formula on data.
 
@@ -40,10 +41,13 @@ def design_from_formula(
         The variables, in any of the four forms: mapping, wide, long or flat.
     entity, time : label, optional
         The columns that hold the unit and the date of each row.
-    missing : {"drop", "raise"}
-        What to do about rows with a missing value.
+    missing : {"drop", "raise", "by_equation"}
+        Whether a row with a missing value is dropped from every equation, is an error, or is
+        dropped only from the equations that need that value.
     namespace : mapping, optional
         Functions and constants that the formula may use. Data are never taken from it.
+    may_differ : bool
+        Whether a message about lost rows may suggest ``missing="by_equation"``.
 
     Returns
     -------
@@ -55,7 +59,7 @@ def design_from_formula(
         raise FormulaError("The mapping of formulas is empty. Give it at least one equation.")
     dataset = read_data(data, entity, time)
     try:
-        return _design(texts, dataset, Scope(namespace or {}), entity, time, missing)
+        return _design(texts, dataset, Scope(namespace or {}), entity, time, missing, may_differ)
     except FormulaError as error:
         error.args = (f"{error}{quoting_advice(' '.join(map(str, texts.values())), dataset)}",)
         raise
@@ -68,6 +72,7 @@ def _design(
     entity: Hashable,
     time: Hashable,
     missing: str,
+    may_differ: bool,
 ) -> Design:
     formulas = {key: parse(text, scope, data) for key, text in texts.items()}
     left = [factor for each in formulas.values() for factor in each.responses]
@@ -94,14 +99,16 @@ def _design(
     pool_names += [pool_names[k] for k in copies]
 
     depth = max(factors.origin(factor).depth for factor in left + right)
-    keep = complete_rows([values, pool], endog.names + pool_names, calendar, depth, missing)
+    reach = max(factors.origin(factor).reach for factor in left)
+    sample = Sample(values, pool, columns, endog.names + pool_names, calendar, depth, reach)
+    keep, values = sample.rows(missing, may_differ)
     terms, groups = names.finish(columns, layout.rows)
     return Design(
         formula="; ".join(text if key is None else f"{key}: {text}" for key, text in texts.items()),
         dates=calendar.dates[keep],
         equations=endog.index(),
         regressors=label_index(layout.rows),
-        endog=values[keep],
+        endog=values,
         pool=pool[keep],
         pool_names=tuple(pool_names),
         columns=columns,
@@ -112,6 +119,7 @@ def _design(
         equation_units=tuple(endog.units),
         dropped=int((~keep).sum()),
         recipe=recipe,
+        categorical=tuple(sorted(layout.categorical)),
     )
 
 

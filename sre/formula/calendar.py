@@ -144,9 +144,9 @@ class Calendar:
         return months // self.spacing - months[0] // self.spacing
 
     def rows_before(self, lag: int) -> NDArray[np.intp]:
-        """The row that lies ``lag`` periods before each date, or -1."""
+        """The row that lies ``lag`` periods before each date (after it, if negative), or -1."""
         wanted = self.ticks - lag
-        rows = np.searchsorted(self.ticks, wanted)
+        rows = np.searchsorted(self.ticks, wanted).clip(max=len(self) - 1)
         return np.where(self.ticks[rows] == wanted, rows, -1)
 
 

@@ -43,7 +43,7 @@ class Recipe(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A system of J equations on n complete dates, with R named regressors.
+    """A system of J equations on the n dates that any of them uses, with R named regressors.
 
     Attributes
     ----------
@@ -52,9 +52,9 @@ class Design:
     dates, equations, regressors : Index
         The labels. ``regressors`` leaves out the intercept.
     endog : ndarray, n x J
-        The responses.
+        The responses, NaN exactly where an equation does not use a date.
     pool : ndarray, n x P
-        Each distinct column once, in the user's units.
+        Each distinct column once, in the user's units. A value that no equation uses may be NaN.
     pool_names : tuple of str
         A name for each column of the pool, for messages: ``lag(r)[AAPL]``.
     columns : ndarray of int, J x R
@@ -74,6 +74,8 @@ class Design:
         Rows of the calendar that are not among ``dates``, whether lost to lags or missing values.
     recipe : Recipe
         The way from new data to ``pool``.
+    categorical : tuple of int
+        The positions in ``regressors`` of the levels of categories, but not of their interactions.
     """
 
     formula: str
@@ -91,6 +93,12 @@ class Design:
     equation_units: tuple[Hashable, ...]
     dropped: int
     recipe: Recipe
+    categorical: tuple[int, ...] = ()
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """Dates x equations: all true, unless ``missing="by_equation"``."""
+        return ~np.isnan(self.endog)
 
     def rows_of(self, name: Hashable) -> tuple[int, ...]:
         """Find the positions in ``regressors`` of a term, a part of a term, or a row.

@@ -15,7 +15,7 @@ from sre.formula import operations
 from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset
 from sre.formula.scope import UNKNOWN, Memory, Scope
-from sre.formula.syntax import SELECTORS, called, quoted_name, tree
+from sre.formula.syntax import SELECTORS, SHIFTS, called, quoted_name, tree
 from sre.formula.variables import (
     Variable,
     align,
@@ -49,7 +49,7 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
-_FUNCTIONS = ("lag", "lags", *SELECTORS, "I", "C", "Q", "center", "standardize", "np.log", "np.exp")
+_FUNCTIONS = (*SHIFTS, *SELECTORS, "I", "C", "Q", "center", "standardize", "np.log", "np.exp")
 
 
 @dataclass
@@ -64,8 +64,8 @@ class Origin:
         The single series in it, by name.
     selectors : set of str
         Which of ``own``, ``others`` and ``every`` were applied.
-    depth : int
-        How many periods its lags reach back.
+    depth, reach : int
+        How many periods its lags go back, and its leads forward.
     category : tuple, optional
         The contrast and levels given to ``C``.
     """
@@ -74,6 +74,7 @@ class Origin:
     series: set[Hashable] = field(default_factory=set)
     selectors: set[str] = field(default_factory=set)
     depth: int = 0
+    reach: int = 0
     category: tuple[Any, Any] | None = None
 
     def absorb(self, other: "Origin") -> None:
@@ -82,6 +83,7 @@ class Origin:
         self.series |= other.series
         self.selectors |= other.selectors
         self.depth = max(self.depth, other.depth)
+        self.reach = max(self.reach, other.reach)
         self.category = self.category or other.category
 
 
@@ -257,10 +259,12 @@ class Evaluator:
         if name in SELECTORS:
             self._origin.selectors.add(name)
             return self._variable(node.args[0], raw)
-        if name == "lag":
+        if name == "lag" or (name == "lead" and not self.scope.defines(name)):
             variable = self._variable(node.args[0], raw)
             lag = self._value(node.args[1]) if len(node.args) > 1 else 1
+            lag *= 1 if name == "lag" else -1
             self._origin.depth += lag
+            self._origin.reach -= lag
             return take_rows(variable, self.calendar.rows_before(lag), variable.index)
         options = {each.arg or "**": self._value(each.value) for each in node.keywords}
         options |= options.pop("**", {})

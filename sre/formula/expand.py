@@ -56,6 +56,7 @@ class Layout:
         self.rows: dict[str, int] = {}
         self.segments: list[Segment] = []
         self.pool_units: list[Hashable] = []
+        self.categorical: set[int] = set()
         self._factors, self._equations = factors, equations
         self._pooled: dict[Hashable, dict[int, int]] = {}
         self._entries: list[tuple[slice, list[int], Integers]] = []
@@ -75,6 +76,8 @@ class Layout:
                 # As in patsy, the first factor changes fastest.
                 for pieces in itertools.product(*split[::-1]):
                     rows += self._add_pieces(pieces[::-1], chosen, equations)
+            if len(product) == 1 and self._factors.is_category(product[0]):
+                self.categorical.update(rows)
             added[product] = rows, {selections[factor].selector for factor in product}
         return added
 
@@ -104,6 +107,11 @@ class Layout:
         responses = [self._factors.origin(each).blocks for each in equations.responses]
         usual = "own" if origin.blocks & set().union(*responses) else "every"
         selector = next(iter(origin.selectors), usual)
+        if origin.reach:
+            raise FormulaError(
+                f"{factor.name} would use the future as a regressor: lead() belongs on the left of "
+                "~. If you do mean a later value, shift the data first."
+            )
         if selector != "others":
             _check_not_response(factor, equations.responses)
         if units is None:

@@ -10,7 +10,7 @@ from sre.exceptions import DataError, FormulaError, check_choice
 from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset
 from sre.formula.design import INTERCEPT, Design, Term, describe_columns
-from sre.formula.missing import MISSING, complete_rows
+from sre.formula.missing import MISSING, Sample
 from sre.formula.variables import (
     Floats,
     Variable,
@@ -56,8 +56,8 @@ def design_from_arrays(
         column labels; the columns of arrays are called ``y1``, ``y2``, ... and ``x1``, ``x2``, ...
     intercept : bool
         Whether each equation has an intercept.
-    missing : {"drop", "raise"}
-        What to do about rows with a missing value.
+    missing : {"drop", "raise", "by_equation"}
+        As in `design_from_formula`.
 
     Returns
     -------
@@ -75,17 +75,18 @@ def design_from_arrays(
     pool_names = tuple(map(str, x.columns.tolist()))
     values, pool = y.to_numpy(), x.to_numpy()
     names = [*map(str, y.columns.tolist()), *pool_names]
-    keep = complete_rows([values, pool], names, calendar, 0, missing)
+    columns = np.tile(np.arange(regressors, dtype=np.int64), (equations, 1))
+    keep, values = Sample(values, pool, columns, names, calendar).rows(missing)
     rows = tuple(range(regressors))
     return Design(
         formula="endog ~ exog" if intercept else "endog ~ exog - 1",
         dates=calendar.dates[keep],
         equations=y.columns,
         regressors=x.columns,
-        endog=values[keep],
+        endog=values,
         pool=pool[keep],
         pool_names=pool_names,
-        columns=np.tile(np.arange(regressors, dtype=np.int64), (equations, 1)),
+        columns=columns,
         intercept=np.full(equations, bool(intercept)),
         terms=(Term("exog", rows, f"{describe_columns(regressors)} in every equation"),),
         groups={"exog": rows},

@@ -1,6 +1,7 @@
-"""Decide which rows are complete, and say what was lost."""
+"""Decide which dates each equation uses, and say what was lost."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,62 +10,117 @@ from sre.exceptions import DataError, MissingDataWarning, listing, warn
 from sre.formula.calendar import Calendar, show_date
 from sre.formula.variables import Floats
 
-MISSING = ("drop", "raise")
+MISSING = ("drop", "raise", "by_equation")
+
+Mask = NDArray[np.bool_]
 
 
-def complete_rows(
-    tables: Sequence[Floats], names: Sequence[str], calendar: Calendar, depth: int, missing: str
-) -> NDArray[np.bool_]:
-    """Mark the rows without a missing value.
+@dataclass(frozen=True)
+class Sample:
+    """A system on every date of its calendar, with NaN where a value is missing.
 
-    Parameters
+    Attributes
     ----------
-    tables : sequence of ndarray
-        Arrays with a row for each date of the calendar.
+    endog, pool, columns : ndarray
+        As in ``Design``.
     names : sequence of str
-        The names of their columns, one table after the other.
+        The names of the columns of ``endog``, and then of ``pool``.
     calendar : Calendar
         The dates.
-    depth : int
-        The longest lag. The rows that it costs at the start are expected, and not reported.
-    missing : {"drop", "raise"}
-        Whether any other incomplete row gets a warning or an error.
+    depth, reach : int
+        The longest lag and lead. The rows that they cost at either end are expected.
     """
-    absent = np.hstack([np.isnan(table) for table in tables])
-    complete = np.logical_not(absent.any(axis=1))
-    reported = ~complete & (calendar.ticks >= depth) if depth else ~complete
-    if depth and calendar.ticks[-1] < depth:
-        raise DataError(
-            f"The formula needs lag {depth}, but the data have only {len(calendar)} dates. Use "
-            "fewer lags or more dates."
-        )
-    if not reported.any():
-        return complete
 
-    empty = np.flatnonzero(absent.all(axis=0)).tolist()
-    if len(empty):
-        raise DataError(
-            f"These columns are all missing on the dates of {calendar.owner}: "
-            f"{listing(dict.fromkeys(names[k] for k in empty))}. Remove them from the data or the "
-            "formula."
+    endog: Floats
+    pool: Floats
+    columns: NDArray[np.int64]
+    names: Sequence[str]
+    calendar: Calendar
+    depth: int = 0
+    reach: int = 0
+
+    def rows(self, missing: str, may_differ: bool = True) -> tuple[Mask, Floats]:
+        """The dates to keep, and the responses there, NaN where an equation does not use one.
+
+        ``may_differ`` says whether ``missing="by_equation"`` is worth suggesting.
+        """
+        expected = self._lost_at_the_ends(self.reach * (missing != "by_equation"))
+        absent = np.hstack([np.isnan(self.endog), np.isnan(self.pool)])
+        keep = np.logical_not(absent.any(axis=1))
+        lost = ~keep & ~expected
+        if not lost.any():
+            return keep, self.endog[keep]
+        used = self._used(absent)
+        if missing != "by_equation":
+            helps = may_differ and bool(used[lost].any())
+            self._report(absent, keep, lost, missing, helps)
+            return keep, self.endog[keep]
+
+        # Ragged responses are what the option is for. A hole that costs every equation is news.
+        keep = np.asarray(used.any(axis=1))
+        lost &= ~keep
+        if keep.any():
+            equations = len(self.columns)
+            users = np.bincount(self.columns[self.columns >= 0], minlength=self.pool.shape[1])
+            lost &= ~absent[:, :equations].all(axis=1)
+            absent &= np.append(np.zeros(equations, dtype=bool), users == equations)
+            lost &= absent.any(axis=1)
+        if lost.any():
+            self._report(absent, keep, lost, missing, helps=False)
+        return keep, np.where(used, self.endog, np.nan)[keep]
+
+    def _lost_at_the_ends(self, reach: int) -> Mask:
+        ticks, depth = self.calendar.ticks, self.depth
+        if ticks[-1] < depth + reach:
+            needs = [f"lag {depth}"] * (depth > 0) + [f"lead {reach}"] * (reach > 0)
+            raise DataError(
+                f"The formula needs {' and '.join(needs)}, but the data have only {len(ticks)} "
+                "dates. Use fewer lags or more dates."
+            )
+        return (ticks < depth) | (ticks > ticks[-1] - reach)
+
+    def _used(self, absent: Mask) -> Mask:
+        """Dates x equations: where an equation's response and regressors are all there."""
+        responses, pool = np.split(absent, [len(self.columns)], axis=1)
+        # With a bit for each date, thousands of equations and regressors take a moment.
+        bits = np.ascontiguousarray(np.packbits(pool, axis=0).T)
+        holed = np.append(pool.any(axis=0), False)
+        holes = [np.bitwise_or.reduce(bits[row[holed[row]]], axis=0) for row in self.columns]
+        return ~responses & (np.unpackbits(np.array(holes), axis=1, count=len(pool)).T == 0)
+
+    def _report(self, absent: Mask, keep: Mask, lost: Mask, missing: str, helps: bool) -> None:
+        calendar = self.calendar
+        advice = ' With missing="by_equation" each equation keeps the dates that it has.' * helps
+        empty = np.flatnonzero(absent.all(axis=0)).tolist()
+        if empty:
+            raise DataError(
+                f"These columns are all missing on the dates of {calendar.owner}: "
+                f"{listing(dict.fromkeys(self.names[k] for k in empty))}. Remove them from the "
+                f"data or the formula.{advice}"
+            )
+        counts = absent[lost].sum(axis=0)
+        worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        costs = listing(dict.fromkeys(f"{self.names[k]} ({counts[k]})" for k in worst))
+        first = show_date(calendar.dates[lost.argmax()])
+        causes = f"The first is {first}. Most are missing in {costs}."
+        gaps = np.flatnonzero(np.diff(calendar.ticks) > 1) if self.depth or self.reach else ()
+        if len(gaps):
+            after = listing(map(show_date, calendar.dates[gaps]), 3)
+            shift = "lag" if self.depth else "lead"
+            causes += (
+                f" The calendar has a gap after {after}, and a {shift} does not reach across a gap."
+            )
+        rows = f"{lost.sum()} of {len(calendar)} rows"
+        if missing == "raise":
+            raise DataError(
+                f'Values are missing in {rows}. {causes} Fill them, or pass missing="drop".{advice}'
+            )
+        if not keep.any():
+            raise DataError(
+                f"Every row has a missing value. {causes} Remove the emptiest columns.{advice}"
+            )
+        warn(
+            f"Dropped {rows} because of missing values. {causes} {keep.sum()} rows are used."
+            + advice,
+            MissingDataWarning,
         )
-    counts = absent[reported].sum(axis=0)
-    worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    costs = listing(dict.fromkeys(f"{names[k]} ({counts[k]})" for k in worst))
-    causes = (
-        f"The first is {show_date(calendar.dates[reported.argmax()])}. Most are missing in {costs}."
-    )
-    gaps = np.flatnonzero(np.diff(calendar.ticks) > 1)
-    if depth and len(gaps):
-        after = listing(map(show_date, calendar.dates[gaps]), 3)
-        causes += f" The calendar has a gap after {after}, and a lag does not reach across a gap."
-    rows = f"{reported.sum()} of {len(calendar)} rows"
-    if missing == "raise":
-        raise DataError(
-            f'Values are missing in {rows}. {causes} Fill them, or pass missing="drop".'
-        )
-    if not complete.any():
-        raise DataError(f"Every row has a missing value. {causes} Remove the emptiest columns.")
-    used = f"{complete.sum()} rows are used."
-    warn(f"Dropped {rows} because of missing values. {causes} {used}", MissingDataWarning)
-    return complete

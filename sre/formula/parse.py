@@ -15,7 +15,7 @@ from patsy.parse_formula import parse_formula
 from sre.exceptions import FormulaError
 from sre.formula.data import Dataset
 from sre.formula.scope import UNKNOWN, Scope
-from sre.formula.syntax import Factor, read_factor, variables
+from sre.formula.syntax import SHIFTS, Factor, read_factor, variables
 
 #: The factors that are multiplied in one term.
 Product = tuple[Factor, ...]
@@ -62,6 +62,8 @@ class _Terms(Evaluator):
         self.parts: dict[str, list[Factor]] = {}
         self.mentions: Counter[Factor] = Counter()
         self._scope = scope
+        # A lead() of the caller's own keeps its meaning.
+        self._shifts = [name for name in SHIFTS if name != "lead" or not scope.defines(name)]
         self._done: dict[int, Any] = {}
 
     def eval(self, tree: Any, require_evalexpr: bool = True) -> Any:
@@ -76,7 +78,7 @@ class _Terms(Evaluator):
         return super().eval(tree, require_evalexpr)
 
     def _factor(self, _: Any, tree: Any) -> IntermediateExpr:
-        parts = read_factor(patsy.EvalFactor(tree.token.extra).code, self._constant)
+        parts = read_factor(patsy.EvalFactor(tree.token.extra).code, self._constant, self._shifts)
         self.parts[parts[0].written] = parts
         self.mentions.update(parts)
         return IntermediateExpr(False, None, False, [patsy.Term([part]) for part in parts])

@@ -75,9 +75,13 @@ class Scope:
         self.used[name] = copy.copy(value) if isinstance(value, list | dict | np.ndarray) else value
         return value
 
+    def defines(self, name: str) -> bool:
+        """Whether the caller has a function of this name."""
+        return name in self.used or callable(self.namespace.get(name))
+
     def function(self, name: str) -> Any:
         """As ``find``, but the caller's ``scale = 2`` does not hide the function ``scale``."""
-        if name in self.used or callable(self.namespace.get(name)):
+        if self.defines(name):
             found = self.find(name)
             if callable(found):
                 return found

@@ -3,7 +3,7 @@
 import ast
 import copy
 import keyword
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterator
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from sre.exceptions import FormulaError
 
 SELECTORS = ("own", "others", "every")
+SHIFTS = ("lag", "lags", "lead")
 # Lags are written out before the dates are known, so a slip of the keyboard must not take minutes.
 _MOST_LAGS = 10_000
 
@@ -56,10 +57,12 @@ def called(node: ast.AST) -> str | None:
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
 
 
-def read_factor(code: str, constant: Callable[[ast.expr], Any]) -> list[Factor]:
-    """Split a factor into one for each lag. ``constant`` evaluates the number of lags."""
+def read_factor(
+    code: str, constant: Callable[[ast.expr], Any], shifts: Container[str | None]
+) -> list[Factor]:
+    """Split a factor into one for each lag. ``constant`` evaluates the order of ``shifts``."""
     original = tree(code)
-    parts = _write_out(original, constant)
+    parts = _write_out(original, constant, shifts)
     several = any(called(node) == "lags" for node in ast.walk(original))
     factors = []
     for part in parts:
@@ -109,6 +112,9 @@ def same_date_parts(node: ast.expr) -> Iterator[str]:
     if isinstance(node, ast.Call) and called(node) == "Q":
         yield str(quoted_name(node))
         return
+    if isinstance(node, ast.Call) and called(node) == "lead" and _is_zero(node.args[1:]):
+        yield from same_date_parts(node.args[0])
+        return
     if called(node) != "I":
         yield ast.unparse(node)
     if isinstance(node, ast.BinOp | ast.UnaryOp | ast.Compare):
@@ -121,6 +127,10 @@ def same_date_parts(node: ast.expr) -> Iterator[str]:
     for child in inner:
         if isinstance(child, ast.expr):
             yield from same_date_parts(child)
+
+
+def _is_zero(arguments: list[ast.expr]) -> bool:
+    return [ast.unparse(each) for each in arguments] == ["0"]
 
 
 def _spell(node: ast.expr, original: str) -> str:
@@ -154,7 +164,9 @@ def _without_selectors(node: ast.expr) -> ast.expr:
     return _rewrite(node, unwrap)
 
 
-def _write_out(node: ast.expr, constant: Callable[[ast.expr], Any]) -> list[ast.expr]:
+def _write_out(
+    node: ast.expr, constant: Callable[[ast.expr], Any], shifts: Container[str | None]
+) -> list[ast.expr]:
     """One expression for each lag that ``lags`` asks for."""
     ranges = [
         _orders(each, constant)
@@ -166,9 +178,12 @@ def _write_out(node: ast.expr, constant: Callable[[ast.expr], Any]) -> list[ast.
 
     def with_order(order: int) -> ast.expr:
         def rule(call: ast.Call) -> ast.expr:
-            if called(call) not in ("lag", "lags"):
+            if called(call) not in shifts:
                 return call
             lag = order if called(call) == "lags" else _orders(call, constant)[0]
+            if called(call) == "lead":  # It names an equation, so its order stays as written.
+                given = [ast.Constant(lag)] * (len(call.args) + len(call.keywords) - 1)
+                return ast.Call(call.func, [call.args[0], *given], [])
             arguments = [call.args[0], ast.Constant(lag)][: 1 + (lag > 1)]
             return ast.Call(ast.Name("lag", ast.Load()), arguments, []) if lag else call.args[0]
 
@@ -178,21 +193,23 @@ def _write_out(node: ast.expr, constant: Callable[[ast.expr], Any]) -> list[ast.
 
 
 def _orders(call: ast.Call, constant: Callable[[ast.expr], Any]) -> list[int]:
-    """The lags that a call to ``lag`` or ``lags`` stands for."""
+    """The lags that a call to ``lag``, ``lags`` or ``lead`` stands for."""
     text, several = ast.unparse(call), called(call) == "lags"
+    kind = "lead" if called(call) == "lead" else "lag"
     given = call.args[1:] + [each.value for each in call.keywords]
     named_wrongly = any(each.arg != "k" for each in call.keywords)
     if not call.args or named_wrongly or not several <= len(given) <= 1:
-        raise FormulaError(f"{text} is not valid. Write lag(x), lag(x, 2) or lags(x, 3).")
+        forms = "lead(y) or lead(y, 2)" if kind == "lead" else "lag(x), lag(x, 2) or lags(x, 3)"
+        raise FormulaError(f"{text} is not valid. Write {forms}.")
     value: Any = constant(given[0]) if given else 1
     listed = several and isinstance(value, list | tuple | range | np.ndarray)
     orders = list(value) if listed else [value]
     if not all(isinstance(each, Integral) and not isinstance(each, bool) for each in orders):
-        raise FormulaError(f"The lag in {text} must be a whole number, not {value!r}.")
+        raise FormulaError(f"The {kind} in {text} must be a whole number, not {value!r}.")
     if min(orders, default=0) < 0:
         raise FormulaError(
-            f"The lag in {text} is negative, which would use the future. If you mean a lead, "
-            "shift the data first."
+            f"The {kind} in {text} is negative. Write lag(x, 2) for two periods ago and, on the "
+            "left of ~ only, lead(y, 2) for two periods on."
         )
     if several and not listed:
         if value > _MOST_LAGS:

@@ -1,5 +1,6 @@
 """What the ready-made systems share: their variables, their design, and series picked by name."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -35,14 +36,25 @@ def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) ->
     A formula calls a block of one column by the variable's name. Here that column keeps its own,
     so that results are labelled alike for any number of series.
     """
-    design = design_from_formula(formula, blocks, missing=missing)
+    response, (left, right) = next(iter(blocks)), formula.split("~")
+    plain_response = left.strip() == response
+    mutual = plain_response and response in re.findall(r"\w+", right)
+    if mutual and missing == "by_equation":
+        raise ValueError(
+            'missing="by_equation" cannot help here: every equation needs every series as a '
+            'regressor, so all must share their dates. Use missing="drop", or leave out the '
+            "shortest series."
+        )
+    design = design_from_formula(formula, blocks, missing=missing, may_differ=not mutual)
     lone = {name: block.columns[0] for name, block in blocks.items() if block.shape[1] == 1}
     rows, units = design.regressors.tolist(), list(design.pool_units)
     for row, column in enumerate(design.columns[0]):
         variable = rows[row].removeprefix("lag(").split(",")[0].removesuffix(")")
         if variable in lone:
             rows[row], units[column] = f"{rows[row]}[{lone[variable]}]", lone[variable]
-    equations = next(iter(blocks.values())).columns
+    if plain_response:
+        equations = blocks[response].columns
+        design = replace(design, equations=equations, equation_units=tuple(equations.tolist()))
     plain = {
         design.regressors[row]: (row,)
         for row in range(len(rows))
@@ -50,8 +62,6 @@ def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) ->
     }
     return replace(
         design,
-        equations=equations,
-        equation_units=tuple(equations.tolist()),
         regressors=label_index(rows),
         pool_units=tuple(units),
         groups={**plain, **design.groups},
