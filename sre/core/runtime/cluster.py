@@ -1,81 +1,113 @@
 """Run the same chunks of work on a Dask cluster."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import closing, contextmanager
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sre.core.runtime.workers import Progress, R, Workers, single_threaded_blas
+from sre.core.runtime.blas import single_threaded_blas
+from sre.core.runtime.workers import Progress, R, Team, Workers
+from sre.exceptions import warn
 
-_ATTEMPTS = 4
+# Dask warns of a task that carries more than 10 MB.
+_PIECE_BYTES = 4_000_000
+_PATIENCE_SECONDS = 60
+# The threads of one Dask worker.
+_TEAM = Team()
 
 
 @dataclass(frozen=True, eq=False)
 class _Sealed:
-    """Keeps Dask from looking inside tuples and lists for tasks, or taking them apart."""
+    """Keeps Dask from looking inside tuples and lists for tasks, and tells it their size."""
 
     value: Any
+    nbytes: int
+
+    def __sizeof__(self) -> int:
+        return self.nbytes
 
 
 class Cluster(Workers):
     """The workers behind a ``dask.distributed.Client``.
 
-    What the chunks share goes to each worker once, and stays for later steps. Dask reruns the
-    chunks of a worker that dies, but cannot recover data that died with it: those are sent again.
+    What the chunks share is the result of a task, which the scheduler can keep until there are
+    workers and run again if they die. ``Client.scatter`` can do neither. Each worker fetches that
+    result once, and keeps it for later steps.
     """
 
     def __init__(self, client: Any, progress: Progress) -> None:
-        if not all(hasattr(client, name) for name in ("submit", "scatter", "cancel")):
+        if not all(hasattr(client, name) for name in ("submit", "nthreads", "cancel")):
             raise TypeError(f"client must be a dask.distributed.Client, not {client!r}.")
+        if client.asynchronous:
+            raise TypeError("client must be a Client that blocks, not one with asynchronous=True.")
         super().__init__(None, progress)
-        self._client = client
+        self._client, self._warned = client, False
         self._sent: dict[int, tuple[Any, Any]] = {}  # Holding an object keeps its id its own.
+        self._keepers: list[Any] = []
 
     def release(self) -> None:
         """Let the cluster forget the data."""
+        self._keepers.clear()
         self._sent.clear()
 
     @contextmanager
     def _run(
         self, function: Callable[..., R], chunks: Sequence[Any], shared: tuple[Any, ...]
     ) -> Iterator[Iterable[R]]:
-        with closing(self._results(function, chunks, shared)) as results:
-            yield results
-
-    def _results(
-        self, function: Callable[..., R], chunks: Sequence[Any], shared: tuple[Any, ...]
-    ) -> Generator[R, None, None]:
-        done, failures = 0, 0
-        while done < len(chunks):
-            futures = []
-            try:
-                data = [self._send(each) for each in shared]
-                for chunk in chunks[done:]:
-                    task = partial(_call, function, chunk)
-                    futures.append(self._client.submit(task, *data, pure=False))
-                for future in futures:
-                    yield future.result()
-                    done += 1
-            except (CancelledError, OSError):
-                failures += 1
-                if failures == _ATTEMPTS:
-                    raise
-                self.release()
-            finally:
-                self._client.cancel([future for future in futures if not future.done()])
+        data = [self._send(each) for each in shared]
+        self._keep_copies()
+        futures = []
+        try:
+            for chunk in chunks:
+                task = partial(_call, function, chunk)
+                futures.append(self._client.submit(task, *data, pure=False))
+            yield map(self._outcome, futures)
+        finally:
+            self._client.cancel([future for future in futures if not future.done()])
 
     def _send(self, value: Any) -> Any:
+        import cloudpickle  # Dask's own: a user's kernel may be a lambda.
+
         if id(value) not in self._sent:
-            future = self._client.scatter(_Sealed(value), broadcast=True, hash=False)
-            self._sent[id(value)] = value, future
+            content = cloudpickle.dumps(value)
+            pieces = [
+                self._client.submit(bytearray, content[start : start + _PIECE_BYTES], pure=False)
+                for start in range(0, len(content), _PIECE_BYTES)
+            ]
+            self._sent[id(value)] = value, self._client.submit(_unpack, *pieces, pure=False)
         return self._sent[id(value)][1]
+
+    def _keep_copies(self) -> None:
+        """Dask's memory manager keeps only as many copies of a result as tasks are waiting for it.
+
+        So for each worker one task waits for the data, and for a task that no worker can run.
+        """
+        submit = partial(self._client.submit, pure=False)
+        data = [future for _, future in self._sent.values()]
+        never = submit(int, resources={"sre-never": 1})
+        self._keepers = [submit(len, [never, *data]) for _ in self._client.nthreads()]
+
+    def _outcome(self, future: Any) -> Any:
+        while True:
+            with suppress(TimeoutError):
+                return future.result(_PATIENCE_SECONDS)
+            if future.done():
+                return future.result()
+            if not self._warned and not self._client.nthreads():
+                self._warned = True
+                warn("The cluster has no workers. The fit waits until it has one.")
+
+
+def _unpack(*pieces: bytearray) -> _Sealed:
+    content = b"".join(pieces)
+    return _Sealed(pickle.loads(content), len(content))
 
 
 def _call(function: Callable[..., R], chunk: Any, *shared: _Sealed) -> R:
     with single_threaded_blas():
-        return function(chunk, *(each.value for each in shared))
+        return _TEAM.run(function, chunk, *(each.value for each in shared))
 
 
 @contextmanager

@@ -1,21 +1,79 @@
 """The decorators that compile the inner loops."""
 
+import hashlib
+import os
+import pickle
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.serialize import dumps
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# A child forked while another thread compiles would wait for that thread for ever.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+
+
+class _CheckedFiles:
+    """numba's cache files, with a checksum on each entry.
+
+    Damaged machine code would crash the process. And numba writes an index before the entry that
+    it names, so a full disk can leave it pointing at the code of an earlier version.
+    """
+
+    def __init__(self, files: Any, source_stamp: Any) -> None:
+        self._files, self._stamp, self.flush = files, source_stamp, files.flush
+
+    def load(self, key: Any) -> Any:
+        checksum, content = self._files.load(key) or (None, b"")
+        return pickle.loads(content) if checksum == self._checksum(key, content) else None
+
+    def save(self, key: Any, data: Any) -> None:
+        content = dumps(data)
+        entry = self._checksum(key, content), content
+        try:
+            self._files.save(key, entry)
+        except Exception:  # A damaged index fails in any way that unpickling can: start a new one.
+            self.flush()
+            self._files.save(key, entry)
+
+    def _checksum(self, key: Any, content: bytes) -> bytes:
+        return hashlib.sha256(repr((self._stamp, key)).encode() + content).digest()
+
+
+class _OptionalCache(FunctionCache):
+    """Whatever goes wrong with the cache, the function can still be compiled."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = numba.__version__, self._impl.locator.get_source_stamp()
+        self._cache_file: Any = _CheckedFiles(self._cache_file, stamp)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
 
 
 def compiled(function: F, **options: Any) -> F:
     """Compile on first call, without the GIL so that threads can share the work."""
-    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
-    try:
-        return cast(F, jit(cache=True)(function))
-    except RuntimeError:  # No folder is writable: compile in every process instead.
-        return cast(F, jit()(function))
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # This is what cache=True does with numba's own class. With no writable folder it fails.
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = _OptionalCache(function)
+    return cast(F, dispatcher)
 
 
 def vectorized(function: F) -> F:

@@ -6,17 +6,15 @@ workers there are, or where.
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import cache
-from importlib import import_module
 from numbers import Integral
 from threading import Lock
 from typing import Any, Literal, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
+from sre.core.runtime.blas import single_threaded_blas
 from sre.exceptions import check_choice
 
 T = TypeVar("T")
@@ -28,7 +26,23 @@ _CHUNK_COST = 2e7
 _MOST_CHUNKS = 256
 _PATIENCE_SECONDS = 2
 _FEW_CELLS = 60_000
-_TURN = Lock()
+
+
+class Team:
+    """Threads that share a step's chunks. The lock is theirs, so it cannot hold up a later fit."""
+
+    def __init__(self) -> None:
+        self.lock, self.dismissed = Lock(), False
+
+    def run(self, function: Callable[..., R], *arguments: Any) -> R:
+        token = _TEAM.set(self)
+        try:
+            return function(*arguments)
+        finally:
+            _TEAM.reset(token)
+
+
+_TEAM: ContextVar[Team | None] = ContextVar("team", default=None)
 
 
 def split(items: Sequence[T], costs: Iterable[float]) -> list[Sequence[T]]:
@@ -50,41 +64,10 @@ def turn(cells: int) -> AbstractContextManager[Any]:
     Such work is mostly Python, and two threads that trade the GIL at every call are slower than
     one. Meanwhile the others can get on with matrix products.
     """
-    return _TURN if cells < _FEW_CELLS else nullcontext()
-
-
-class _BlasLimit:
-    """Holds BLAS to one thread while any thread is inside, and then restores the user's setting.
-
-    Our threads would otherwise fight BLAS's own, whose number also changes the rounding.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._inside = Lock(), 0
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._inside:
-                self._limit = _controller().limit(limits=1, user_api="blas")
-            self._inside += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._inside -= 1
-                if not self._inside:
-                    self._limit.restore_original_limits()
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    # Only libraries that are loaded can be found, and scipy brings a BLAS of its own.
-    import_module("scipy.linalg")
-    return ThreadpoolController()
-
-
-single_threaded_blas = _BlasLimit()
+    team = _TEAM.get()
+    if team is not None and team.dismissed:
+        raise CancelledError
+    return team.lock if team is not None and cells < _FEW_CELLS else nullcontext()
 
 
 class Workers:
@@ -122,11 +105,16 @@ class Workers:
         if len(chunks) < 2 or self.threads == 1:
             yield (function(chunk, *shared) for chunk in chunks)
             return
-        executor = ThreadPoolExecutor(self.threads, thread_name_prefix="sre")
+        team = Team()
+        executor = ThreadPoolExecutor(self.threads, "sre", single_threaded_blas.enlist)
         try:
-            futures = [executor.submit(copy_context().run, function, c, *shared) for c in chunks]
+            futures = [
+                executor.submit(copy_context().run, team.run, function, chunk, *shared)
+                for chunk in chunks
+            ]
             yield map(_outcome, futures)
         finally:  # After Ctrl-C or an error, chunks that have started end in the background.
+            team.dismissed = True
             executor.shutdown(wait=False, cancel_futures=True)
 
 
@@ -146,4 +134,7 @@ def _cores() -> int:
 
 def _watched() -> bool:
     """Whether a person sees the error stream: in a terminal or a notebook."""
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    try:
+        return "ipykernel" in sys.modules or sys.stderr.isatty()
+    except (AttributeError, ValueError):  # The stream is None, a logger's stand-in, or closed.
+        return False
