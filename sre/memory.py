@@ -52,6 +52,6 @@ def check_memory(nbytes: float, advice: str) -> None:
     available = total_memory()
     if nbytes > available:
         raise DataError(
-            f"This job needs about {nbytes / 1e9:,.1f} GB of memory and this process may use "
+            f"This job needs about {nbytes / 1e9:,.1f} GB of memory and this process has "
             f"{available / 1e9:,.1f} GB. {advice}"
         )

@@ -33,7 +33,8 @@ class Table:
     ----------
     data : DataFrame
         Numbers or text. Each level of the index is a column of row labels, headed by its name; an
-        unnamed ``RangeIndex`` is not shown.
+        unnamed ``RangeIndex`` is not shown. Whole numbers are counts, with a separator for
+        thousands, so put names in the index or through `label`.
     title : str
     formats : mapping
         For some columns a format such as ``".2f"``, or ``"pvalue"``, which never rounds to zero.

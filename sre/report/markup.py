@@ -2,37 +2,18 @@
 
 import csv
 import io
-import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from html import escape
 from numbers import Real
 from typing import Any
 
 from sre.report.formats import Column, Table, label, wrap
+from sre.report.tex import beyond_pdflatex, tex
 from sre.report.text import WIDTH, panels
 
 Pairs = Sequence[tuple[str, str]]
 
 _ROWS_A_PAGE = 36
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    # After a line break LaTeX would read these as its options.
-    **{character: "{" + character + "}" for character in "[]*"},
-    "\\": r"\textbackslash{}",
-    "~": r"$\sim$",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "`": r"\textasciigrave{}",
-    "-": "-{}",
-    "−": "$-$",
-    "≤": r"$\leq$",
-    "≥": r"$\geq$",
-}
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 
 
 def html(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[str]) -> str:
@@ -58,11 +39,11 @@ def html(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[str
 def latex(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[str]) -> str:
     """Tabulars that shrink to the width of the line, and break between pages."""
     lines = [r"% Needs \usepackage{booktabs,graphicx}", r"\begin{center}"]
-    lines.append(rf"\textbf{{{_tex(title)}}}\par\medskip")
+    lines.append(rf"\textbf{{{tex(title)}}}\par\medskip")
     pairs = []
     for name, value in header:
         if len(value) > WIDTH:
-            lines.append(rf"{{\footnotesize {_tex(f'{name}: {value}')}\par}}\medskip")
+            lines.append(rf"{{\footnotesize {tex(f'{name}: {value}')}\par}}\medskip")
         else:
             pairs.append(f"{_tex_cell(name + ':')} & {_tex_cell(value)}")
     if pairs:
@@ -70,12 +51,14 @@ def latex(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[st
         lines += _tabular("llll", [], rows)
     for table in tables:
         if table.title:
-            lines.append(_tex(table.title) + r"\par\nopagebreak\smallskip")
+            lines.append(tex(table.title) + r"\par\nopagebreak\smallskip")
         for run in panels(table.columns(), WIDTH):
             lines += _tabulars([*table.labels(), *run])
     lines.append(r"\end{center}")
     for number, note in enumerate(notes, 1):
-        lines.append(rf"{{\footnotesize\raggedright\noindent[{number}] {_tex(note)}\par}}")
+        lines.append(rf"{{\footnotesize\raggedright\noindent[{number}] {tex(note)}\par}}")
+    if others := beyond_pdflatex("".join(lines)):
+        lines.insert(1, f"% Needs XeLaTeX or LuaLaTeX, and a font (fontspec) that has: {others}")
     return "\n".join(lines) + "\n"
 
 
@@ -154,24 +137,11 @@ def _tabular(alignment: str, headings: list[str], rows: list[str]) -> list[str]:
 
 
 def _tex_number(text: str) -> str:
-    return _tex(text).replace("-{}", "$-$")
+    return tex(text).replace("-{}", "$-$")
 
 
 def _tex_cell(text: str) -> str:
-    lines = [_tex(line) for line in wrap(text, 36)]
+    lines = [tex(line) for line in wrap(text, 36)]
     if len(lines) == 1:
         return lines[0]
     return r"\begin{tabular}[t]{@{}l@{}}" + r" \\ ".join(lines) + r"\end{tabular}"
-
-
-def _tex(text: str) -> str:
-    escaped = "".join(map(_tex_character, unicodedata.normalize("NFC", text)))
-    # booktabs reads a parenthesis after a rule as an option.
-    return re.sub(r"^\(", "{(}", escaped)
-
-
-def _tex_character(character: str) -> str:
-    if character in _GREEK:
-        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
-        return f"$\\{name.title() if character.isupper() else name.lower()}$"
-    return _LATEX.get(character, character)

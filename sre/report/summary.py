@@ -55,7 +55,10 @@ class Summary:
         return markup.html(self.title, self._written_header(), self.tables, self.notes)
 
     def as_latex(self) -> str:
-        """A LaTeX fragment, for a document that loads ``booktabs`` and ``graphicx``."""
+        """A LaTeX fragment, for a document that loads ``booktabs`` and ``graphicx``.
+
+        If a name has letters that pdflatex cannot set, a comment at the top says what is needed.
+        """
         return markup.latex(self.title, self._written_header(), self.tables, self.notes)
 
     def as_csv(self) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sre.core.arrays import Indices, Mask
-from sre.exceptions import FormulaError, suggestion
+from sre.exceptions import FormulaError, listing, suggestion, warn
 from sre.formula import INTERCEPT, Design
 
 Group: TypeAlias = Hashable | Iterable[Hashable] | pd.DataFrame | None
@@ -53,31 +53,70 @@ def pairs(design: Design, chosen: Mask) -> pd.MultiIndex:
 
 def resolve(design: Design, group: Group, targets: Mask | None = None) -> Mask:
     """The coefficients that ``group`` names, among ``targets`` if given. Each name must match."""
-    have = present(design) if targets is None else targets
-    advice = "." if targets is None else " among the targets. Name it in fit(targets=...)."
-    chosen = np.zeros_like(have)
-    if isinstance(group, pd.DataFrame):
-        if not all(pd.api.types.is_bool_dtype(dtype) for dtype in group.dtypes):
-            raise FormulaError("A DataFrame that names a group must hold only True and False.")
-        equations = _positions(design.equations, group.columns, "equation")
-        rows = _positions(slot_names(design), group.index, "regressor")
-        chosen[np.ix_(equations, rows)] = group.to_numpy(bool, na_value=False).T
-        return chosen & have
+    return _ranks(design, group, targets) > 0
 
-    members = _members(design, group)
+
+def listed(design: Design, group: Group, targets: Mask) -> tuple[Mask, Indices]:
+    """The targets that ``group`` names (``None`` is all), and each one's place in its list."""
+    if group is None:
+        return targets, np.ones(targets.sum(), np.int64)
+    ranks = _ranks(design, group, targets)
+    chosen = ranks > 0
+    if not chosen.any():
+        raise FormulaError("The group is empty: it must name at least one target.")
+    return chosen, ranks[chosen]
+
+
+def _ranks(design: Design, group: Group, targets: Mask | None) -> Indices:
+    """By equation and slot, the place in the group's list, from 1; zero outside it."""
+    exist = present(design)
+    have = exist if targets is None else targets
+    if isinstance(group, pd.DataFrame):
+        ranks = _marks(design, group).astype(np.int64)
+    else:
+        advice = "." if targets is None else " among the targets. Name it in fit(targets=...)."
+        ranks = _places_in_list(design, _members(design, group), have, advice)
+    beyond = (ranks > 0) & exist & ~have
+    if beyond.any() and ranks[have].any():
+        warn(
+            f"The group has {beyond.sum():,} coefficient(s) that are not targets of this fit, and "
+            f"the result leaves them out, such as {pairs(design, beyond)[0]}. Name them in "
+            "fit(targets=...), or narrow the group."
+        )
+    # A set's order changes from run to run.
+    return (np.sign(ranks) if isinstance(group, set | frozenset) else ranks) * have
+
+
+def _marks(design: Design, group: pd.DataFrame) -> Mask:
+    if not all(pd.api.types.is_bool_dtype(dtype) for dtype in group.dtypes):
+        raise FormulaError("A DataFrame that names a group must hold only True and False.")
+    for axis in group.axes:
+        if axis.has_duplicates:
+            raise FormulaError(f"The group repeats {listing(axis[axis.duplicated()].unique())}.")
+    equations = _positions(design.equations, group.columns, "equation")
+    rows = _positions(slot_names(design), group.index, "regressor")
+    chosen = np.zeros((len(design.equations), len(design.regressors) + 1), bool)
+    chosen[np.ix_(equations, rows)] = group.to_numpy(bool, na_value=False).T
+    return chosen
+
+
+def _places_in_list(design: Design, members: list[Any], have: Mask, advice: str) -> Indices:
     couples = [member for member in members if _is_pair(design, member)]
-    for name in (member for member in members if not _is_pair(design, member)):
-        slots = _slots(design, name)
-        if not have[:, slots].any():
-            raise FormulaError(f"No equation has {name!r}{advice}")
-        chosen[:, slots] = True
     known = {name: _slots(design, name) for name in {name for _, name in couples}}
     equations = _positions(design.equations, [equation for equation, _ in couples], "equation")
-    for j, (equation, name) in zip(equations, couples, strict=True):
-        if not have[j, known[name]].any():
-            raise FormulaError(f"The equation {equation!r} does not have {name!r}{advice}")
-        chosen[j, known[name]] = True
-    return chosen & have
+    ranks = np.zeros(have.shape, np.int64)
+    for place, member in reversed(list(enumerate(members, 1))):
+        if _is_pair(design, member):
+            (equation, name), j = member, equations.pop()
+            if not have[j, known[name]].any():
+                raise FormulaError(f"The equation {equation!r} does not have {name!r}{advice}")
+            ranks[j, known[name]] = place
+        else:
+            slots = _slots(design, member)
+            if not have[:, slots].any():
+                raise FormulaError(f"No equation has {member!r}{advice}")
+            ranks[:, slots] = place
+    return ranks
 
 
 def _members(design: Design, group: Any) -> list[Any]:
@@ -107,6 +146,11 @@ def _is_pair(design: Design, member: Any) -> bool:
 
 
 def _slots(design: Design, name: Any) -> list[int]:
+    flags = name if isinstance(name, tuple | np.ndarray) else [name]
+    if all(isinstance(flag, bool | np.bool_) for flag in flags):  # True would pass for the name 1.
+        raise FormulaError(
+            "True and False need labels to name a group: use a DataFrame shaped like params."
+        )
     if isinstance(name, str) and name == INTERCEPT:
         if not design.intercept.any():
             raise FormulaError("The model has no intercept: the formula removes it.")

@@ -1,13 +1,14 @@
 """What is said about a group of coefficients at once."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sre.core.arrays import Floats
-from sre.exceptions import DataError, listing
+from sre.core.arrays import Floats, Indices
+from sre.exceptions import DataError, listing, warn
 from sre.report.coefficients import plot_region
 from sre.report.formats import PVALUE, cell
 from sre.storage.storable import Storable
@@ -61,6 +62,8 @@ class JointRegion(Storable):
     _errors: Floats
     # Of a region for two coefficients, the single and joint intervals that its plot shows.
     _pair: pd.DataFrame | None = None
+    # Each coefficient's place in the list that named the group.
+    _places: Indices | None = None
 
     @property
     def bounds(self) -> pd.DataFrame:
@@ -70,13 +73,14 @@ class JointRegion(Storable):
     def contains(self, values: Any) -> bool:
         """Whether ``values`` lie within all the bounds.
 
-        ``values`` is a number, a DataFrame labelled like ``params``, a Series by (equation,
-        regressor), or a sequence in the order of ``bounds``.
+        ``values`` is a number, a DataFrame labelled like ``params``, a Series or dict by
+        (equation, regressor), a dict by regressor, or a sequence: a value for each name in the
+        group's list, or else for each row of ``bounds``.
         """
         known = np.isfinite(self._estimates)
         if not known.any():
             raise DataError("None of this region's coefficients could be estimated.")
-        distance = np.abs(self._estimates - align(values, self._index, known))
+        distance = np.abs(self._estimates - align(values, self._index, known, self._places))
         return bool((distance <= self.critical_value * self._errors)[known].all())
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
@@ -103,29 +107,70 @@ def intervals(index: pd.MultiIndex, estimates: Floats, margins: Floats) -> pd.Da
     return pd.DataFrame({"lower": estimates - margins, "upper": estimates + margins}, index)
 
 
-def align(values: Any, index: pd.MultiIndex, needed: np.ndarray) -> Floats:
-    """One of ``values`` for each (equation, regressor) of ``index``; ``needed`` must be there."""
-    if isinstance(values, dict):
-        values = pd.Series(values)
+def align(
+    values: Any, index: pd.MultiIndex, needed: np.ndarray, places: Indices | None = None
+) -> Floats:
+    """One of ``values`` for each (equation, regressor) of ``index``; ``needed`` must be there.
+
+    ``places`` says where each stands in the user's list, which values without labels follow.
+    """
+    written = isinstance(values, Mapping)
+    if written:
+        values = pd.Series(dict(values))
+    elif hasattr(values, "to_pandas") and hasattr(values, "dims"):  # xarray
+        values = values.to_pandas()
+    elif hasattr(values, "columns") and not isinstance(values, pd.DataFrame):  # polars
+        raise DataError("A table of values needs labelled rows: use a DataFrame like params.")
+
+    equations, regressors = index.levels
     if isinstance(values, pd.DataFrame):
-        equations, regressors = index.levels
         table = values.reindex(index=regressors, columns=equations).to_numpy(float)
         out = table[index.codes[1], index.codes[0]]
     elif isinstance(values, pd.Series):
-        if values.index.nlevels != 2:
+        # One column of params must not pass for every equation's values.
+        by_regressor = values.index.nlevels == 1 and (written or len(equations) == 1)
+        keys = index.get_level_values(1) if by_regressor else index
+        numbered = isinstance(values.index, pd.RangeIndex) and not written
+        if numbered or values.index.nlevels != keys.nlevels or not values.index.isin(keys).any():
             raise DataError(
-                "A Series of values needs an (equation, regressor) index, as in conf_int()."
+                f"The values are labelled {listing(values.index, 3)}. Label them by (equation, "
+                f"regressor), as in {index[0]!r}, or give a dict by regressor."
             )
-        out = values.reindex(index).to_numpy(float)
+        out = values.reindex(keys).to_numpy(float)
+        # A table of all coefficients may serve any group, but a dict was written for this one.
+        if written and len(unused := values.index[~values.index.isin(keys)]):
+            warn(f"The values for {listing(unused)} are not used: they are not in the group.")
     else:
-        out = np.asarray(values, float)
-        if out.shape not in ((), (len(index),)):
-            raise DataError(
-                f"The group has {len(index)} coefficients but the values have shape {out.shape}. "
-                "Give one number, one for each coefficient, or a DataFrame labelled like params."
-            )
-        out = np.broadcast_to(out, len(index))
+        out = _by_position(values, index, np.ones(len(index), int) if places is None else places)
     lacking = needed & ~np.isfinite(out)
     if lacking.any():
         raise DataError(f"No finite value is given for {listing(index[lacking])}.")
+    return out
+
+
+def _by_position(values: Any, index: pd.MultiIndex, places: Indices) -> Floats:
+    """Spread one number, one for each name in the list, or one for each row of ``index``."""
+    given = np.asarray(values, float)
+    names, numbers = np.unique(places, return_inverse=True)
+    if given.ndim == 0:
+        return np.broadcast_to(given, len(index))
+    if given.shape == names.shape and len(names) > 1:
+        out, reading = given[numbers], "your list"
+        # A list is typed beside the names, but an array may have been computed from the bounds.
+        doubtful = (
+            isinstance(values, np.ndarray) and len(given) == len(out) and (given != out).any()
+        )
+    elif given.shape == (len(index),):
+        out, reading = given, "joint_region(group).bounds"
+        doubtful = (given[np.lexsort((places, index.codes[0]))] != given).any()
+    else:
+        raise DataError(
+            f"The group has {len(index)} coefficients but the values have shape {given.shape}. "
+            "Give one number, one for each name or coefficient, or a DataFrame like params."
+        )
+    if doubtful:
+        warn(
+            f"The group is not listed in the model's order, and the values are read in that of "
+            f"{reading}: {index[0]} = {out[0]:g}. Label them in a dict to leave no doubt."
+        )
     return out

@@ -37,6 +37,8 @@ def find_network(
     those of `SystemResults.network` and `Network`.
     """
     method = adjustment(control)
+    if self_links not in (True, False):
+        raise ValueError(f"self_links must be True or False, not {self_links!r}.")
     if chosen[:, 0].any():
         raise FormulaError("An intercept has no source, so it cannot be part of a network.")
     design = targets.design

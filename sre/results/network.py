@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sre.exceptions import DataError, listing, suggestion
+from sre.exceptions import DataError, check_choice, listing, suggestion
 from sre.report import canvas
+from sre.report.formats import label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows
 from sre.storage.storable import Storable
 
@@ -65,6 +66,12 @@ class Network(Storable):
         self._sources, self._targets = labels(sources, "source"), labels(targets, "target")
         self._alpha, self._control, self._directed = alpha, control, directed
         self._title, self._notes = title, tuple(notes)
+        check_choice("control", control, CONTROLS)
+        for end, known in (("source", self._sources), ("target", self._targets)):
+            named = tests[end] if directed else pd.concat([tests["source"], tests["target"]])
+            nodes = set(known)
+            if strangers := [node for node in named.unique() if node not in nodes]:
+                raise DataError(f"tests names {listing(strangers)}, which the {end}s lack.")
 
     @property
     def alpha(self) -> float:
@@ -173,6 +180,8 @@ class Network(Storable):
                 "largest |t|. The estimate is that of the coefficient which has it."
             )
         links = edges.drop(columns=hidden, errors="ignore").set_index(["source", "target"])
+        for name in links.columns.intersection(["equation", "regressor"]):
+            links[name] = list(map(label, links[name]))  # A name may be a number.
         tables = []
         for name, frame, rest in (("Links", links, "edges"), ("Linked nodes", degrees, "degrees")):
             shown = check_max_rows(max_rows, len(frame))
@@ -184,19 +193,6 @@ class Network(Storable):
 
     def __repr__(self) -> str:
         return f"<{self._title}: {len(self.nodes):,} nodes, {self._count()}, {self._level()}>"
-
-    def _with_tests(self, tests: pd.DataFrame, title: str, notes: Iterable[str] = ()) -> "Network":
-        """The same nodes and level, with another table of tests, another title and more notes."""
-        return Network(
-            tests,
-            self._sources,
-            self._targets,
-            alpha=self._alpha,
-            control=self._control,
-            directed=self._directed,
-            title=title,
-            notes=(*notes, *self._notes),
-        )
 
     def _count(self) -> str:
         count = len(self.edges)

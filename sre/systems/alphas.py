@@ -1,13 +1,14 @@
 """The test that a factor model prices every asset."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sre.core.inference.bootstrap import check_alpha, tail_count
+from sre.core.inference.bootstrap import tail_count
+from sre.exceptions import check_alpha, warn
 from sre.formula import INTERCEPT
 from sre.model import Missing, model_of
 from sre.report.formats import cell, label
@@ -15,6 +16,7 @@ from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_t
 from sre.results.system_results import SystemResults
 from sre.storage.storable import Storable
 from sre.systems.inputs import as_blocks, design_of, positions
+from sre.systems.lookalikes import doubts_about_returns, refuse_transposed
 
 # With at least this many dates for each factor, OLS on all of them costs little precision.
 _DATES_PER_FREE_FACTOR = 5
@@ -82,7 +84,7 @@ class AlphaTest(Storable):
         return _summary(self, max_rows)
 
     def __repr__(self) -> str:
-        test = f"max |t| = {self.statistic:.3f}, p-value = {self.pvalue:.4f}"
+        test = f"max |t| = {self.statistic:.3f}, p-value = {cell(self.pvalue, PVALUE)}"
         return f"<{type(self).__name__}: {self.results.params.shape[1]:,} assets, {test}>"
 
 
@@ -111,8 +113,9 @@ def alpha_test(
         The factors that are always in the fit. Leaving out a priced factor biases an alpha, so
         ``"auto"`` keeps all of them if there are five dates or more for each, and the alphas are
         then those of OLS. With more factors it leaves all to the LASSO, as ``[]`` does.
-    missing : {"drop", "raise"}
-        Whether incomplete rows are dropped, with a warning, or are an error.
+    missing : {"drop", "raise", "by_equation"}
+        Whether incomplete rows are dropped, with a warning, or are an error, or each asset keeps
+        the dates on which it has a return.
     **options
         Those of `SystemOfEquations.fit`, but for ``targets``.
 
@@ -123,16 +126,26 @@ def alpha_test(
     check_alpha(alpha)
     if "targets" in options:
         raise TypeError("alpha_test estimates the intercepts, so it takes no targets.")
+    refuse_transposed(returns, "returns")
+    refuse_transposed(factors, "factors")
     blocks = as_blocks(returns=returns, factors=factors)
     design = design_of("returns ~ factors", blocks, missing)
+    doubts = tuple(doubts_about_returns(design, blocks["factors"].columns))
+    for doubt in doubts:
+        warn(doubt)
+    free: Any
     if isinstance(unpenalized, str) and unpenalized == "auto":
-        few = _DATES_PER_FREE_FACTOR * len(design.regressors) <= len(design.dates)
-        free = design.regressors if few else []
+        few = _DATES_PER_FREE_FACTOR * len(design.regressors) <= design.used.sum(axis=0)
+        free = pd.DataFrame(
+            np.tile(few, (len(design.regressors), 1)), design.regressors, design.equations
+        )
     elif unpenalized is None or (pd.api.types.is_list_like(unpenalized) and not len(unpenalized)):
         free = []
     else:
-        free = design.regressors[positions(blocks["factors"].columns, unpenalized, "factor")]
-    fit = model_of(design, list(free)).fit(targets=INTERCEPT, **options)
+        free = list(design.regressors[positions(blocks["factors"].columns, unpenalized, "factor")])
+    fit = model_of(design, free).fit(targets=INTERCEPT, **options)
+    notes = (*doubts, *fit.record.inference_notes)
+    fit = SystemResults(replace(fit.record, inference_notes=notes))
     tail_count(alpha, fit.lasso.record.settings.draws)
     test = fit.joint_test()
     return AlphaTest(test.statistic, test.pvalue, alpha, fit)
@@ -159,9 +172,15 @@ def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
     order = np.argsort(-alphas["tvalue"].abs().to_numpy(), kind="stable")[:shown]
     table = alphas.iloc[order][list(_ALPHA_COLUMNS)].rename(columns=_ALPHA_COLUMNS)
     note = (
-        "The null hypothesis is that every alpha is zero. P>|t| is for one asset on its own. The "
+        "The null hypothesis is that every alpha is zero; returns are taken to be in excess of the "
+        "risk-free rate. P>|t| is for one asset on its own. The "
         f"joint intervals hold for all assets at once with {100 * (1 - test.level):g}% confidence, "
         f"and an alpha counts as not zero if its step-down p-value is at most {test.level:g}."
     )
+    if settings.median:
+        note += (
+            " These are the intercepts of median regressions. Unless the errors are symmetric they "
+            "differ from alphas, which are means."
+        )
     tables = [Table(table, excerpt_title("Alphas, by |t|", shown, len(alphas)), _FORMATS)]
     return Summary("Alpha Test", header, tables, [note, *fit.record.notes])

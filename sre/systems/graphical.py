@@ -4,12 +4,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sre.core.inference.bootstrap import check_alpha
-from sre.exceptions import DataError, check_choice
+from sre.exceptions import DataError, IdentificationWarning, check_alpha, check_choice, warn
 from sre.model import Missing, model_of
 from sre.results.links import find_network
 from sre.results.network import CONTROLS, Network, labels
 from sre.systems.inputs import as_blocks, design_of
+from sre.systems.lookalikes import (
+    doubts_about_sparsity,
+    refuse_correlations,
+    refuse_grand_total,
+    refuse_transposed,
+)
 
 
 def graphical_model(
@@ -48,11 +53,17 @@ def graphical_model(
     check_choice("control", control, CONTROLS)
     if "targets" in options:
         raise TypeError("graphical_model tests every pair, so it takes no targets.")
+    refuse_correlations(x, "x")
+    refuse_transposed(x, "x")
     blocks = as_blocks(x=x)
     names = blocks["x"].columns
     if len(names) < 2:
         raise DataError("A graphical model needs at least two series, but x has one.")
+    refuse_grand_total(blocks["x"])
     fit = model_of(design_of("x ~ others(x)", blocks, missing)).fit(**options)
+    doubts = list(doubts_about_sparsity(fit.record.design, fit.resid))
+    for doubt in doubts:
+        warn(doubt, IdentificationWarning)
     network = find_network(
         fit.record.targets, fit.record.targets.mask, alpha, control, directed=False
     )
@@ -70,4 +81,15 @@ def graphical_model(
         f"The estimate is the partial correlation given all other series, over {fit.nobs:,} dates. "
         "A pair's statistic is the larger |t| of its coefficients in each other's regression."
     )
-    return network._with_tests(tests, "Graphical model", [note, *fit.record.notes])
+    if fit.record.settings.median:
+        note += " From median regressions, it is a correlation only if the errors are elliptical."
+    return Network(
+        tests,
+        network.nodes,
+        network.nodes,
+        alpha=alpha,
+        control=control,
+        directed=False,
+        title="Graphical model",
+        notes=[note, *doubts, *fit.record.notes],
+    )

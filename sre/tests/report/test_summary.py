@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from sre.report.formats import cell
 from sre.report.summary import Summary, Table
+from sre.report.tex import beyond_pdflatex, tex
 
 NAMES = [
     "(first)",
@@ -123,6 +124,13 @@ def test_csv_keeps_names_as_text_and_numbers_whole():
     assert not any(field.startswith(("=", "@")) for row in rows for field in row)
 
 
+def test_latex_names_an_engine_only_for_letters_that_pdflatex_lacks():
+    assert "XeLaTeX" not in Summary("CO₂ węgiel Đurđevac Þór Łódź Ștefan").as_latex()
+    assert (
+        "XeLaTeX or LuaLaTeX, and a font (fontspec) that has: ệ 日" in Summary("Việt 日").as_latex()
+    )
+
+
 def test_latex_escapes_names():
     latex = awkward().as_latex()
     for text in (r"a\_b", r"5\%", r"S\&P 500", r"\$x\$", r"\textless{}script", r"$\beta$"):
@@ -133,8 +141,10 @@ def test_latex_escapes_names():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_and_fits_the_page(tmp_path):
     long = pd.DataFrame(np.ones((90, 8)), [f"{'long name ' * 8}{k}" for k in range(90)])
+    letters = [each for each in map(chr, range(0xA1, 0x2300)) if not beyond_pdflatex(tex(each))]
     body = (
         awkward().as_latex()
+        + Summary("Letters", notes=[" ".join(letters)]).as_latex()
         + Summary("Long", {"Formula": "x_1 + " * 900}, [long, long[:0]]).as_latex()
     )
     (tmp_path / "a.tex").write_text(

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import sre
+from sre.results import groups
+from sre.results.joint import align
 from sre.tests.core.samples import DRAWS, fit, noise
 
 RNG = np.random.default_rng(0)
@@ -111,7 +113,8 @@ def test_a_bad_group(res, group, message):
 
 def test_a_group_must_be_among_the_targets():
     res = fit(DATA, formula=FORMULA, targets=["B[a]", ("a", "vix")])
-    assert res.joint_test("B").size == 3
+    with pytest.warns(sre.SREWarning, match=r"6 coefficient.*not targets.*'B\[b\]'"):
+        assert res.joint_test("B").size == 3
     for group in "lag(r)", "Intercept", [("b", "vix")]:
         with pytest.raises(sre.FormulaError, match=r"among the targets.*fit\(targets="):
             res.joint_test(group)
@@ -135,3 +138,47 @@ def test_labels_that_are_not_text(labels):
     assert res.joint_test(res.params.notna()) == res.joint_test()
     assert res.joint_test(value=res.params).statistic == 0
     assert len(res.tidy()) == 9
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_values_without_labels_follow_the_list_of_pairs(seed):
+    targets = fit(DATA, formula=FORMULA).record.targets
+    rng, every = np.random.default_rng(seed), everywhere(*ROWS)
+    named = [every[k] for k in rng.permutation(len(every))[:5]]
+    assert null_values(targets, iter(named), list(range(5))) == {
+        pair: k for k, pair in enumerate(named)
+    }
+
+
+def null_values(targets, group, values):
+    chosen, places = groups.listed(targets.design, group, targets.mask)
+    index = targets.index(chosen)
+    return dict(zip(index, align(values, index, np.full(len(index), True), places), strict=True))
+
+
+def test_values_for_names_serve_every_equation_and_a_doubtful_order_is_named():
+    targets, names = fit(DATA, formula=FORMULA).record.targets, ["lag(r)", "vix"]
+    assert list(null_values(targets, names, [5, 2]).values()) == [2, 5] * 3
+    assert list(null_values(targets, set(names), range(6)).values()) == list(range(6))
+    with pytest.warns(sre.SREWarning, match="read in that of joint_region"):
+        assert list(null_values(targets, names, range(6)).values()) == list(range(6))
+    with pytest.warns(sre.SREWarning, match="read in that of your list"):
+        assert null_values(targets, TWO[::-1], np.array([5, 2]))["a", "vix"] == 2
+
+
+def test_a_dict_of_values_by_regressor_serves_every_equation():
+    res = fit(DATA, formula=FORMULA)
+    table = pd.DataFrame({name: {"vix": 1.0, "lag(r)": 0.5} for name in "abc"})
+    values = {"lag(r)": 0.5, "vix": 1}
+    assert res.joint_test(["vix", "lag(r)"], values) == res.joint_test(["vix", "lag(r)"], table)
+    with pytest.warns(sre.SREWarning, match=r"lag\(r\) are not used"):
+        res.joint_test("vix", values)
+
+
+def test_flags_without_labels_and_repeated_labels_name_no_group():
+    res = sre.SystemOfEquations.from_arrays(DATA["r"], DATA["B"].set_axis(range(3), axis=1))
+    for group in [True, False, True], np.eye(3, dtype=bool):
+        with pytest.raises(sre.FormulaError, match="need labels"):
+            res.fit(targets=group)
+    with pytest.raises(sre.FormulaError, match="repeats"):
+        res.fit(targets=pd.DataFrame({"a": [True, False]}, [0, 0]))

@@ -212,3 +212,19 @@ def test_bad_options_are_explained(res, panel):
     alphas = sre.SystemOfEquations("r ~ vix", panel.data).fit(targets="Intercept", draws=99)
     with pytest.raises(sre.FormulaError, match="intercept has no source"):
         alphas.network("Intercept")
+
+
+def test_a_firms_number_is_printed_as_a_name():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.standard_normal((200, 2)), columns=[10001, 10002])
+    data = {"x": x, "y": x.shift().fillna(0) + rng.standard_normal((200, 2))}
+    network = sre.SystemOfEquations("y ~ every(lags(x, 2))", data).fit(draws=99).network(None)
+    for text in network.summary().as_text(), network.summary().as_latex():
+        assert "10002" in text
+        assert "10,00" not in text
+
+
+def test_a_link_needs_both_its_nodes():
+    tests = pd.DataFrame({"source": ["q"], "target": ["a"], "estimate": 1.0, "pvalue": 0.0})
+    with pytest.raises(sre.DataError, match="q, which the sources lack"):
+        sre.Network(tests, "ab", "ab")

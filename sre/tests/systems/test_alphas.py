@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -67,3 +68,42 @@ def test_an_asset_that_is_a_factor_is_nan():
     assert test.alphas["alpha"].isna().tolist() == [False] * 4 + [True]
     assert test.statistic == pytest.approx(sre.alpha_test(r, f, **FAST).statistic)
     assert "fitted perfectly" in " ".join(test.summary().notes)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda r, f: (r, f.assign(RF=np.abs(f["f_s0"].to_numpy()[::-1]))), "risk-free rate.*: RF"),
+        (lambda r, f: (1 + r / 100, f), "gross returns"),
+        (lambda r, f: (r / 100 - 0.3, f), "other units"),
+        (lambda r, f: (r, f - f.mean()), "factors have a mean of exactly zero"),
+        (lambda r, f: (r.mask(r == r.iloc[5, 1], -99.99), f), "missing value in s1"),
+        (lambda r, f: (r[1:], f[["f_s0"]].assign(m=r.mean(axis=1)).shift()[1:]), r"shift\(-1\)"),
+    ],
+)
+def test_what_is_no_excess_return_is_named(spoil, message):
+    with pytest.warns(sre.SREWarning) as said:
+        test = sre.alpha_test(*spoil(*market(120, 4, 3)), **FAST)
+    assert re.search(message, str(said[0].message))
+    assert str(said[0].message) in test.summary().notes
+
+
+def test_a_confidence_level_and_dates_that_run_across_are_named():
+    r, f = market(60, 4, 3)
+    with pytest.warns(sre.SREWarning, match="confidence level"):
+        sre.alpha_test(r, f, 0.95, **FAST)
+    with pytest.raises(sre.DataError, match=r"returns\.T"):
+        sre.alpha_test(r.T, f)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_of_rows_and_columns_makes_no_difference(seed):
+    r, f = market(60, 5, 4, seed)
+    shuffled = [
+        each.sample(frac=1, random_state=k).sample(frac=1, axis=1, random_state=seed)
+        for k, each in enumerate((r, f))
+    ]
+    expected = sre.alpha_test(r, f, **FAST).alphas
+    assert_allclose(
+        sre.alpha_test(*shuffled, **FAST).alphas.loc[r.columns] * 1.0, expected * 1.0, 1e-5
+    )

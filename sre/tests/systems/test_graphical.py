@@ -59,3 +59,28 @@ def test_bad_input():
         sre.graphical_model(chain(50, 5)["s0"])
     with pytest.raises(ValueError, match="Did you mean 'fwer'"):
         sre.graphical_model(chain(50, 5), control="fwe")
+
+
+@pytest.mark.parametrize(
+    "form", [pd.DataFrame.corr, lambda x: x.cov().to_numpy(), lambda x: np.tril(x.corr().round(2))]
+)
+def test_a_correlation_matrix_is_not_data(form):
+    with pytest.raises(sre.DataError, match="correlation matrix"):
+        sre.graphical_model(form(chain(200, 30)))
+
+
+def test_a_total_of_more_series_than_dates_is_found():
+    x = chain(40, 60)
+    with pytest.raises(sre.DataError, match="add up to a constant"):
+        sre.graphical_model(x.sub(x.mean(axis=1), axis=0))
+    with pytest.raises(sre.DataError, match="market is a total"):
+        sre.graphical_model(x.assign(market=x.mean(axis=1)))
+
+
+def test_shares_that_were_rounded_are_named():
+    sizes = np.exp(chain(300, 40, slope=0) / 3)
+    shares = (100 * sizes.div(sizes.sum(axis=1), axis=0)).round(2)
+    for some in shares, shares.iloc[:, 1:]:
+        with pytest.warns(sre.IdentificationWarning, match="identity.*penalty=0"):
+            sre.graphical_model(some, **FAST)
+    assert sre.graphical_model(shares, penalty=0, **FAST).tests["estimate"].max() < -0.99

@@ -1,0 +1,143 @@
+"""Inputs to the alpha test and the graphical model that are almost surely something else."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from sre.core.arrays import EXACT
+from sre.exceptions import DataError, listing
+from sre.formula import Design
+
+# Below this many dates, a return could be of one sign, or follow another, by chance.
+_FEWEST_DATES = 24
+_SPARE_DATES = 10
+_MISSING_CODES = (-99.99, -999, -9999)
+
+
+def refuse_transposed(data: Any, name: str) -> None:
+    """Refuse a frame whose dates run across."""
+    dated = pd.DatetimeIndex | pd.PeriodIndex
+    if isinstance(getattr(data, "columns", None), dated) and not isinstance(data.index, dated):
+        raise DataError(
+            f"{name} has dates as its columns. Pass {name}.T, with a row for each date."
+        )
+
+
+def refuse_correlations(data: Any, name: str) -> None:
+    """Refuse a symmetric matrix, or one triangle of it, where observations are expected."""
+    shape = getattr(data, "shape", None) or (len(data) if isinstance(data, list) else 0,) * 2
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 2:
+        return
+    try:
+        values = np.nan_to_num(np.asarray(data, float))
+    except (TypeError, ValueError):
+        return
+    if values.shape == shape:
+        upper, lower = np.triu(values, 1), np.triu(values.T, 1)
+        if not upper.any() or not lower.any() or np.allclose(upper, lower, 1e-5, 0):
+            raise DataError(
+                f"{name} is square and symmetric, like a correlation matrix or covariance matrix. "
+                "The tests need the observations themselves, with a row for each date."
+            )
+
+
+def refuse_grand_total(x: pd.DataFrame) -> None:
+    """Refuse series that all take part in one sum, which leaves no pair to test.
+
+    The fit finds any identity if there are more dates than series. This one needs few dates.
+    """
+    x = x.dropna()
+    if not 5 <= len(x) < x.shape[1] + 4 or x.shape[1] < 3:
+        return
+    standard = x - x.mean()
+    rest = standard.rsub(standard.sum(axis=1), axis=0)
+    sizes = (standard**2).sum() * (rest**2).sum()
+    fits = (standard * rest).sum() ** 2 / sizes.where(sizes > 0)
+    exact = x.columns[fits > 1 - EXACT]
+    if len(exact):
+        what = "The series add up to a constant" if len(exact) > 1 else f"{exact[0]} is a total"
+        raise DataError(
+            f"{what}: an exact identity ties all the series, so given the others nothing is left "
+            f"of any of them to correlate. Drop one, such as {exact[0]!r}."
+        )
+
+
+def doubts_about_sparsity(design: Design, resid: pd.DataFrame) -> Iterator[str]:
+    """Series that all the others fit far better than the selected ones: a rounded identity."""
+    x = pd.DataFrame(design.endog, columns=design.equations)
+    x = x.loc[:, x.nunique() > 1]
+    spare = len(x) - x.shape[1]
+    if spare < _SPARE_DATES:
+        return
+    variances, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(x, rowvar=False)))
+    unexplained = 1 / (directions**2 / np.maximum(variances, EXACT)).sum(axis=1)
+    # By chance alone, least squares leaves a share of the variance that is chi-squared over spare.
+    least = min(1 / 3, chdtri(spare, 1 - 1e-7) / spare)
+    missed = x.columns[unexplained * x.var() * len(x) / spare < least * resid.var()[x.columns]]
+    if len(missed):
+        yield (
+            f"All the other series together fit {listing(missed)} far better than those that the "
+            "LASSO selects, as when an identity ties shares, or a total to its parts. Their links "
+            "are unreliable. Drop the total, or pass penalty=0."
+        )
+
+
+def doubts_about_returns(design: Design, factors: pd.Index) -> Iterator[str]:
+    """What suggests that an alpha test was given other things than matching excess returns."""
+    assets = pd.DataFrame(design.endog, columns=design.equations)
+    priced = pd.DataFrame(design.pool[:, design.columns[0]], columns=factors)
+    priced = priced.loc[:, priced.nunique() > 1]
+
+    coded = [name for each in (assets, priced) for name in each.columns[_has_code(each)]]
+    if coded:
+        yield (
+            f"-99.99 or -999 looks like a code for a missing value in {listing(coded)}, but counts "
+            "as a return. Replace it by NaN."
+        )
+    if len(assets) < _FEWEST_DATES or priced.empty:
+        return
+    if _never_lose(assets).mean() > 0.5:
+        yield (
+            "The returns are hardly ever negative, like prices or gross returns (1 + r). Alphas "
+            "need excess returns: net returns less the risk-free rate."
+        )
+    if len(rates := priced.columns[_never_lose(priced)]):
+        yield (
+            f"These factors are hardly ever negative, like a risk-free rate, a level or a dummy: "
+            f"{listing(rates)}. The intercept is an alpha only if every factor is an excess or "
+            "long-short return. Subtract a risk-free rate from the returns, and drop it here."
+        )
+    for kind, frame in (("returns", assets), ("factors", priced)):
+        if (frame.mean().abs() < 1e-7 * frame.std()).all():
+            yield (
+                f"The {kind} have a mean of exactly zero, as after demeaning, standardising or "
+                "principal components. The intercepts are then not alphas: pass them uncentred."
+            )
+    average = assets.mean(axis=1)
+    if average.mean() < -max(0.5, 6 / np.sqrt(len(average))) * average.std():
+        yield (
+            f"The assets lose {-average.mean():.3g} a period on average, far beyond chance. Was "
+            "the risk-free rate that was subtracted in other units (percent, or by the year)?"
+        )
+    with np.errstate(all="ignore"):  # A constant has no correlation.
+        ties = {k: priced.shift(k).corrwith(average).abs().max() for k in (-1, 0, 1)}
+    for k, word in ((1, "previous"), (-1, "next")):
+        if ties[k] > max(0.6, 2 * ties[0], 5 / np.sqrt(len(assets))):
+            yield (
+                f"The returns follow the factors of the {word} date (correlation {ties[k]:.2f}) "
+                f"far more than those of their own ({ties[0]:.2f}). If their dates are one period "
+                f"apart, pass factors.shift({k})."
+            )
+
+
+def _has_code(frame: pd.DataFrame) -> Any:
+    """Losing exactly 99.99% or more is no return, unless the series is in basis points."""
+    coded = frame.round(2).isin(_MISSING_CODES)
+    return coded.any() & (frame.mask(coded).std() < 25)
+
+
+def _never_lose(frame: pd.DataFrame) -> Any:
+    return (frame < 0).sum() < 0.03 * frame.count()
