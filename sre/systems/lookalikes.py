@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri
+from scipy.special import betaincinv
 
 from sre.core.arrays import EXACT
 from sre.exceptions import DataError, listing
@@ -70,13 +70,15 @@ def doubts_about_sparsity(design: Design, resid: pd.DataFrame) -> Iterator[str]:
     x = pd.DataFrame(design.endog, columns=design.equations)
     x = x.loc[:, x.nunique() > 1]
     spare = len(x) - x.shape[1]
-    if spare < _SPARE_DATES:
+    if spare < _SPARE_DATES or x.shape[1] < 2:
         return
     variances, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(x, rowvar=False)))
     unexplained = 1 / (directions**2 / np.maximum(variances, EXACT)).sum(axis=1)
-    # By chance alone, least squares leaves a share of the variance that is chi-squared over spare.
-    least = min(1 / 3, chdtri(spare, 1 - 1e-7) / spare)
-    missed = x.columns[unexplained * x.var() * len(x) / spare < least * resid.var()[x.columns]]
+    # If the LASSO missed nothing, the share of its residuals that least squares leaves has a beta
+    # law. The gap must be large too: shares less one, the mildest case, leave half of the usual.
+    by_chance = betaincinv(spare / 2, x.shape[1] / 2, 1e-7)
+    least = min(by_chance, 0.55 * spare / len(x))
+    missed = x.columns[unexplained * x.var() < least * resid.var()[x.columns]]
     if len(missed):
         yield (
             f"All the other series together fit {listing(missed)} far better than those that the "
