@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sre.exceptions import DataError, MissingDataWarning, suggestion, warn
+from sre.exceptions import DataError, MissingDataWarning, listing, suggestion, warn
 from sre.measures.raw import as_floats, as_pandas
 from sre.measures.timing import TradingDays, article_days, read_calendar
 
-_TONES = {"positive": 1.0, "neutral": 0.0, "negative": -1.0}
+_TONES = {"positive": 1.0, "neutral": 0.0, "negative": -1.0, "bullish": 1.0, "bearish": -1.0}
 # Articles enough for both tones to turn up.
 _MANY = 30
 
@@ -39,7 +39,7 @@ def bullishness(
     entity, time, score : label
         The columns or index levels with the stock, the time of publication and the tone. The tone
         is a number, such as positive less negative words, or else the words ``"positive"``,
-        ``"neutral"`` and ``"negative"``.
+        ``"neutral"`` and ``"negative"`` (or ``"bullish"`` and ``"bearish"``).
     neutral : float
         The score of a neutral article: 3 on a scale from 1 to 5.
     calendar : index of dates, optional
@@ -111,6 +111,12 @@ def _stocks(names: pd.Series) -> pd.Series:
         raise DataError(
             f"Some articles list several stocks. Give each its own row: "
             f"articles.explode({names.name!r})."
+        )
+    distinct = names.dropna().drop_duplicates()
+    alike = distinct[distinct.map(lambda name: str(name).strip().upper()).duplicated(keep=False)]
+    if len(alike):
+        warn(
+            f"These differ only in spelling, but count as separate stocks: {listing(map(repr, alike))}."
         )
     return names
 

@@ -12,6 +12,7 @@ from sre.measures.raw import as_floats, as_pandas, places
 _ROUNDING = 1e-6
 # Days enough for a pattern to be no accident.
 _ENOUGH = 20
+_WIDEST = 20
 
 
 def garman_klass(open: Any, high: Any, low: Any, close: Any) -> Any:
@@ -58,8 +59,14 @@ def garman_klass(open: Any, high: Any, low: Any, close: Any) -> Any:
             "open, high, low and close in that order, and adjust all four for splits and dividends "
             "or none: an adjusted close does not go with the other three unadjusted."
         )
-    if len(c) >= _ENOUGH and (((c == 0) | np.isnan(c)).all(axis=0) & (u > d).any(axis=0)).any():
-        warn("The open equals the close on every day, as if one had been passed for both.")
+    copied, ranging = ((c == 0) & (u > d)).sum(axis=0), (u > d).sum(axis=0)
+    if ((copied >= _ENOUGH) & (copied > 0.9 * ranging)).any():
+        warn("The open equals the close on nearly every day, as if one had been passed for both.")
+    if (wild := u - d > np.log(_WIDEST)).any():
+        warn(
+            f"The high is over {_WIDEST} times the low, as when a price is in other units (pence "
+            f"for pounds) or is no price: {places(template, wild)}."
+        )
     if (variance == 0).any():
         warn(
             "The variance is zero, and has no log, where the high equals the low: "

@@ -131,7 +131,7 @@ def _times(values: pd.Series, what: str) -> pd.Series:
     times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(zoned.any()))
     if len(wrong := values[times.isna() & values.notna()]):
         raise DataError(
-            f"{wrong.iloc[0]!r} in {what} is not a date in ISO form. Convert with pd.to_datetime, "
+            f"{wrong.tolist()[0]!r} in {what} is not a date in ISO form. Convert with pd.to_datetime, "
             "or read the file with sre.read_table."
         )
     if what == "articles" and len(coarse := text[text.str.len() < 8].dropna()):

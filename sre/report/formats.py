@@ -61,7 +61,7 @@ class Table:
     def columns(self) -> list[Column]:
         """The columns of values."""
         usual = f".{self._decimals()}f"
-        return [
+        columns = [
             Column(
                 label(name),
                 [self._cell(value, self.formats.get(name, usual)) for value in values],
@@ -69,6 +69,22 @@ class Table:
             )
             for name, values in self.data.items()
         ]
+        self._tell_apart(columns, usual)
+        return columns
+
+    def _tell_apart(self, columns: list[Column], style: str) -> None:
+        """Large numbers lose their decimals, but not if an interval would then have no width."""
+        floats = [
+            (column, values.to_numpy(float, na_value=np.nan))
+            for column, (name, values) in zip(columns, self.data.items(), strict=True)
+            if values.dtype.kind == "f" and name not in self.formats
+        ]
+        for row in range(len(self.data)):
+            large = [(each, v[row]) for each, v in floats if 100 <= abs(v[row]) < 1e12]
+            whole = [format(value, style) for _, value in large]
+            if len({column.cells[row] for column, _ in large}) < len(set(whole)):
+                for (column, _), text in zip(large, whole, strict=True):
+                    column.cells[row] = text
 
     def _cell(self, value: Any, style: str) -> str:
         return self.missing if pd.isna(value) is True else cell(value, style)

@@ -126,6 +126,8 @@ def alpha_test(
     check_alpha(alpha)
     if "targets" in options:
         raise TypeError("alpha_test estimates the intercepts, so it takes no targets.")
+    if isinstance(unpenalized, bool):
+        raise TypeError("unpenalized names factors: pass factors.columns for all, or [] for none.")
     refuse_transposed(returns, "returns")
     refuse_transposed(factors, "factors")
     blocks = as_blocks(returns=returns, factors=factors)

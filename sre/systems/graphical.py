@@ -11,6 +11,7 @@ from sre.results.network import CONTROLS, Network, labels
 from sre.systems.inputs import as_blocks, design_of
 from sre.systems.lookalikes import (
     doubts_about_sparsity,
+    refuse_categories,
     refuse_correlations,
     refuse_grand_total,
     refuse_transposed,
@@ -55,6 +56,7 @@ def graphical_model(
         raise TypeError("graphical_model tests every pair, so it takes no targets.")
     refuse_correlations(x, "x")
     refuse_transposed(x, "x")
+    refuse_categories(x, "x")
     blocks = as_blocks(x=x)
     names = blocks["x"].columns
     if len(names) < 2:

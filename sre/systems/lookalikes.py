@@ -36,11 +36,23 @@ def refuse_correlations(data: Any, name: str) -> None:
     except (TypeError, ValueError):
         return
     if values.shape == shape:
-        upper, lower = np.triu(values, 1), np.triu(values.T, 1)
-        if not upper.any() or not lower.any() or np.allclose(upper, lower, 1e-5, 0):
+        # Sorted, so that rows and columns may come in different orders.
+        sizes = [np.sort((values**2).sum(axis=axis)) for axis in (0, 1)]
+        triangle = not np.triu(values, 1).any() or not np.tril(values, -1).any()
+        if triangle or np.allclose(sizes[0], sizes[1], 1e-5, 0):
             raise DataError(
                 f"{name} is square and symmetric, like a correlation matrix or covariance matrix. "
                 "The tests need the observations themselves, with a row for each date."
+            )
+
+
+def refuse_categories(data: Any, name: str) -> None:
+    """Refuse numbers that only name three or more unordered categories."""
+    for column, kind in data.dtypes.items() if isinstance(data, pd.DataFrame) else ():
+        if isinstance(kind, pd.CategoricalDtype) and not kind.ordered and len(kind.categories) > 2:
+            raise DataError(
+                f"{name}[{column}] holds categories, which have no correlation. Use astype(float) "
+                "if they are numbers, or else pd.get_dummies(..., drop_first=True)."
             )
 
 
@@ -98,6 +110,13 @@ def doubts_about_returns(design: Design, factors: pd.Index) -> Iterator[str]:
         yield (
             f"-99.99 or -999 looks like a code for a missing value in {listing(coded)}, but counts "
             "as a return. Replace it by NaN."
+        )
+    ends = (assets[:_FEWEST_DATES], assets[-_FEWEST_DATES:])
+    padded = ((ends[0] == 0).all() | (ends[1] == 0).all()) & (assets.std() > 0)
+    if padded.any():
+        yield (
+            f"The returns of {listing(assets.columns[padded])} start or end with a long run of "
+            'zeros, as after fillna(0). Leave them NaN, and pass missing="by_equation".'
         )
     if len(assets) < _FEWEST_DATES or priced.empty:
         return

@@ -53,6 +53,8 @@ def test_prices_that_do_not_belong_together_are_named():
     with pytest.warns(SREWarning) as said:
         garman_klass(first, high, low, 0.98 * last)
     assert "adjusted close" in str(said[-1].message)
+    with pytest.warns(SREWarning, match="other units.*A 2020-01-01"):
+        garman_klass(first, high, low.mask(low == low.iloc[0, 0], low / 100), last)
     with pytest.raises(DataError, match="frequencies"):
         garman_klass(first, high.resample("W-FRI").max(), low, last)
 
@@ -65,6 +67,7 @@ def test_prices_that_do_not_belong_together_are_named():
         ({"score": LABELS}, {"neutral": 3}, "no effect"),
         ({"date": TIMES.normalize()}, {"close": None, "tz": "Asia/Tokyo"}, "no effect"),
         ({"date": TIMES.where(NEWS["score"] > 0, TIMES.normalize())}, {}, "midnight"),
+        ({"ticker": RNG.choice(["A", "a "], 300)}, {}, "spelling"),
         ({}, {"close": "4:00"}, "morning"),
         ({}, {"calendar": DAYS.delete(range(10, 40))}, "gap before 2020-02-26"),
         ({}, {"calendar": pd.date_range("2020-01", "2020-04", freq="MS")}, "to_period"),

@@ -163,3 +163,11 @@ def test_a_summary_pickles_and_may_be_bare():
     bare = Summary("Only a title")
     for text in (bare.as_text(), bare.as_html(), bare.as_latex(), bare.as_csv()):
         assert "Only a title" in text
+
+
+def test_an_interval_around_a_large_number_keeps_its_width():
+    data = pd.DataFrame({"lower": [1234.4996, 1200.0], "upper": [1234.5004, 1300.0]})
+    assert [column.cells for column in Table(data).columns()] == [
+        ["1234.4996", "1200.00"],
+        ["1234.5004", "1300.00"],
+    ]

@@ -62,7 +62,8 @@ def test_bad_input():
 
 
 @pytest.mark.parametrize(
-    "form", [pd.DataFrame.corr, lambda x: x.cov().to_numpy(), lambda x: np.tril(x.corr().round(2))]
+    "form",
+    [pd.DataFrame.corr, lambda x: x.cov().to_numpy()[::-1], lambda x: np.tril(x.corr().round(2))],
 )
 def test_a_correlation_matrix_is_not_data(form):
     with pytest.raises(sre.DataError, match="correlation matrix"):
@@ -84,3 +85,8 @@ def test_shares_that_were_rounded_are_named():
         with pytest.warns(sre.IdentificationWarning, match="identity.*penalty=0"):
             sre.graphical_model(some, **FAST)
     assert sre.graphical_model(shares, penalty=0, **FAST).tests["estimate"].max() < -0.99
+
+
+def test_codes_of_categories_are_not_a_series():
+    with pytest.raises(sre.DataError, match=r"x\[sector\] holds categories"):
+        sre.graphical_model(chain(60, 5).assign(sector=pd.Categorical([1, 2, 3] * 20)))
