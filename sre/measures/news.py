@@ -48,7 +48,8 @@ def bullishness(
         every day from the first article to the last.
     close : str, optional
         The market's closing time, such as ``"16:00"``. An article from then on counts towards the
-        next day. ``"24:00"`` keeps calendar days.
+        next day. ``"24:00"`` keeps calendar days. If ``calendar`` holds the closing times, a
+        half day ends at its own.
     tz : str, optional
         The market's time zone, such as ``"America/New_York"``, for times that carry another one.
         By default it is the calendar's, if that has one.
@@ -62,11 +63,10 @@ def bullishness(
     """
     articles = as_pandas(articles)
     trading = None if calendar is None else read_calendar(calendar, tz)
-    zone = None if trading is None else trading.zone
     table = pd.DataFrame(
         {
             "stock": _stocks(_column(articles, entity, "entity")),
-            "day": article_days(_column(articles, time, "time"), close, tz, zone),
+            "day": article_days(_column(articles, time, "time"), close, tz, trading),
             "tone": _tones(articles, score, neutral),
         }
     ).dropna()
@@ -115,9 +115,7 @@ def _stocks(names: pd.Series) -> pd.Series:
     distinct = names.dropna().drop_duplicates()
     alike = distinct[distinct.map(lambda name: str(name).strip().upper()).duplicated(keep=False)]
     if len(alike):
-        warn(
-            f"These differ only in spelling, but count as separate stocks: {listing(map(repr, alike))}."
-        )
+        warn(f"Each spelling counts as a separate stock: {listing(map(repr, alike))}.")
     return names
 
 

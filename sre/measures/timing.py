@@ -21,6 +21,8 @@ class TradingDays:
     days: pd.DatetimeIndex
     starts: pd.DatetimeIndex | None = None
     zone: Any = None
+    # The labels' times of day, by day.
+    clocks: pd.Series | None = None
 
     def assign(self, table: pd.DataFrame) -> pd.DataFrame:
         """Move each article on to a trading day, and drop those outside the calendar."""
@@ -63,19 +65,23 @@ def read_calendar(calendar: Any, tz: str | None) -> TradingDays:
         labels = pd.DatetimeIndex(_times(values, "calendar")).dropna().unique().sort_values()
         # Midnight in Tokyo, once stored in UTC, is on the day before.
         timed = labels.tz is not None and tz is not None and not labels.is_normalized
-        days = (labels.tz_convert(tz) if timed else labels).tz_localize(None).normalize()
+        local = (labels.tz_convert(tz) if timed else labels).tz_localize(None)
+        days = local.normalize()
         if len(days) > 2 and (days.day == 1).all():
             warn(
                 "The calendar's dates start their months, so a month's news counts towards the "
                 "next row. To keep it in its month, pass periods: calendar.to_period()."
             )
-        trading = TradingDays(labels, days, zone=None if _is_utc(labels.tz) else labels.tz)
+        zone = None if _is_utc(labels.tz) else labels.tz
+        trading = TradingDays(labels, days, None, zone, pd.Series(local - days, days))
     if trading.days.has_duplicates:
         raise DataError("calendar has several times on one day. Give one date for each day.")
     return trading
 
 
-def article_days(values: pd.Series, close: str | None, tz: Any, calendar_zone: Any) -> pd.Series:
+def article_days(
+    values: pd.Series, close: str | None, tz: Any, trading: TradingDays | None
+) -> pd.Series:
     """Find the first calendar day on which the market could have known each article."""
     clock = re.fullmatch(r"(\d\d?):([0-5]\d)", str(close or "24:00"))
     if not clock or not 0 < (minutes := 60 * int(clock[1]) + int(clock[2])) <= 24 * 60:
@@ -98,8 +104,8 @@ def article_days(values: pd.Series, close: str | None, tz: Any, calendar_zone: A
             f"{undated:,} of {clocks.sum():,} articles are timed at midnight exactly, which "
             "suggests that their time is unknown. They count as known before that day's close."
         )
-    if tz is None and zone is not None:
-        tz = calendar_zone
+    if tz is None and zone is not None and trading is not None:
+        tz = trading.zone
     if tz is not None:
         if zone is None:
             raise DataError(
@@ -115,7 +121,11 @@ def article_days(values: pd.Series, close: str | None, tz: Any, calendar_zone: A
             "Articles from after the market's close count towards a day whose return they could "
             "not affect. Pass close='16:00' to move them on, or close='24:00' to keep them there."
         )
-    return (local + pd.Timedelta(minutes=24 * 60 - minutes)).dt.normalize()
+    days, closes = local.dt.normalize(), pd.Timedelta(minutes=minutes)
+    # A calendar that is mostly stamped with the close knows the half days too.
+    if trading is not None and trading.clocks is not None and trading.clocks.median() == closes:
+        closes = trading.clocks.reindex(days).fillna(closes).to_numpy()
+    return days.mask(local - days >= closes, days + pd.Timedelta(days=1))
 
 
 def _times(values: pd.Series, what: str) -> pd.Series:
@@ -131,8 +141,8 @@ def _times(values: pd.Series, what: str) -> pd.Series:
     times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(zoned.any()))
     if len(wrong := values[times.isna() & values.notna()]):
         raise DataError(
-            f"{wrong.tolist()[0]!r} in {what} is not a date in ISO form. Convert with pd.to_datetime, "
-            "or read the file with sre.read_table."
+            f"{wrong.tolist()[0]!r} in {what} is not a date in ISO form. Convert with "
+            "pd.to_datetime, or read the file with sre.read_table."
         )
     if what == "articles" and len(coarse := text[text.str.len() < 8].dropna()):
         raise DataError(f"{coarse.iloc[0]!r} in articles is a month or a year, and names no day.")

@@ -103,3 +103,9 @@ def test_the_markets_zone_is_the_calendars_and_utc_is_no_market():
 def test_arrow_types_are_read():
     pytest.importorskip("pyarrow")
     assert_frame_equal(measure(NEWS.convert_dtypes(dtype_backend="pyarrow")), measure())
+
+
+def test_a_half_day_ends_when_the_calendar_says():
+    closes = pd.DatetimeIndex(["2024-11-27 16:00", "2024-11-29 13:00", "2024-12-02 16:00"])
+    late = pd.DataFrame({"ticker": ["A"], "date": ["2024-11-29 14:30"], "score": 1})
+    assert measure(late, calendar=closes)["A"].idxmax() == closes[2]
