@@ -1,19 +1,23 @@
-"""Results pickled by each released version still open, and give the numbers they gave then.
+"""What each release stored still opens, and gives the numbers that it gave then.
 
-To add this version's file, run ``python -m sre.tests.test_stored`` with the oldest dependencies
-that setup.cfg allows, so that every supported pandas can open it. The data are simulated.
+``stored/0.1.0.gz`` and ``stored/format-0`` are pickles that 0.1.0 wrote, with the oldest pandas
+that it allows. ``sre.tests.storage.freeze`` writes the later folders. The data are simulated.
 """
 
 import gzip
+import json
 import pickle
-from pathlib import Path
+import subprocess
+import sys
+from functools import cache
 
 import pytest
 from numpy.testing import assert_allclose
 
 import sre
-
-FOLDER = Path(__file__).parent / "stored"
+from sre.storage import registry
+from sre.tests.storage.freeze import STORED, fields_by_tag
+from sre.tests.storage.samples import numbers, readings, samples
 
 READINGS = {
     "system": lambda res, data: [
@@ -32,36 +36,73 @@ READINGS = {
 }
 
 
+@cache
+def opened(path):
+    loads = json.loads if ".json" in path.suffixes else pickle.loads
+    return loads(gzip.decompress(path.read_bytes()))
+
+
 @pytest.mark.parametrize("name", READINGS)
-@pytest.mark.parametrize(
-    "version", sorted({sre.__version__, *(p.stem for p in FOLDER.glob("*.gz"))})
-)
-def test_stored_results_open_whole(version, name):
-    data, stored = pickle.loads(gzip.decompress((FOLDER / f"{version}.gz").read_bytes()))
+def test_the_first_pickles_open_whole(name):
+    data, stored = opened(STORED / "0.1.0.gz")
     res, expected = stored[name]
     for now, then in zip(READINGS[name](res, data), expected, strict=True):
         assert_allclose(now, then, rtol=1e-4, atol=1e-9)
     assert str(res.summary())
 
 
-def store():
-    data = sre.simulate.sentiment_panel(80, 3, links=1).data
-    model = sre.SystemOfEquations("r ~ B + vix + lag(r)", data)
-    system, var = model.fit(draws=99), sre.VAR(data["B"], 2).fit(draws=99, penalty=0)
-    results = {
-        "system": system,
-        "paper": model.fit("lad-iv", calibration="paper", draws=39),
-        "var": var,
-        "network": system.network("B"),
-        "alphas": sre.alpha_test(data["r"], data["vix"], draws=99),
-        "responses": var.irf(3),
-        "connectedness": var.connectedness(),
-    }
-    stored = {name: (res, READINGS[name](res, data)) for name, res in results.items()}
-    FOLDER.mkdir(exist_ok=True)
-    with open(FOLDER / f"{sre.__version__}.gz", "xb") as file:
-        file.write(gzip.compress(pickle.dumps((data, stored)), mtime=0))
+def assert_as_frozen(value, folder, name):
+    assert type(value) is type(samples()[name])
+    now = readings(value)
+    for what, parts in opened(folder / "numbers.json.gz")[name].items():
+        for part, then in parts.items():
+            found = numbers(now[what])[part]
+            assert_allclose(found, then, rtol=1e-4, atol=1e-9, err_msg=f"{what} {part}")
+    assert str(value.summary() if hasattr(value, "summary") else value)
 
 
-if __name__ == "__main__":
-    store()
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [
+        (folder.name, name)
+        for folder in sorted(STORED.glob("format-*"))
+        for name in opened(folder / "numbers.json.gz")
+    ],
+)
+def test_frozen_files_open_whole(version, name, tmp_path):
+    folder = STORED / version
+    value = opened(folder / "samples.pickle.gz")[name]
+    assert_as_frozen(value, folder, name)
+    if hasattr(value, "save"):
+        file = folder / f"{name}.sre"
+        if version == "format-0":  # It had only pickles, which users will want to convert.
+            value.save(file := tmp_path / "converted.sre")
+        assert_as_frozen(sre.load(file), folder, name)
+
+
+def test_an_old_pickle_opens_without_importing_sre_first():
+    code = "import gzip, pickle, sys; print(pickle.load(gzip.open(sys.argv[1]))['var_model'])"
+    command = [sys.executable, "-c", code, STORED / "format-0" / "samples.pickle.gz"]
+    run = subprocess.run(command, capture_output=True, text=True, cwd=STORED.parents[2])
+    assert run.stdout.startswith("<VAR: 3 series"), run.stderr
+
+
+def test_every_class_in_a_result_has_a_tag():
+    assert not fields_by_tag()[1], "Enter these in HOMES, in sre/storage/registry.py."
+
+
+def test_every_tag_is_at_its_home_and_among_the_samples():
+    live = {tag for tag in registry.HOMES if registry.class_of(tag) is not registry.Retired}
+    assert {registry.tag_of(registry.class_of(tag)) for tag in live} == live
+    assert live == set(fields_by_tag()[0]), "Add what is missing to sre/tests/storage/samples.py."
+
+
+def test_every_public_class_can_be_stored():
+    public = [getattr(sre, name) for name in sre.__all__]
+    classes = [each for each in public if isinstance(each, type)]
+    assert not [c for c in classes if not issubclass(c, Exception) and not registry.tag_of(c)]
+
+
+def test_fields_change_only_with_the_format():
+    frozen = json.loads((STORED / f"format-{registry.FORMAT}" / "fields.json").read_text())
+    assert fields_by_tag()[0] == frozen, "See 'Changing what is stored' in docs/storing.md."

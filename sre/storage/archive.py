@@ -1,0 +1,187 @@
+"""The file that ``save`` writes and ``load`` reads: a state in a zip.
+
+``sre.json`` has the format's version, the nodes, and each array's type, shape and order.
+``arrays.bin`` has the arrays' bytes, end to end. They are mostly noise, so are not compressed.
+"""
+
+import errno
+import json
+import math
+import os
+import secrets
+import shutil
+import sys
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from sre.exceptions import DataError, listing
+from sre.storage import state
+from sre.storage.registry import FORMAT
+from sre.storage.trust import Guard
+
+FilePath = str | os.PathLike[str]
+
+_MANIFEST, _ARRAYS = "sre.json", "arrays.bin"
+# Bytes moved at a time: few enough to be still in the processor's cache for the checksum.
+_CHUNK = 1 << 18
+
+
+def save(results: Any, path: FilePath) -> None:
+    """Write ``results`` to a file, whole or not at all."""
+    try:
+        nodes, arrays = state.pack(results, pickling=False)
+    except state.Unstorable as error:
+        raise DataError(f"Cannot save {os.fspath(path)}. {error}") from None
+    orders = ["F" if array.flags.fnc else "C" for array in arrays]
+    manifest = {
+        "format": FORMAT,
+        "written_by": sys.modules["sre"].__version__,
+        "arrays": [[a.dtype.str, a.shape, order] for a, order in zip(arrays, orders, strict=True)],
+        "nodes": nodes,
+    }
+    text = json.dumps(manifest, separators=(",", ":"), allow_nan=False)
+    with _replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        # A bare ZipInfo has a fixed date, so the same results give the same bytes.
+        archive.writestr(zipfile.ZipInfo(_MANIFEST), text, zipfile.ZIP_DEFLATED, 1)
+        with archive.open(zipfile.ZipInfo(_ARRAYS), "w", force_zip64=True) as member:
+            for array, order in zip(arrays, orders, strict=True):
+                for chunk in _chunks(array, order):
+                    member.write(chunk)
+
+
+def load(
+    path: FilePath, *, functions: Mapping[str, Any] | None = None, trusted: bool = False
+) -> Any:
+    """Open results that ``save`` wrote, in this version of sre or an earlier one.
+
+    Opening runs no code from the file. Only ``predict`` on new data evaluates the formula, and
+    the two options concern it alone.
+
+    Parameters
+    ----------
+    path : str or path
+    functions : mapping, optional
+        Your own functions that the formula calls, by the names that it uses for them:
+        ``{"downside": downside}``. A file holds the formula's constants, but no function.
+    trusted : bool
+        By default ``predict`` evaluates only arithmetic, the formula's own operators, your
+        ``functions``, and the usual mathematics of numpy and pandas. ``True`` lets it run any
+        Python code in the formula, so use it only for a file whose source you trust.
+
+    Returns
+    -------
+    results
+        Of the class that was saved.
+
+    Raises
+    ------
+    DataError
+        If the file is cut short, damaged, not written by ``save``, or in a newer format.
+    """
+    if not isinstance(trusted, bool):
+        raise TypeError(f"trusted must be True or False, not {trusted!r}.")
+    if not isinstance(functions, Mapping | None):
+        raise TypeError("functions must map names to functions, as in {'downside': downside}.")
+    name = os.fspath(path)
+    guard = Guard(name, functions or {}, trusted)
+    with open(Path(path).expanduser(), "rb") as file:
+        _check_start(file.read(30 + len(_MANIFEST)), file, name)
+        try:
+            results = _read(file, name, guard)
+        except (DataError, MemoryError, Warning):
+            raise
+        except Exception as error:  # Bytes that are not what they claim can fail in any way.
+            cause = f"{type(error).__name__}: {error}"
+            raise DataError(f"{name} is damaged ({cause}). Get another copy of it.") from error
+    if unused := [each for each in guard.functions if each not in guard.borrowed]:
+        raise ValueError(
+            f"functions has {listing(unused)}, which the formula in {name} does not use. "
+            f"It uses {listing(sorted(guard.borrowed)) or 'none of yours'}."
+        )
+    return results
+
+
+def _check_start(start: bytes, file: IO[bytes], name: str) -> None:
+    """Say what a file is, if it is not a whole zip."""
+    if not start:
+        raise DataError(f"{name} is empty.")
+    if start[:1] == b"\x80":
+        raise DataError(
+            f"{name} is a pickle, which can run code when it is opened. If you trust it, open it "
+            "with pickle.load, and then call save on the results."
+        )
+    if zipfile.is_zipfile(file):
+        return
+    if b"PK\x03\x04".startswith(start[:4]) and _MANIFEST.encode().startswith(start[30:]):
+        raise DataError(f"{name} is cut short: its end is missing. Get another copy of it.")
+    raise _foreign(name)
+
+
+def _foreign(name: str) -> DataError:
+    return DataError(f"{name} is not a file of results that sre saved.")
+
+
+def _read(file: IO[bytes], name: str, guard: Guard) -> Any:
+    with zipfile.ZipFile(file) as archive:
+        if _MANIFEST not in archive.namelist():
+            raise _foreign(name)
+        manifest = json.loads(archive.read(_MANIFEST))
+        version = manifest["format"]
+        state.check_version(version, f"{name}, from sre {manifest.get('written_by')},")
+        if version < 1:
+            raise _foreign(name)
+        with archive.open(_ARRAYS) as member:
+            arrays = _read_arrays(member, archive.getinfo(_ARRAYS).file_size, manifest["arrays"])
+    results = state.unpack(version, manifest["nodes"], arrays, guard)
+    if not hasattr(type(results), "save"):
+        raise _foreign(name)
+    return results
+
+
+def _read_arrays(member: Any, size: int, listed: list[Any]) -> list[Any]:
+    if not all(state.PLAIN_DTYPE.fullmatch(dtype) for dtype, _, _ in listed):
+        raise ValueError("an array is not of plain numbers")
+    if sum(np.dtype(dtype).itemsize * math.prod(shape) for dtype, shape, _ in listed) != size:
+        raise ValueError("the arrays are not of the size that is listed")
+    arrays = [np.empty(shape, dtype, order) for dtype, shape, order in listed]
+    for array in arrays:
+        for chunk in _chunks(array, "A"):
+            chunk[:] = member.read(len(chunk))
+    return arrays
+
+
+def _chunks(array: Any, order: str) -> Iterator[memoryview]:
+    flat = array.ravel(order).view(np.uint8).data
+    return (flat[start : start + _CHUNK] for start in range(0, len(flat), _CHUNK))
+
+
+@contextmanager
+def _replacing(path: FilePath) -> Iterator[IO[bytes]]:
+    """A new file, which takes the place of ``path`` once it is whole and on the disk."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    draft = target.parent / f".{secrets.token_hex(8)}.partial"
+    try:
+        # Renaming would replace what writing could not.
+        if target.is_dir():
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+        try:
+            with open(draft, "xb") as file:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None

@@ -1,0 +1,189 @@
+"""All that is known of earlier formats: their migrations, and the class names in 0.1.0's pickles.
+
+Format 0 is those pickles. They name each class by its module of the time, so ``import sre``
+installs an import hook that answers to the old names. It must import nothing heavy.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+from weakref import WeakValueDictionary
+
+from sre.storage.registry import FORMAT, Fields, build, class_of, fields_of, tag_of
+
+
+def _without(fields: Fields, *names: str) -> Fields:
+    return {name: value for name, value in fields.items() if name not in names}
+
+
+def _wrap_selection(old: Fields) -> Fields:
+    moved = {name: old.pop(f"_{name}") for name in ("design", "stage", "settings", "notes")}
+    return old | {"record": build("Selection", moved)}
+
+
+def _wrap_fit(old: Fields) -> Fields:
+    moved = {
+        "selection": old.pop("lasso").record,
+        "targets": old.pop("_targets"),
+        "inference_notes": old.pop("_notes"),
+    }
+    return old | {"record": build("Fit", moved)}
+
+
+#: For each format, how a class's fields become those of the next. The objects among the fields are
+#: of today's classes already. A new field needs no entry if its default is the earlier behaviour.
+MIGRATIONS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
+    0: {
+        "Design": lambda old: _without(old, "_rows"),
+        "FittedVAR": lambda old: _without(old, "table", "live", "root", "process"),
+        "LassoResults": _wrap_selection,
+        "StructuralResults": _wrap_fit,
+        "SystemResults": _wrap_fit,
+        "VARLassoResults": _wrap_selection,
+        "VARResults": _wrap_fit,
+    },
+}
+
+
+def revive(tag: str, fields: Fields, version: int) -> Any:
+    """Today's object, from the fields that it had in some format."""
+    for step in range(version, FORMAT):
+        if tag in MIGRATIONS.get(step, ()):
+            fields = MIGRATIONS[step][tag](dict(fields))
+    return build(tag, fields)
+
+
+# The rest serves format 0 alone, in which a class's name is its tag.
+_MODULES = {
+    "sre.core.bootstrap": "Tails",
+    "sre.core.calibration": "Calibrated",
+    "sre.core.draws": "Published Studentized",
+    "sre.core.inference": "Coefficients Inference",
+    "sre.core.lasso": "Lasso",
+    "sre.core.penalty": "Penalty",
+    "sre.core.pool": "Pool Regression",
+    "sre.core.selection": "FirstStage",
+    "sre.core.settings": "Settings",
+    "sre.core.system": "System",
+    "sre.core.workers": "Workers",
+    "sre.formula.arrays": "ArrayRecipe",
+    "sre.formula.design": "Design Term",
+    "sre.formula.evaluate": "Learned",
+    "sre.formula.pool": "FormulaRecipe Piece Segment",
+    "sre.formula.syntax": "Factor",
+    "sre.report.cells": "Table",
+    "sre.results.lasso": "LassoResults",
+    "sre.results.network": "Network",
+    "sre.results.system": "SystemResults",
+    "sre.results.targets": "Targets",
+    "sre.systems.alphas": "AlphaTest",
+    "sre.systems.connectedness": "Connectedness",
+    "sre.systems.fitted": "FittedVAR",
+    "sre.systems.process": "Process",
+    "sre.systems.responses": "ImpulseResponses",
+    "sre.systems.structural": "StructuralResults",
+    "sre.systems.var": "VAR",
+    "sre.systems.var_results": "VARLassoResults VARResults",
+}
+# A pickle holds a named tuple's values without their names.
+_TUPLES = {
+    "Calibrated": "errors whole kappa sums shares imputed resampled peaks",
+    "Coefficients": "equations slots values errors fitted on_edge degenerate",
+    "Pool": "values gram",
+    "Regression": "response columns free",
+    "Tails": "pvalues critical_values maxima",
+}
+# An object that several others hold must be migrated only once.
+_adopted: WeakValueDictionary[int, Any] = WeakValueDictionary()
+
+
+def adopt(value: Any, state: Fields) -> None:
+    """Turn an object that pickle has made, with its state in 0.1.0, into today's, in place."""
+    moved = isinstance(value, _Moved)
+    # The tag is a base's if the class is the user's own.
+    tag = type(value).__name__ if moved else next(filter(None, map(tag_of, type(value).__mro__)))
+    today = revive(tag, _settled(state), 0)
+    if moved:
+        value.__class__ = class_of(tag)
+    vars(value).clear()
+    vars(value).update(fields_of(today))
+    _adopted[id(value)] = value
+
+
+def _settled(value: Any) -> Any:
+    """Migrate what pickle has built unaided: tuples, and classes that are where they were."""
+    cls = type(value)
+    if cls in (list, tuple):
+        return cls(map(_settled, value))
+    if cls is dict:
+        return {key: _settled(each) for key, each in value.items()}
+    if isinstance(value, _MovedTuple):
+        names = _TUPLES[cls.__name__].split()
+        return revive(cls.__name__, dict(zip(names, map(_settled, value), strict=True)), 0)
+    if tag_of(cls) and id(value) not in _adopted:
+        adopt(value, vars(value))
+    return value
+
+
+class _Moved:
+    """Stands for a class that has moved, until pickle hands it its state."""
+
+    __setstate__ = adopt
+
+
+class _MovedTuple(tuple[Any, ...]):
+    """Stands for a named tuple, until the object that holds it is adopted."""
+
+    def __new__(cls, *values: Any) -> "_MovedTuple":
+        return super().__new__(cls, values)
+
+
+@cache
+def _stand_in(module: str, name: str) -> type:
+    if name not in _MODULES[module].split():
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return type(name, (_MovedTuple if name in _TUPLES else _Moved,), {})
+
+
+class _OldModule:
+    """Imports an old module's name: today's module if there is one, or else an empty one.
+
+    Either way, the classes that have left it are still found there.
+    """
+
+    # By which to pass over itself, and a copy of itself if a notebook has reloaded the package.
+    finds_old_names = True
+
+    def __init__(self, loader: Any) -> None:
+        self._loader = loader
+
+    @classmethod
+    def find_spec(cls, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        if name not in _MODULES:
+            return None
+        others: list[Any] = [each for each in sys.meta_path if not hasattr(each, "finds_old_names")]
+        found = (each.find_spec(name, path) for each in others if hasattr(each, "find_spec"))
+        spec = next(filter(None, found), ModuleSpec(name, None))
+        spec.loader = cls(spec.loader)
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = lambda name: _stand_in(module.__name__, name)
+        if self._loader is not None and module.__spec__ is not None:
+            module.__loader__ = module.__spec__.loader = self._loader
+            self._loader.exec_module(module)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+
+def install() -> None:
+    """Let plain ``pickle.load`` find the classes of 0.1.0."""
+    if _OldModule not in sys.meta_path:
+        sys.meta_path.insert(0, _OldModule)
