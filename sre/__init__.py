@@ -12,6 +12,7 @@ from sre.exceptions import (
     PersistenceWarning,
     SREWarning,
 )
+from sre.storage import legacy as _legacy
 
 if TYPE_CHECKING:
     from sre import datasets, measures, simulate
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from sre.systems.var.var_results import VARLassoResults, VARResults
 
 __version__ = "0.1.0"
+
+_legacy.install()  # Pickles of 0.1.0 name modules that are gone.
 
 __all__ = [
     "VAR",

@@ -38,11 +38,12 @@ from sre.results.lasso_results import LassoResults
 from sre.results.record import Fit, Selection
 from sre.results.system_results import SystemResults
 from sre.results.targets import Targets
+from sre.storage.storable import Versioned
 
 Missing = Literal["drop", "raise"]
 
 
-class SystemOfEquations:
+class SystemOfEquations(Versioned):
     """A system of time-series regressions, estimated by LASSO with one penalty for all of them.
 
     Parameters

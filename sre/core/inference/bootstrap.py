@@ -1,7 +1,6 @@
 """Critical values and p-values, read from the bootstrap's draws a tile at a time."""
 
 from collections.abc import Iterator
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.inference.draws import Bootstrap
 from sre.core.runtime.compiler import compiled, vectorized
 from sre.core.runtime.workers import Workers
+from sre.exceptions import check_alpha
 
 # Statistics computed at a time, so that they stay in the processor's cache; and the draws that one
 # worker follows through all targets when the order of the targets matters.
@@ -24,12 +24,6 @@ class Tails(NamedTuple):
     pvalues: Floats
     critical_values: Floats
     maxima: dict[int, Singles]
-
-
-def check_alpha(alpha: float) -> float:
-    if not (isinstance(alpha, Real) and 0 < alpha < 1):
-        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95% intervals), not {alpha!r}.")
-    return alpha
 
 
 def tail_count(alpha: float, draws: int) -> int:
