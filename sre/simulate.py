@@ -92,6 +92,10 @@ def inference(
     rng = np.random.default_rng(seed)
     linked = _same_group(regressors, equations)
     beta, theta = (linked * rng.uniform(0, top, linked.shape) for top in (5, 0.25))
+    if isinstance(effect, pd.Series) and not isinstance(effect.index, pd.RangeIndex):
+        if set(effect.index) != set(_equation_names(equations)):
+            raise ValueError(f"A Series of effects needs the labels y1 to y{equations}.")
+        effect = effect[_equation_names(equations)]
     if np.shape(effect) not in ((), (equations,)):
         raise ValueError(f"effect must be one number or {equations}, one for each equation.")
     effects = np.broadcast_to(np.asarray(effect, float), equations)
@@ -161,8 +165,12 @@ def _same_group(regressors: int, equations: int) -> NDArray[np.bool_]:
     return np.arange(regressors)[:, None] // _GROUP == np.arange(equations) // _GROUP
 
 
+def _equation_names(count: int) -> list[str]:
+    return [f"y{j + 1}" for j in range(count)] if count > 1 else ["y"]
+
+
 def _paper_design(y: _Floats, x: _Floats, beta: _Floats) -> Simulation:
-    equations = [f"y{j + 1}" for j in range(y.shape[1])] if y.shape[1] > 1 else ["y"]
+    equations = _equation_names(y.shape[1])
     columns = [f"x{k + 1}" for k in range(x.shape[1])]
     data = {"y": pd.DataFrame(y, columns=equations), "X": pd.DataFrame(x, columns=columns)}
     params = pd.DataFrame(beta, [f"X[{name}]" for name in columns], equations)

@@ -125,7 +125,13 @@ def doubts_about_returns(design: Design, factors: pd.Index) -> Iterator[str]:
             "The returns are hardly ever negative, like prices or gross returns (1 + r). Alphas "
             "need excess returns: net returns less the risk-free rate."
         )
-    if len(rates := priced.columns[_never_lose(priced)]):
+    rates = list(priced.columns[_never_lose(priced)])
+    # The market's return beside its excess return brings in the risk-free rate too.
+    for a, b in np.argwhere(priced.corr().to_numpy() > 0.95):
+        gap = priced.iloc[:, a] - priced.iloc[:, b]
+        if gap.std() > 0 and _never_lose(gap):
+            rates.append(f"{priced.columns[a]} less {priced.columns[b]}")
+    if rates:
         yield (
             f"These factors are hardly ever negative, like a risk-free rate, a level or a dummy: "
             f"{listing(rates)}. The intercept is an alpha only if every factor is an excess or "
@@ -160,5 +166,5 @@ def _has_code(frame: pd.DataFrame) -> Any:
     return coded.any() & (frame.mask(coded).std() < 25)
 
 
-def _never_lose(frame: pd.DataFrame) -> Any:
+def _never_lose(frame: pd.DataFrame | pd.Series) -> Any:
     return (frame < 0).sum() < 0.03 * frame.count()

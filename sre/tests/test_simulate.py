@@ -1,6 +1,7 @@
 """The simulators produce the data that their coefficients and docstrings describe."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
@@ -97,3 +98,8 @@ def test_impossible_requests():
         simulate.inference(30, 5, 5, effect=[1, 2])
     with pytest.raises(ValueError, match="3 stocks allow 0 to 6 links, not 8"):
         simulate.sentiment_panel(stocks=3)
+
+
+def test_labelled_effects_go_to_their_equations():
+    sim = simulate.inference(20, 2, 2, effect=pd.Series({"y2": 2.0, "y1": 1.0}))
+    assert sim.params.loc["own(d)"].to_dict() == {"y1": 1, "y2": 2}

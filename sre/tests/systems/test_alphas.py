@@ -75,6 +75,7 @@ def test_an_asset_that_is_a_factor_is_nan():
     [
         (lambda r, f: (r, f.assign(RF=np.abs(f["f_s0"].to_numpy()[::-1]))), "risk-free rate.*: RF"),
         (lambda r, f: (r.assign(s2=r["s2"][40:]).fillna(0), f), "s2 start or end with"),
+        (lambda r, f: (r, f.assign(m=f["f_s0"] + np.arange(120) % 7 / 20)), "m less f_s0"),
         (lambda r, f: (1 + r / 100, f), "gross returns"),
         (lambda r, f: (r / 100 - 0.3, f), "other units"),
         (lambda r, f: (r, f - f.mean()), "factors have a mean of exactly zero"),
