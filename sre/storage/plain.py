@@ -12,6 +12,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -84,7 +85,9 @@ def _split_array(value: Any) -> Parts | None:
             return "intervals", value.left, value.right, value.closed
         case pd.api.extensions.ExtensionArray():
             codes, distinct = value.factorize()
-            return "extension", distinct.tolist(), codes, str(value.dtype)
+            dtype = str(value.dtype)
+            dtype += f"[{value.dtype.storage}]" if dtype == "string" else ""
+            return "extension", distinct.tolist(), codes, dtype
     return None
 
 
@@ -121,7 +124,9 @@ def _split_zone(zone: dt.tzinfo) -> Parts | None:
     """A zone of zoneinfo, pytz or dateutil by its name, or a fixed one by its offset."""
     if file := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(\w[\w/+-]*)'\)", repr(zone)):
         return "zone", f"dateutil/{file[1]}"
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+    if isinstance(zone, ZoneInfo) and zone.key:
+        return "zoneinfo", zone.key
+    if name := getattr(zone, "zone", None):  # pytz's, which the reader's pandas may no longer use.
         return "zone", name
     offset = zone.utcoffset(None)
     return None if offset is None else ("fixedzone", offset)
@@ -206,6 +211,7 @@ JOIN: dict[str, Callable[..., Any]] = {
     "time": dt.time.fromisoformat,
     "timedelta": dt.timedelta,
     "zone": _zone,
+    "zoneinfo": ZoneInfo,
     "fixedzone": dt.timezone,
     "workdays": np.busdaycalendar,
 }

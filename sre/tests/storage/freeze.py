@@ -11,6 +11,7 @@ import shutil
 import sys
 from pathlib import Path
 
+from sre import Penalty
 from sre.tests.storage.samples import numbers, readings, samples
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -29,22 +30,23 @@ def fields_by_tag():
     return fields, {type(each) for each in attached if not hasattr(each, "dtype")}
 
 
-def write_pickles(folder):
-    """The samples, and the numbers that they give today."""
+def write_pickles(folder, chosen):
+    """The chosen samples, and the numbers that they give today."""
     given = {
         name: {
             what: {part: values.tolist() for part, values in numbers(reading).items()}
             for what, reading in readings(sample).items()
         }
-        for name, sample in samples().items()
+        for name, sample in chosen.items()
     }
     folder.mkdir()
     (folder / "numbers.json.gz").write_bytes(gzip.compress(json.dumps(given).encode(), mtime=0))
-    (folder / "samples.pickle.gz").write_bytes(gzip.compress(pickle.dumps(samples()), mtime=0))
+    (folder / "samples.pickle.gz").write_bytes(gzip.compress(pickle.dumps(chosen), mtime=0))
 
 
 def main():
     from sre.storage.registry import FORMAT
+    from sre.storage.storable import Versioned
 
     folder = STORED / f"format-{FORMAT}"
     fields, untagged = fields_by_tag()
@@ -54,7 +56,10 @@ def main():
         if sys.argv[1:] != ["--replace"]:
             sys.exit(f"{folder} exists. {__doc__}")
         shutil.rmtree(folder)
-    write_pickles(folder)
+    # The rest hold pandas' own pickles, which an older pandas could not open.
+    write_pickles(
+        folder, {k: v for k, v in samples().items() if isinstance(v, Versioned | Penalty)}
+    )
     lines = (f"{json.dumps(tag)}: {json.dumps(fields[tag])}" for tag in sorted(fields))
     (folder / "fields.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     for name, sample in samples().items():

@@ -100,14 +100,15 @@ def test_a_file_opens_without_pyarrow(path):
     tests = pd.DataFrame({"source": nodes, "target": nodes, "estimate": 1.0, "pvalue": 0.0})
     tests["count"] = pd.array([1, None, 3], "int64[pyarrow]")
     sre.Network(tests, nodes, nodes).save(path)
+    (path.parent / "pyarrow.py").write_text("raise ImportError")
     code = (
-        "import sys; sys.modules['pyarrow'] = None; import sre; "
-        "print(*sre.load(sys.argv[1]).edges.source)"
+        "import os, sys; sys.path.insert(0, os.path.dirname(sys.argv[1])); import sre; "
+        "print(*sre.load(sys.argv[1]).edges.source); assert 'pyarrow' not in sys.modules"
     )
     run = subprocess.run(
         [sys.executable, "-c", code, path], capture_output=True, text=True, cwd=STORED.parents[2]
     )
-    assert run.stdout.strip() == "a b c", run.stderr
+    assert (run.returncode, run.stdout.strip()) == (0, "a b c"), run.stderr
 
 
 @pytest.mark.parametrize("length", [1, 3, 35, 500, -2000, -30, -1])
