@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sre.exceptions import FormulaError, check_choice, listing, suggestion
-from sre.formula.calendar import Calendar
+from sre.exceptions import FormulaError, check_choice, listing
 from sre.formula.data import Dataset, read_data
 from sre.formula.design import Design, Term, describe_columns
+from sre.formula.dialects import translation
 from sre.formula.evaluate import Evaluator
 from sre.formula.expand import Equations, Layout
 from sre.formula.missing import MISSING, Sample
 from sre.formula.parse import Formula, names_in, parse, quoting_advice
 from sre.formula.recipe import Factors, FormulaRecipe, Piece
 from sre.formula.scope import Scope
+from sre.formula.suspects import check_date_dummies
 from sre.formula.syntax import same_date_parts, tree, variables, without_selectors
 from sre.formula.variables import Floats, label_index
 
@@ -61,7 +62,11 @@ def design_from_formula(
     try:
         return _design(texts, dataset, Scope(namespace or {}), entity, time, missing, may_differ)
     except FormulaError as error:
-        error.args = (f"{error}{quoting_advice(' '.join(map(str, texts.values())), dataset)}",)
+        text = " ".join(map(str, texts.values()))
+        advice = quoting_advice(text, dataset)
+        for each in texts.values():
+            advice += translation(each, f"{error}{advice}") if isinstance(each, str) else ""
+        error.args = (f"{error}{advice}",)
         raise
 
 
@@ -80,8 +85,9 @@ def _design(
     responses, regressors = names_in(left, data), names_in(right, data)
     if not responses:
         name = next((each for each in variables(left[0].code) if each != "np"), left[0].name)
-        raise FormulaError(f"The data have no variable {name!r}. {suggestion(name, data.names)}")
-    calendar = Calendar(data.indexes(responses, regressors))
+        raise data.unknown(name)
+    data.check_responses(responses)
+    calendar = data.calendar(responses, regressors)
     factors = Factors(Evaluator(data, calendar, scope))
 
     endog = _Responses()
@@ -101,7 +107,10 @@ def _design(
     depth = max(factors.origin(factor).depth for factor in left + right)
     reach = max(factors.origin(factor).reach for factor in left)
     sample = Sample(values, pool, columns, endog.names + pool_names, calendar, depth, reach)
+    calendar.warn_of_doubts()
     keep, values = sample.rows(missing, may_differ)
+    pool = pool[keep]
+    check_date_dummies(pool, pool_names)
     terms, groups = names.finish(columns, layout.rows)
     return Design(
         formula="; ".join(text if key is None else f"{key}: {text}" for key, text in texts.items()),
@@ -109,7 +118,7 @@ def _design(
         equations=endog.index(),
         regressors=label_index(layout.rows),
         endog=values,
-        pool=pool[keep],
+        pool=pool,
         pool_names=tuple(pool_names),
         columns=columns,
         intercept=np.array(endog.intercept),

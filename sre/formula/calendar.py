@@ -1,99 +1,75 @@
-"""The calendar: reading dates, matching other variables to them, and counting lags."""
+"""The calendar: matching variables to its dates, counting lags, and doubting both."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sre.exceptions import DataError, listing
+from sre.exceptions import DataError, listing, warn
+from sre.formula import periods
+from sre.formula.clock import Clock
+from sre.formula.periods import DAY, Frequency, Ticks
+from sre.formula.stamps import (
+    are_names,
+    are_row_numbers,
+    decode,
+    looks_like_dates,
+    read_dates,
+    read_labels,
+    show_date,
+)
 
-_ISO_DATE = re.compile(r"\d{4}(-\d\d(-\d\d([T ].+)?)?|\d{4})?")
-_QUARTER = re.compile(r"\d{4}-?Q[1-4]")
-_OFFSET = re.compile(r".*:.*(Z|[+-]\d\d:?\d\d)")
-_YEARS = (1700, 2200)
-_DAYS_IN_MONTH = 365.25 / 12
+__all__ = ["Calendar", "looks_like_dates", "read_dates", "show_date"]
 
-
-def show_date(date: Any) -> str:
-    """Write a date for a message, without the time if it is midnight."""
-    return str(date).replace(" 00:00:00", "", 1)
-
-
-def looks_like_dates(labels: pd.Index) -> bool:
-    """Whether the labels are dates or ISO text, as opposed to names or plain numbers."""
-    if labels.inferred_type == "string":
-        return all(_QUARTER.fullmatch(x) or ("-" in x and _ISO_DATE.fullmatch(x)) for x in labels)
-    return labels.inferred_type in ("datetime64", "datetime", "date", "period")
-
-
-def read_dates(index: pd.Index, name: Hashable) -> pd.Index:
-    """Turn the index of the variable ``name`` into distinct labels that sort in time order."""
-    if isinstance(index, pd.MultiIndex):
-        raise DataError(
-            f"{name} has {index.nlevels} index levels, but needs one row per date. Unstack it, or "
-            "pass a single DataFrame with an (entity, time) index as the data."
-        )
-    if len(index) == 0:
-        raise DataError(f"{name} has no rows.")
-    if index.hasnans:
-        row = index.isna().argmax()
-        raise DataError(f"{name} has no date in row {row}. Drop that row or give it a date.")
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex):
-        index = _parse(pd.Index(index.tolist(), name=index.name, tupleize_cols=False), name)
-    if not index.is_unique:
-        repeated = listing(map(show_date, index[index.duplicated()].unique()))
-        raise DataError(
-            f"{name} has repeated dates: {repeated}. Keep one row per date or, for one row per "
-            "unit and date, pass entity= and time=."
-        )
-    return index
-
-
-def _parse(index: pd.Index, name: Hashable) -> pd.Index:
-    if index.dtype.kind in "iufmM" or isinstance(index, pd.PeriodIndex):
-        return index
-    texts = index.astype(str).str.strip()
-    if all(map(_QUARTER.fullmatch, texts)):
-        return pd.PeriodIndex(texts, freq="Q")
-    valid = np.array([bool(_ISO_DATE.fullmatch(text)) for text in texts])
-    if valid.all():
-        # Offsets change with daylight saving, so only UTC can hold them all.
-        utc = any(map(_OFFSET.fullmatch, texts))
-        dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=utc)
-        valid = dates.notna()
-        if valid.all():
-            return dates
-    raise DataError(
-        f"The index of {name} holds {index[valid.argmin()]!r}, which is not a date such as "
-        "2015-01-31, so the order in time is unknown. Convert it with pd.to_datetime, or number "
-        "the rows with reset_index(drop=True)."
-    )
+# No market closes for longer, and a month's last trading day is no further from its last day.
+_LONGEST_CLOSURE, _LONGEST_WEEKEND = 21 * DAY, pd.Timedelta(days=4)
 
 
 class Calendar:
-    """The sorted dates on which variables are aligned and lags are taken.
+    """The dates, in time order, on which variables are aligned and lags are taken.
+
+    Row numbers stay in the order given, since sorting a frame leaves its old numbers on it. Names
+    are sorted, and allow no lag.
 
     Parameters
     ----------
     indexes : mapping
         The index of each variable that sets the calendar. Arrays follow the first, as it is given.
-    spacing : int, optional
-        The ``spacing`` of a fit, since a few new dates cannot tell a gap from a lower frequency.
+    spacing : int or tuple, optional
+        The ``spacing`` or ``frequency`` of a fit, since a few new dates cannot tell a gap from a
+        lower frequency.
+    clock : Clock, optional
+        What the columns of the data say about the time of numbered rows.
     """
 
-    def __init__(self, indexes: Mapping[Hashable, pd.Index], spacing: int | None = None) -> None:
-        self._expected = spacing
+    def __init__(
+        self,
+        indexes: Mapping[Hashable, pd.Index],
+        spacing: int | Frequency | None = None,
+        clock: Clock | None = None,
+    ) -> None:
+        self._expected = ("months", spacing) if isinstance(spacing, int) else spacing
+        self._clock = clock or Clock()
+        self._lagged: set[Hashable] = set()
+        self._by_row = ""
+        self._unused: dict[Hashable, pd.Index] = {}
+        self._longer: dict[Hashable, int] = {}
         (self.owner, self._given), *others = indexes.items()
-        self.dates = read_dates(self._given, self.owner)
+        labels = read_labels(self._given, self.owner)
+        self._numbered = are_row_numbers(labels)
+        self.dates = labels if self._numbered or self._clock.ordered else _in_order(labels)
         for name, index in others:
-            if (self.rows_in(index, name) >= 0).sum() < len(index):
-                self.dates = self.dates.union(read_dates(index, name))
-        if not self.dates.is_monotonic_increasing:
-            self.dates = self.dates.sort_values()
+            rows = self.rows_in(index, name)
+            extra = read_labels(index, name).delete(rows[rows >= 0])
+            if len(extra):
+                if self._numbered and not self.dates.is_monotonic_increasing:
+                    raise DataError(
+                        f"The row numbers of {self.owner} are out of order. {_RENUMBER}"
+                    )
+                self.dates, self._clock = _in_order(self.dates.union(extra)), Clock()
         self.dates = self.dates.copy(deep=True)
 
     def __len__(self) -> int:
@@ -101,17 +77,22 @@ class Calendar:
 
     def rows_in(self, index: pd.Index, name: Hashable) -> NDArray[np.intp]:
         """The row of ``index`` that holds each date, or -1."""
-        dates = read_dates(index, name)
-        if _kind(dates) == _kind(self.dates):
-            if dates.equals(self.dates):
-                return np.arange(len(dates))
-            rows = dates.get_indexer(self.dates)
-            if rows.max() >= 0:
-                return rows
-        raise DataError(
-            f"{name} and {self.owner} have no dates in common: {name} has {_span(dates)} and "
-            f"{self.owner} has {_span(self.dates)}. {_remedy(dates, self.dates)}"
-        )
+        if index is self._given and index.equals(self.dates):
+            return np.arange(len(index))
+        dates = read_labels(index, name)
+        if _kind(dates) != _kind(self.dates):
+            raise self._unpaired(dates, name, "no")
+        if dates.equals(self.dates):
+            return np.arange(len(dates))
+        rows = dates.get_indexer(self.dates)
+        if rows.min() >= 0 and len(dates) == len(rows):
+            return rows
+        frequency = self._common_frequency(dates, name)
+        if rows.max() < 0:
+            raise self._unpaired(dates, name, "no")
+        if isinstance(dates, pd.DatetimeIndex) and frequency:
+            return self._pair_periods(dates, rows, frequency, name)
+        return rows
 
     def rows_by_position(self, length: int, name: Hashable) -> NDArray[np.intp]:
         """The row of an array that holds each date, or -1."""
@@ -122,26 +103,34 @@ class Calendar:
             )
         return self.rows_in(self._given, name)
 
-    @cached_property
-    def spacing(self) -> int | None:
-        """Months from one period to the next, or None if lags go by row, as for daily data."""
-        months = _month_numbers(self.dates)
-        if months is None:
-            return None
-        if self._expected and np.diff(months // self._expected).min() > 0:
-            return self._expected
-        step = int(np.gcd.reduce(np.diff(months)))
-        # A last quarter or year that is still running is dated earlier than the others.
-        lengths = (step,) if step > 1 else (12, 3, 1)
-        return next((each for each in lengths if np.diff(months // each).min() > 0), None)
+    @property
+    def frequency(self) -> Frequency | None:
+        """The length of a period, or None if the dates are irregular or only row numbers."""
+        return self._periods[0]
 
-    @cached_property
-    def ticks(self) -> NDArray[np.int64]:
-        """Periods since the first date. They skip where a month, quarter or year is absent."""
-        months = _month_numbers(self.dates) if self.spacing else None
-        if months is None or self.spacing is None:
-            return np.arange(len(self))
-        return months // self.spacing - months[0] // self.spacing
+    @property
+    def spacing(self) -> int | None:
+        """Months from one period to the next, if the labels are dates, periods, years or months."""
+        unit, size = self.frequency or ("", 0)
+        if self.dates.dtype.kind in "iuf":
+            coded = len(str(int(self.dates[-1]))) in (4, 6) and not (self.dates % 1 != 0).any()
+            unit *= coded or self._clock.times is not None
+        return int(size) if unit == "months" else None
+
+    @property
+    def ticks(self) -> Ticks:
+        """Periods since the first date. They skip where a period is absent, but not a day."""
+        ticks = self._periods[1]
+        return np.arange(len(self)) if ticks is None else ticks
+
+    def frequency_of(self, rows: NDArray[np.bool_]) -> Frequency | None:
+        """The frequency that some of the dates show by themselves."""
+        return periods.regular_frequency(self._times[rows]) if self.frequency else None
+
+    def date_of(self, row: int | np.integer) -> str:
+        """The date of a row, for a message."""
+        times = self._clock.times
+        return show_date((self.dates if times is None else times)[row])
 
     def rows_before(self, lag: int) -> NDArray[np.intp]:
         """The row that lies ``lag`` periods before each date (after it, if negative), or -1."""
@@ -149,29 +138,169 @@ class Calendar:
         rows = np.searchsorted(self.ticks, wanted).clip(max=len(self) - 1)
         return np.where(self.ticks[rows] == wanted, rows, -1)
 
+    def need_order(self, what: str, variables: Iterable[Hashable], by_row: bool = False) -> None:
+        """Note that ``what`` takes the ``variables`` from other dates, or just from other rows."""
+        if are_names(self.dates) and not self._clock.ordered:
+            raise DataError(
+                f"{what} needs an order in time, but the rows of {self.owner} have names "
+                f"({listing(self.dates, 3)}). Index them by date or, if they are in time order, "
+                "number them with reset_index(drop=True)."
+            )
+        self._lagged.update(variables)
+        self._by_row = self._by_row or what * by_row
 
-def _month_numbers(dates: pd.Index) -> NDArray[np.int64] | None:
-    """Number the months that the dates fall in, if they are whole months apart."""
-    if len(dates) < 2:
-        return None
-    if isinstance(dates, pd.DatetimeIndex):
-        days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
-        months = days.astype("datetime64[M]").astype(np.int64)
-        # Last trading days wander by a few days; meetings every six weeks are not monthly data.
-        slack = np.diff(days.astype(np.int64)) - _DAYS_IN_MONTH * np.diff(months)
-        apart = np.diff(months).min() > 0 and np.median(np.abs(slack)) <= 5
-        return months if apart else None
-    if isinstance(dates, pd.PeriodIndex):
-        coarse = dates.freqstr.lstrip("0123456789")[0] in "MQYA"
-        return np.asarray(12 * dates.year + dates.month - 1, dtype=np.int64) if coarse else None
-    if dates.dtype.kind in "iuf" and (dates.to_numpy() % 1 == 0).all():
-        numbers = dates.to_numpy(dtype=np.int64)
-        year, month = np.divmod(numbers, 100)
-        if _YEARS[0] <= numbers[0] and numbers[-1] <= _YEARS[1]:
-            return 12 * numbers
-        if _YEARS[0] <= year[0] and year[-1] <= _YEARS[1] and 1 <= month.min() <= month.max() <= 12:
-            return 12 * year + month - 1
-    return None
+    def note_unused(self, index: pd.Index, unused: NDArray[np.bool_], name: Hashable) -> None:
+        """Note the rows of a variable that hold values, but on none of the calendar's dates."""
+        if are_names(self.dates):
+            return
+        labels = read_labels(index, name)
+        if self._numbered and all(x.equals(pd.RangeIndex(len(x))) for x in (labels, self.dates)):
+            self._longer[name] = len(labels)
+        inside = labels[unused & (labels > self.dates.min()) & (labels < self.dates.max())]
+        if len(inside):
+            self._unused[name] = inside.sort_values()
+
+    def warn_of_doubts(self, fitting: bool = True) -> None:
+        """Say what the data leave in doubt. A prediction without lags needs no order."""
+        for name, length in self._longer.items():
+            warn(
+                f"{name} has {length} numbered rows and {self.owner} has {len(self)}, so its first "
+                f"{len(self)} are used. If they start at different dates, index both by date."
+            )
+        doubt = next(self._doubts(), None) if fitting or self._lagged else None
+        if doubt:
+            warn(doubt)
+
+    def _doubts(self) -> Iterator[str]:
+        if self._lagged and self._clock.doubt:
+            yield f"Lags follow the order of the rows, which may be wrong. {self._clock.doubt}"
+        if self._numbered and not (self._clock.ordered or self.dates.is_monotonic_increasing):
+            yield (
+                f"The row numbers of {self.owner} are out of order, and the rows are taken as they "
+                f"stand. {_RENUMBER}"
+            )
+        if not self._lagged:
+            return
+        frequency, ticks = self._periods
+        expected = self._expected
+        if (
+            expected
+            and frequency
+            and expected != frequency
+            and "numbers" not in expected + frequency
+        ):
+            yield (
+                f"The new data are {periods.describe(frequency)} and those of the fit were "
+                f"{periods.describe(expected)}, so a lag does not mean the same."
+            )
+        if self._by_row and len(gaps := np.flatnonzero(np.diff(self.ticks) > 1)):
+            yield (
+                f"{self._by_row} goes by row, and so reaches across the gap after "
+                f"{listing(map(self.date_of, gaps), 3)}. lag() does not: write lag(x) or "
+                "I(x - lag(x)), or put the absent rows back with reindex."
+            )
+        if ticks is not None or are_names(self._times):
+            return
+        for name in sorted(self._lagged.intersection(self._unused), key=str):
+            yield (
+                f"{name} has values on {len(self._unused[name])} dates that {self.owner} lacks, "
+                f"from {show_date(self._unused[name][0])} on. Its lags skip them, and go back to "
+                f"the previous date of {self.owner}. For its own previous date, shift {name} "
+                f"before you pass it; to keep these lags, reindex it to the dates of {self.owner}."
+            )
+        yield from self._holes(frequency)
+
+    def _holes(self, frequency: Frequency | None) -> Iterator[str]:
+        """Where a lag by row crosses more than a weekend or a holiday."""
+        if len(self) < 3:
+            return
+        if self._times.dtype.kind in "iuf":
+            gaps = np.diff(self._times.to_numpy(dtype=np.float64))
+            wide = (gaps > 1.5 * gaps.min()) & (frequency is None)
+            advice = (
+                "If the numbers count periods, put the absent rows back with reindex; if not, "
+                "number the rows with reset_index(drop=True)."
+            )
+        else:
+            gaps = periods.seconds_apart(self._times)
+            wide = (gaps > max(_LONGEST_CLOSURE, 10 * np.median(gaps))) & (frequency is not None)
+            advice = "To stop it, add a row of NaN inside each gap."
+        if wide.any():
+            after = listing(map(self.date_of, np.flatnonzero(wide)), 3)
+            yield (
+                f"The rows of {self.owner} have a gap after {after}. A lag is one row here, and "
+                f"reaches across it. {advice}"
+            )
+
+    @cached_property
+    def _times(self) -> pd.Index:
+        return _decoded(self.dates) if self._clock.times is None else self._clock.times
+
+    @cached_property
+    def _periods(self) -> tuple[Frequency | None, Ticks | None]:
+        times = self._times
+        # Numbers that the caller did not name as time may count rows, with holidays among them.
+        guessed = self._numbered or self._clock.ordered
+        if are_names(times) or (guessed and times.dtype.kind in "iuf"):
+            return None, None
+        return periods.count_periods(times, self._expected)
+
+    def _common_frequency(self, dates: pd.Index, name: Hashable) -> Frequency | None:
+        if are_names(dates) or self._numbered:
+            return None
+        theirs = periods.regular_frequency(_decoded(dates.sort_values()))
+        ours = periods.regular_frequency(_decoded(self.dates))
+        if theirs and ours and theirs != ours:
+            raise DataError(
+                f"{name} is {periods.describe(theirs)} and {self.owner} is "
+                f"{periods.describe(ours)}, and series of different frequencies are not paired on "
+                "the dates that happen to coincide. Bring them to one frequency with resample: sum "
+                "or compound returns, and take the last or the mean of levels. If you do mean the "
+                f"value on the very date, reindex {name} to the dates of {self.owner}."
+            )
+        return ours and theirs
+
+    def _pair_periods(
+        self, dates: pd.DatetimeIndex, rows: NDArray[np.intp], frequency: Frequency, name: Hashable
+    ) -> NDArray[np.intp]:
+        """Pair a month's end with its last trading day, and refuse other near misses."""
+        if frequency[0] != "months" and frequency[1] != DAY:
+            return rows
+        unit = "datetime64[M]" if frequency[0] == "months" else "datetime64[D]"
+        theirs, ours = (x.tz_localize(None).to_numpy().astype(unit) for x in (dates, self.dates))
+        if len(np.unique(theirs)) < len(theirs):
+            return rows
+        same = pd.Index(theirs.astype(np.int64)).get_indexer(ours.astype(np.int64))
+        if frequency[0] == "months":
+            near = (same >= 0) & (abs(dates[same] - self.dates) <= _LONGEST_WEEKEND)
+            rows = np.where((rows < 0) & near, same, rows)
+        if (same >= 0).sum() > 1.1 * (rows >= 0).sum() + 1:
+            raise self._unpaired(dates, name, "only some of their")
+        return rows
+
+    def _unpaired(self, dates: pd.Index, name: Hashable, share: str) -> DataError:
+        return DataError(
+            f"{name} and {self.owner} have {share} dates in common: {name} has {_span(dates)} and "
+            f"{self.owner} has {_span(self.dates)}. {_remedy(dates, self.dates)}"
+        )
+
+
+_RENUMBER = (
+    "If that is their order in time, call reset_index(drop=True); if the numbers are, sort_index()."
+)
+
+
+def _in_order(labels: pd.Index) -> pd.Index:
+    if not are_names(labels):
+        return labels if labels.is_monotonic_increasing else labels.sort_values()
+    # So that firm2 comes before firm10.
+    keys = [re.sub(r"\d+", lambda run: run[0].zfill(20), str(each)) for each in labels]
+    return labels[sorted(range(len(keys)), key=keys.__getitem__)]
+
+
+def _decoded(labels: pd.Index) -> pd.Index:
+    dates = decode(labels)
+    return labels if dates is None else dates
 
 
 def _kind(dates: pd.Index) -> str:
@@ -179,10 +308,12 @@ def _kind(dates: pd.Index) -> str:
         return "dates" if dates.tz is None else "dates with a time zone"
     if isinstance(dates, pd.PeriodIndex):
         return f"periods ({dates.freqstr})"
-    return "durations" if dates.dtype.kind == "m" else "numbers"
+    return "names" if are_names(dates) else "durations" if dates.dtype.kind == "m" else "numbers"
 
 
 def _span(dates: pd.Index) -> str:
+    if are_names(dates):
+        return f"names ({listing(dates, 3)})"
     return f"{_kind(dates)} from {show_date(dates.min())} to {show_date(dates.max())}"
 
 

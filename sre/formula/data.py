@@ -8,13 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sre.exceptions import DataError, suggestion
-from sre.formula.calendar import looks_like_dates, read_dates, show_date
+from sre.exceptions import DataError, FormulaError, suggestion, warn
+from sre.formula.adapters import has_labels, to_pandas
+from sre.formula.calendar import Calendar
+from sre.formula.clock import entity_and_time, find_clock, may_hold_time, timeliness
+from sre.formula.periods import Frequency
+from sre.formula.stamps import are_names, are_row_numbers, read_dates, read_labels, show_date
+from sre.formula.suspects import CROSS_SECTION_MEANS, check_layout
 from sre.formula.variables import (
     Variable,
     as_table,
     check_names,
     label_index,
+    labelled,
     own_index,
     take_rows,
 )
@@ -24,8 +30,9 @@ from sre.memory import check_memory
 class Dataset:
     """A mapping of variables, or a flat frame. A variable is only read when a formula uses it."""
 
-    def __init__(self, data: Any, names: Any) -> None:
-        self._data = data
+    def __init__(self, data: Any, names: Any, timed: bool = False) -> None:
+        self._data, self._timed = data, timed
+        self._tables: dict[tuple[Hashable, bool], Variable | NDArray[Any]] = {}
         self.names = list(names)
         # Python normalises the identifiers of a formula, so the micro sign arrives as a mu.
         spellings = {unicodedata.normalize("NFKC", str(name)): name for name in self.names}
@@ -36,23 +43,76 @@ class Dataset:
 
     def table(self, name: Hashable, block: bool = False) -> Variable | NDArray[Any]:
         """The variable as the user gave it. One column is a single series unless ``block``."""
-        table = as_table(self._read(self._keys[name], block), name)
-        if table.ndim == 2 and table.shape[1] == 1 and not block:
-            return table.iloc[:, 0] if isinstance(table, pd.DataFrame) else table[:, 0]
-        return table
+        if (name, block) not in self._tables:
+            table = as_table(self._read(self._keys[name], block), name)
+            if table.ndim == 2 and table.shape[1] == 1 and not block:
+                table = table.iloc[:, 0] if isinstance(table, pd.DataFrame) else table[:, 0]
+            self._tables[name, block] = table
+        return self._tables[name, block]
 
-    def indexes(self, leading: list[Hashable], others: list[Hashable]) -> dict[Hashable, pd.Index]:
+    def calendar(
+        self, leading: list[Hashable], others: list[Hashable], fitted: int | Frequency | None = None
+    ) -> Calendar:
         """The dates of the ``leading`` variables. Arrays borrow those of one of the ``others``."""
+        indexes = self._indexes(leading, others)
+        (owner, index), clock = next(iter(indexes.items())), None
+        labels = read_labels(index, owner)
+        framed = isinstance(self._data, pd.DataFrame)
+        if self._timed:
+            pass
+        elif are_names(labels) or are_row_numbers(labels):
+            clock = find_clock(self._series(index), strict=framed and not are_names(labels))
+        elif labels.dtype.kind in "iu" and timeliness(labels) <= 0:
+            clock = find_clock(self._series(index), strict=framed)
+        return Calendar(indexes, fitted, clock)
+
+    def check_responses(self, names: list[Hashable]) -> None:
+        """Look for signs that the responses are not dates x units."""
+        if not isinstance(self._data, pd.DataFrame):
+            for name in names:
+                check_layout(self.table(name), name)
+        elif self._data.index.equals(self._data.columns):
+            check_layout(self._data, "The data")
+
+    def unknown(self, name: Hashable, aside: str = "") -> FormulaError:
+        """The error for a name that is not a variable."""
+        if isinstance(self._data, pd.DataFrame):
+            if name in self._data.index.names:
+                aside = f" {name} is in the index: make it a column with reset_index()."
+                if isinstance(self, _Long):
+                    aside += f" If you mean time effects: {CROSS_SECTION_MEANS}"
+            elif isinstance(self, _Wide) and name in self._data.columns.get_level_values(1):
+                aside = " The columns must be (variable, unit): swap them with swaplevel(axis=1)."
+        near = suggestion(name, self.names)
+        return FormulaError(f"The data have no variable {name!r}. {near}{aside}")
+
+    def _indexes(self, leading: list[Hashable], others: list[Hashable]) -> dict[Hashable, pd.Index]:
         if isinstance(self._data, pd.DataFrame):
             return {"the data": self._index()}
         tables = {name: self.table(name) for name in leading}
-        dated = {name: each.index for name, each in tables.items() if isinstance(each, Variable)}
+        dated = {name: own_index(each) for name, each in tables.items() if has_labels(each)}
         if dated:
             return dated
         for name in others:
-            if isinstance(table := self.table(name), Variable):
-                return {name: table.index}
+            if has_labels(table := self.table(name)):
+                return {name: own_index(table)}
         return {leading[0]: own_index(tables[leading[0]])}
+
+    def _series(self, index: pd.Index) -> dict[Hashable, pd.Series]:
+        """The single series on these rows that might tell the time."""
+        if isinstance(self._data, pd.DataFrame):
+            return _time_candidates(self._data)
+        found = {}
+        for name in self.names:
+            each = to_pandas(self._data[name])
+            if isinstance(each, pd.Series) and has_labels(each):
+                if each.index.equals(index):
+                    found[name] = each
+            elif getattr(each, "shape", None) == index.shape or (
+                isinstance(each, list) and len(each) == len(index)
+            ):
+                found[name] = pd.Series(np.asarray(each, dtype=object).tolist())
+        return {name: x.rename(name) for name, x in found.items() if may_hold_time(name, x.dtype)}
 
     def _index(self) -> pd.Index:
         return self._data.index
@@ -64,14 +124,14 @@ class Dataset:
 class _Wide(Dataset):
     """A frame whose columns are (variable, unit)."""
 
-    def __init__(self, frame: pd.DataFrame) -> None:
+    def __init__(self, frame: pd.DataFrame, timed: bool) -> None:
         if frame.columns.nlevels != 2:
             raise DataError(
                 f"The data have {frame.columns.nlevels} column levels, but the wide form has two: "
                 "(variable, unit)."
             )
         self._variables, names = pd.factorize(frame.columns.get_level_values(0))
-        super().__init__(frame, names)
+        super().__init__(frame, names, timed)
 
     def _read(self, key: Hashable, block: bool) -> pd.DataFrame:
         return self._data.iloc[:, self._variables == self.names.index(key)].droplevel(0, axis=1)
@@ -81,9 +141,12 @@ class _Long(Dataset):
     """A frame with one row per unit and date."""
 
     def __init__(self, frame: pd.DataFrame, entities: pd.Index, times: pd.Index) -> None:
-        super().__init__(frame, frame.columns)
+        super().__init__(frame, frame.columns, timed=True)
         unit, units = _codes(entities, "unit")
         date, dates = _codes(times, "date")
+        if are_row_numbers(dates):
+            _check_numbered_rows(frame, unit, times)
+            date, dates = _codes(times, "date", sort=True)
         self._units, self._dates = label_index(units), read_dates(dates, "the data")
         check_names(self._units, "The unit column")
         check_memory(
@@ -108,8 +171,9 @@ class _Long(Dataset):
         rows = None if block else self._rows_if_single(column)
         if rows is not None:
             return take_rows(column, rows, self._dates)
-        values = pd.api.extensions.take(np.asarray(column), self._rows.ravel(), allow_fill=True)
-        return pd.DataFrame(values.reshape(self._rows.shape), self._dates, self._units)
+        cells = take_rows(column, self._rows.ravel(), pd.RangeIndex(self._rows.size))
+        table = labelled(np.asarray(cells).reshape(self._rows.shape), self._dates, self._units)
+        return table.astype(column.dtype) if column.dtype == "category" else table
 
     def _rows_if_single(self, column: pd.Series) -> NDArray[np.intp] | None:
         """One row for each date, if the units agree wherever they have a value."""
@@ -124,13 +188,14 @@ class _Long(Dataset):
 
 def read_data(data: Any, entity: Hashable = None, time: Hashable = None) -> Dataset:
     """Recognise the form of ``data``."""
+    data = as_data(data, entity is not None or time is not None)
     if isinstance(data, Mapping):
         if entity is not None or time is not None:
             raise DataError("entity= and time= name columns of a DataFrame, not of a mapping.")
         return Dataset(data, list(data))
     if not isinstance(data, pd.DataFrame):
         raise DataError(
-            "data must be a pandas DataFrame or a mapping from names to variables, not "
+            "data must be a DataFrame or a mapping from names to variables, not "
             f"{type(data).__name__}."
         )
     wide = isinstance(data.columns, pd.MultiIndex)
@@ -142,22 +207,33 @@ def read_data(data: Any, entity: Hashable = None, time: Hashable = None) -> Data
     levels = [data.index.get_level_values(level) for level in range(data.index.nlevels)]
     free = [level for level in levels if level.name is None or level.name not in (entity, time)]
     if entities is None and len(levels) > 1 and len(free) > (time is None):
-        # DataFrame.stack puts the dates first.
-        if len(free) == 2 and looks_like_dates(free[0].unique()):
-            free.reverse()
+        if len(free) == 2 and time is None:
+            free = list(entity_and_time(*free))
         entities = free.pop(0)
     if times is None:
-        if len(free) != 1 or (entity is not None and isinstance(data.index, pd.RangeIndex)):
+        numbered = len(levels) == 1 and are_row_numbers(data.index) and data.index.is_unique
+        if len(free) != 1 or (entity is not None and numbered):
             raise DataError("Name the columns that hold units and dates with entity= and time=.")
         times = free[0]
     if entities is not None:
         if wide:
             raise DataError("The data have units in both the rows and the columns. Choose one.")
-        return _Long(data, entities, times)
-    if time is None and not wide and times.dtype.kind in "iu":
-        _check_date_columns(data)
-    frame = data if time is None else data.set_axis(times)
-    return _Wide(frame) if wide else Dataset(frame, frame.columns)
+        dataset = _Long(data, entities, times)
+        if entity is not None and timeliness(entities) > 1 and timeliness(times) < 0:
+            warn(
+                f"entity={entity!r} looks like time and time={times.name!r} like units. Swap them."
+            )
+        return dataset
+    timed = time is not None
+    frame = data.set_axis(times) if timed else data
+    return _Wide(frame, timed) if wide else Dataset(frame, frame.columns, timed)
+
+
+def as_data(data: Any, by_column: bool = False) -> Any:
+    """Another library's table as a DataFrame. An xarray Dataset is a mapping already."""
+    if by_column and type(data).__module__.startswith("xarray") and isinstance(data, Mapping):
+        return data.to_dataframe()  # type: ignore[attr-defined]
+    return to_pandas(data, dates_to_index=False)
 
 
 def has_label(data: Any, name: Hashable) -> bool:
@@ -174,20 +250,41 @@ def _labels(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Index | None
     return pd.Index(frame[name]) if name in frame.columns else frame.index.get_level_values(name)
 
 
-def _check_date_columns(frame: pd.DataFrame) -> None:
-    """Numbered rows are taken to be in time order. Refuse them if a column of dates disagrees."""
-    candidates = [name for name, dtype in frame.dtypes.items() if dtype.kind in "OMU"]
-    columns = [pd.Index(frame[name]).dropna() for name in candidates]
-    dates = [each for each in columns if len(each) and looks_like_dates(each[:10])]
-    if dates and not any(each.is_unique and each.is_monotonic_increasing for each in dates):
-        raise DataError(
-            f"The dates in the column {dates[0].name} repeat or are out of order. Pass "
-            f"time={dates[0].name!r} and, if there is a row for each unit and date, entity=."
+def _time_candidates(frame: pd.DataFrame) -> dict[Hashable, pd.Series]:
+    wide = isinstance(frame.columns, pd.MultiIndex)
+    names = frame.columns.get_level_values(0) if wide else frame.columns
+    return {
+        name: frame.iloc[:, k].rename(name)
+        for k, (name, dtype, twin) in enumerate(
+            zip(names, frame.dtypes, names.duplicated(keep=False), strict=True)
+        )
+        if not twin and may_hold_time(name, dtype)
+    }
+
+
+def _check_numbered_rows(frame: pd.DataFrame, unit: NDArray[np.intp], numbers: pd.Index) -> None:
+    """Numbers that were each unit's row numbers need not be the same dates, or in time order."""
+    for name, column in _time_candidates(frame).items():
+        if timeliness(pd.Index(column)) > 2:
+            dates = pd.DataFrame({"number": numbers, "date": column.array}).drop_duplicates()
+            dates = dates.dropna().sort_values("number")
+            agree = dates["number"].is_unique and dates["date"].is_unique
+            if agree and dates["date"].is_monotonic_increasing:
+                return
+            if column.groupby(unit).nunique().max() > 1:  # Not a unit's date of birth.
+                raise DataError(
+                    f"The row numbers in the index disagree with the dates in the column {name}. "
+                    f"Pass time={name!r}."
+                )
+    if (pd.Series(numbers).groupby(unit).diff() < 0).any():
+        warn(
+            "The numbers in the index are taken for periods, and each unit's rows are sorted by "
+            "them. If they are, name them in time=; if they are old row numbers, pass the dates."
         )
 
 
-def _codes(labels: pd.Index, what: str) -> tuple[NDArray[np.intp], pd.Index]:
-    codes, distinct = pd.factorize(labels)
+def _codes(labels: pd.Index, what: str, sort: bool = False) -> tuple[NDArray[np.intp], pd.Index]:
+    codes, distinct = pd.factorize(labels, sort=sort)
     if (codes < 0).any():
         raise DataError(f"Row {codes.argmin()} of the data has no {what}. Drop it or fill it in.")
     return codes, distinct.rename(labels.name)

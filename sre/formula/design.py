@@ -128,7 +128,7 @@ class Design:
 
 
 def _plain(name: Hashable) -> str:
-    text = "".join(str(name).split()).replace("'", '"').replace(",k=", ",")
+    text = "".join(str(name).split()).replace("'", '"').replace(",k=", ",").replace(".0]", "]")
     return re.sub(r"(\blag\((?:[^(),]|\([^()]*\))+),1\)", r"\1)", text)
 
 

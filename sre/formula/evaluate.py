@@ -1,8 +1,7 @@
 """Evaluate a factor on the data, keeping track of the variables that it is made from."""
 
 import ast
-import operator
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,44 +10,23 @@ import pandas as pd
 import patsy
 
 from sre.exceptions import DataError, FormulaError, suggestion
-from sre.formula import operations
+from sre.formula import calls, operations
 from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset
+from sre.formula.dialects import EFFECTS, PRODUCT
+from sre.formula.loader import Loader
+from sre.formula.operations import OPERATORS
 from sre.formula.scope import UNKNOWN, Memory, Scope
-from sre.formula.syntax import SELECTORS, SHIFTS, called, quoted_name, tree
+from sre.formula.syntax import SELECTORS, SHIFTS, called, quoted_name, strings_in, tree, variables
 from sre.formula.variables import (
     Variable,
     align,
-    as_finite,
     as_numbers,
-    is_text,
     labelled,
-    match_units,
     take_rows,
     units_of,
 )
 
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-    ast.BitAnd: np.logical_and,
-    ast.BitOr: np.logical_or,
-    ast.BitXor: np.logical_xor,
-    ast.Invert: np.logical_not,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-}
 _FUNCTIONS = (*SHIFTS, *SELECTORS, "I", "C", "Q", "center", "standardize", "np.log", "np.exp")
 
 
@@ -99,12 +77,15 @@ class Learned:
         The columns of each variable, or None for a single series.
     names, state : Memory
         What was borrowed from the caller, and what transforms and categories have memorised.
+    frequency : tuple, optional
+        The calendar's length of a period, in any unit.
     """
 
     spacing: int | None
     units: dict[Hashable, pd.Index | None] = field(default_factory=dict)
     names: Memory = field(default_factory=Memory)
     state: Memory = field(default_factory=Memory)
+    frequency: tuple[str, float] | None = None
 
 
 class Evaluator:
@@ -115,16 +96,19 @@ class Evaluator:
     ) -> None:
         self.data, self.calendar, self.scope = data, calendar, scope
         self.fitting = learned is None
-        self.learned = learned or Learned(calendar.spacing, names=scope.used)
-        self._loaded: dict[tuple[Hashable, bool], Variable] = {}
+        self.learned = learned or Learned(
+            calendar.spacing, names=scope.used, frequency=calendar.frequency
+        )
+        self._loader = Loader(data, calendar, self.learned.units, self.fitting)
         self._origin = Origin()
 
     def evaluate(self, code: str) -> tuple[Variable, Origin]:
         """The value of a factor on the calendar, and its origin."""
-        self._origin = Origin()
+        self._origin, node = Origin(), tree(code)
         try:
             with np.errstate(all="ignore"):  # Infinity and NaN are reported by column and date.
-                return self._variable(tree(code)), self._origin
+                self._check_bare_operator(node)
+                return self._variable(node), self._origin
         except (DataError, FormulaError, MemoryError):
             raise
         except Exception as error:
@@ -138,6 +122,18 @@ class Evaluator:
             self.learned.state[key] = compute()
         return self.learned.state[key]
 
+    def _check_bare_operator(self, node: ast.expr) -> None:
+        """Outside I(), other packages mean fixed effects by | and an interaction by &."""
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr | ast.BitAnd):
+            names = variables(ast.unparse(node))
+            for name in names:
+                if name in self.data:
+                    self._loader.raw(name)
+            # A saved fit is applied as it was read.
+            if self.fitting and (len(names) < 2 or self._loader.kinds(names) != {"boolean"}):
+                advice = EFFECTS if isinstance(node.op, ast.BitOr) else PRODUCT
+                raise FormulaError(f"Cannot use {ast.unparse(node)} as a term. {advice}")
+
     def _variable(self, node: ast.expr, raw: bool = False) -> Variable:
         """Evaluate an expression that has to give a value for each date."""
         dates = self.calendar.dates
@@ -145,6 +141,8 @@ class Evaluator:
         if operations.is_dated(value, dates):
             return value
         if isinstance(value, Variable) and len(value) and value.index.isin(dates).all():
+            if not dates.is_monotonic_increasing and value.index.equals(pd.RangeIndex(len(dates))):
+                raise FormulaError(f"{ast.unparse(node)} numbers its rows anew. Keep the index.")
             return align(value, ast.unparse(node), self.calendar)
         if isinstance(node, ast.Name):
             raise self._unknown(node.id)
@@ -178,20 +176,20 @@ class Evaluator:
             case ast.Attribute(value=ast.Name(id="np")):
                 return getattr(np, node.attr)
             case ast.Attribute():
-                return getattr(self._value(node.value), node.attr)
+                return getattr(self._value(node.value, node.attr == "str"), node.attr)
             case ast.Subscript():
-                return self._value(node.value, raw)[self._value(node.slice)]
+                return self._value(node.value, raw)[self._typed(node.slice)]
             case ast.List() | ast.Tuple():
                 items = [self._value(each) for each in node.elts]
                 return items if isinstance(node, ast.List) else tuple(items)
             case ast.BinOp(op=ast.MatMult()):
                 return self._value(node.left) @ self._value(node.right)
-            case ast.BinOp() if type(node.op) in _ARITHMETIC:
-                return self._elementwise(_ARITHMETIC[type(node.op)], [node.left, node.right])
-            case ast.UnaryOp() if type(node.op) in _ARITHMETIC:
-                return self._elementwise(_ARITHMETIC[type(node.op)], [node.operand])
-            case ast.Compare(ops=[test]) if type(test) in _ARITHMETIC:
-                return self._elementwise(_ARITHMETIC[type(test)], [node.left, *node.comparators])
+            case ast.BinOp() if type(node.op) in OPERATORS:
+                return self._elementwise(OPERATORS[type(node.op)], [node.left, node.right])
+            case ast.UnaryOp() if type(node.op) in OPERATORS:
+                return self._elementwise(OPERATORS[type(node.op)], [node.operand])
+            case ast.Compare(ops=[test]) if type(test) in OPERATORS:
+                return self._elementwise(OPERATORS[type(test)], [node.left, *node.comparators])
         # Lambdas, comprehensions, slices and the like are left to Python.
         names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
         known = {name: self._name(name, raw, required=False) for name in names}
@@ -207,41 +205,41 @@ class Evaluator:
         return value
 
     def _unknown(self, name: Hashable) -> FormulaError:
-        outside = name in self.scope.namespace
-        aside = " Variables outside the data are not used: add it to them." if outside else ""
-        return FormulaError(
-            f"The data have no variable {name!r}. {suggestion(name, self.data.names)}{aside}"
-        )
+        aside = " Variables outside the data are not used: add it to them."
+        return self.data.unknown(name, aside * (name in self.scope.namespace))
 
     def _load(self, name: Hashable, raw: bool) -> Variable:
         if name not in self.data:
             raise self._unknown(name)
-        if (name, raw) not in self._loaded:
-            units = self.learned.units.get(name)
-            variable = align(self.data.table(name, units is not None), name, self.calendar)
-            if self.fitting:
-                self.learned.units[name] = (
-                    None if variable.ndim == 1 else variable.columns.copy(deep=True)
-                )
-            elif (units is None) != (variable.ndim == 1):
-                was = "a single series" if units is None else f"a block of {len(units)} columns"
-                raise DataError(f"{name} was {was} in the fit, and must be in the new data too.")
-            elif units is not None:
-                variable = match_units(variable, units, name)
-            if not raw and not is_text(variable):
-                variable = labelled(as_finite(variable, name), variable.index, units_of(variable))
-            self._loaded[name, raw] = variable
-        variable = self._loaded[name, raw]
+        variable = self._loader.raw(name) if raw else self._loader.numbers(name)
         (self._origin.series if variable.ndim == 1 else self._origin.blocks).add(name)
         return variable
 
+    def _typed(self, node: ast.expr, raw: bool = False) -> Any:
+        """The value, as integers or booleans if it is made of them."""
+        return self._loader.restore(self._value(node, raw), variables(ast.unparse(node)))
+
+    def _mentions_text(self, nodes: Sequence[ast.expr]) -> bool:
+        """Whether text is among the operands, as in month == "Jan": then variables stay text."""
+        names = [
+            each.id for each in nodes if isinstance(each, ast.Name) and each.id not in self.data
+        ]
+        borrowed = [self.scope.find(name, len(self.calendar)) for name in names]
+        return any(map(strings_in, [*nodes, *borrowed]))
+
     def _elementwise(self, function: Callable[..., Any], nodes: list[ast.expr]) -> Any:
-        # In month == "Jan" the variable is meant to be text.
-        text = any(isinstance(each, ast.Constant) and isinstance(each.value, str) for each in nodes)
+        text = self._mentions_text(nodes)
         operands = self._operands(nodes, text)
+        names = [ast.unparse(each) for each in nodes]
+        tables = [each for each in operands if isinstance(each, Variable)]
+        if (
+            function in operations.ON_TEXT
+            and len(tables) == 2
+            and any(map(operations.is_words, tables))
+        ):
+            text, operands = True, self._operands(nodes, raw=True)
         if text or any(isinstance(each, str) for each in operands):
             return operations.keep_missing(function(*operands), function, operands)
-        names = [ast.unparse(each) for each in nodes]
         return operations.elementwise(function, operands, names, self.calendar.dates)
 
     def _operands(self, nodes: list[ast.expr], raw: bool = False) -> list[Any]:
@@ -254,7 +252,7 @@ class Evaluator:
         name = called(node)
         if name == "Q":
             return self._load(quoted_name(node), raw)
-        if name == "I" and len(node.args) == 1:
+        if name == "I" and len(node.args) == 1 and not node.keywords:
             return self._value(node.args[0], raw)
         if name in SELECTORS:
             self._origin.selectors.add(name)
@@ -262,6 +260,7 @@ class Evaluator:
         if name == "lag" or (name == "lead" and not self.scope.defines(name)):
             variable = self._variable(node.args[0], raw)
             lag = self._value(node.args[1]) if len(node.args) > 1 else 1
+            self.calendar.need_order(ast.unparse(node), self._origin.series | self._origin.blocks)
             lag *= 1 if name == "lag" else -1
             self._origin.depth += lag
             self._origin.reach -= lag
@@ -269,21 +268,60 @@ class Evaluator:
         options = {each.arg or "**": self._value(each.value) for each in node.keywords}
         options |= options.pop("**", {})
         if name == "C":
-            box = patsy.builtins.C(
-                self._variable(node.args[0], raw=True), *map(self._value, node.args[1:]), **options
-            )
+            labels = self._variable(node.args[0], raw=True)
+            labels = self._loader.restore(labels, variables(ast.unparse(node.args[0])))
+            box = patsy.builtins.C(labels, *map(self._value, node.args[1:]), **options)
             self._origin.category = (box.contrast, box.levels)
             return box.data
+        if isinstance(node.func, ast.Attribute) and ast.unparse(node.func.value) != "np":
+            return self._method(node, node.func, options)
         function = self._value(node.func) if name is None else self.scope.function(name)
         if function is UNKNOWN:
             raise FormulaError(f"Unknown function {name!r}. {suggestion(name, _FUNCTIONS)}")
+        return self._function(function, node, options)
+
+    def _function(self, function: Any, node: ast.Call, options: dict[str, Any]) -> Any:
         if function is np.where:
             return self._elementwise(operations.where, node.args)
         if isinstance(function, np.ufunc) and not function.signature and not options:
-            return self._elementwise(function, node.args)
-        return self._apply(function, self._operands(node.args), options, node)
+            if len(node.args) != function.nin:  # NumPy would write the result into the last one.
+                raise FormulaError(f"{ast.unparse(node)} needs {function.nin} argument(s).")
+            return self._elementwise(operations.of_any_number(function), node.args)
+        arguments = self._operands(node.args)
+        self._note_order(getattr(function, "__name__", ""), node)
+        if function in (patsy.center, patsy.standardize) or hasattr(function, calls.STATEFUL):
+            return self._transform(function, arguments, options, node)
+        return self._either_type(function, node.args, arguments, options)
 
-    def _apply(
+    def _method(self, node: ast.Call, method: ast.Attribute, options: dict[str, Any]) -> Any:
+        to_text = method.attr == "astype" and ast.unparse(node).endswith(
+            ("(str)", "'str')", "'string')")
+        )
+        raw = to_text or (method.attr in calls.LOOKUPS and self._mentions_text(node.args))
+        owner = self._value(method.value, raw)
+        if not isinstance(owner, Variable):
+            return self._function(getattr(owner, method.attr), node, options)
+        values = [owner, *self._operands(node.args)]
+        self._note_order(method.attr, node)
+        result = self._either_type(method.attr, [method.value, *node.args], values, options)
+        return result.where(owner.notna()) if to_text else result
+
+    def _note_order(self, function: str, node: ast.Call) -> None:
+        if function in calls.BY_ROW and (names := self._origin.series | self._origin.blocks):
+            self.calendar.need_order(ast.unparse(node), names, by_row=True)
+
+    def _either_type(
+        self, function: Any, nodes: list[ast.expr], numbers: list[Any], options: dict[str, Any]
+    ) -> Any:
+        names = [variables(ast.unparse(node)) for node in nodes]
+        typed = [self._loader.restore(*pair) for pair in zip(numbers, names, strict=True)]
+        texts = [
+            self._value(node, raw=True) if self._loader.kinds(each) == {"string"} else value
+            for node, each, value in zip(nodes, names, typed, strict=True)
+        ]
+        return calls.in_either_type(function, numbers, typed, texts, options, self.calendar.dates)
+
+    def _transform(
         self, function: Any, arguments: list[Any], options: dict[str, Any], node: ast.Call
     ) -> Any:
         code, dates = ast.unparse(node), self.calendar.dates
@@ -291,13 +329,11 @@ class Evaluator:
             x, name = operations.with_dates(arguments[0], dates), ast.unparse(node.args[0])
             options = options | ({"rescale": False} if function is patsy.center else {})
             shift, scale = self.remember(
-                code, lambda: operations.moments(x, *arguments[1:], **options, name=name)
+                code, lambda: calls.moments(x, *arguments[1:], **options, name=name)
             )
             return labelled((as_numbers(x, name) - shift) / scale, dates, units_of(x))
-        if hasattr(function, "__patsy_stateful_transform__"):
-            # patsy's transforms refuse to be pickled, but their attributes do not.
-            transform = function.__patsy_stateful_transform__()
-            learn = code not in self.learned.state
-            transform.__dict__ = self.remember(code, lambda: vars(transform))
-            return operations.stateful(transform, learn, arguments, options, code)
-        return operations.call(function, arguments, options, dates)
+        # patsy's transforms refuse to be pickled, but their attributes do not.
+        transform = getattr(function, calls.STATEFUL)()
+        learn = code not in self.learned.state
+        transform.__dict__ = self.remember(code, lambda: vars(transform))
+        return calls.stateful(transform, learn, arguments, options, code)

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,6 +70,7 @@ class Layout:
         selections = {factor: self._select(factor, equations) for factor in formula.factors}
         added = {}
         for product, codings in _codings(formula, self._factors).items():
+            self._factors.check_groups(product)
             rows: list[int] = []
             for coding in codings:
                 chosen = [selections[factor] for factor in coding]
@@ -135,6 +137,11 @@ class Layout:
                     + _ONE_RESPONSE
                     * (len(equations.units) == 1)
                 )
+            _check_spelling(
+                factor,
+                equations.units[lacking],
+                units.difference(equations.units, False) if lacking.any() else (),
+            )
             if selector == "own":
                 columns = own
             else:
@@ -227,6 +234,21 @@ def _row_names(piece: Piece, selection: _Selection) -> list[str]:
 
 def _products(names: list[list[str]]) -> list[str]:
     return list(map(":".join, itertools.product(*names)))
+
+
+def _check_spelling(factor: Factor, lacking: Iterable[Hashable], spare: Iterable[Hashable]) -> None:
+    """``others`` would take an equation's own column, spelt another way, for another unit's."""
+
+    def bare(unit: Hashable) -> str:
+        return re.sub(r"[\W_]", "", str(unit)).casefold()
+
+    spellings = {bare(unit): unit for unit in spare}
+    for unit in lacking:
+        if bare(unit) in spellings:
+            raise FormulaError(
+                f"{factor.stem} has no column {unit!r}, so {factor.name} would count "
+                f"{spellings[bare(unit)]!r} as another unit. Spell them alike."
+            )
 
 
 def _check_not_response(factor: Factor, responses: tuple[Factor, ...]) -> None:

@@ -11,6 +11,7 @@ from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset
 from sre.formula.design import INTERCEPT, Design, Term, describe_columns
 from sre.formula.missing import MISSING, Sample
+from sre.formula.suspects import check_date_dummies, check_layout, check_missing_codes
 from sre.formula.variables import (
     Floats,
     Variable,
@@ -64,8 +65,11 @@ def design_from_arrays(
     Design
     """
     check_choice("missing", missing, MISSING)
+    if intercept not in (True, False):
+        raise ValueError(f"intercept must be True or False, not {intercept!r}.")
     tables = {"endog": as_table(endog, "endog"), "exog": as_table(exog, "exog")}
-    calendar = Calendar(Dataset(tables, list(tables)).indexes(["endog"], ["exog"]))
+    check_layout(tables["endog"], "endog")
+    calendar = Dataset(tables, list(tables), timed=True).calendar(["endog"], ["exog"])
     y = _on_calendar(tables["endog"], "endog", calendar, "y")
     x = _on_calendar(_as_columns(tables["exog"]), "exog", calendar, "x")
     _check_regressors(y, x)
@@ -76,7 +80,12 @@ def design_from_arrays(
     values, pool = y.to_numpy(), x.to_numpy()
     names = [*map(str, y.columns.tolist()), *pool_names]
     columns = np.tile(np.arange(regressors, dtype=np.int64), (equations, 1))
+    check_missing_codes(values, "endog", y.columns)
+    check_missing_codes(pool, "exog", x.columns)
+    calendar.warn_of_doubts()
     keep, values = Sample(values, pool, columns, names, calendar).rows(missing)
+    pool = pool[keep]
+    check_date_dummies(pool, pool_names)
     rows = tuple(range(regressors))
     return Design(
         formula="endog ~ exog" if intercept else "endog ~ exog - 1",
@@ -84,7 +93,7 @@ def design_from_arrays(
         equations=y.columns,
         regressors=x.columns,
         endog=values,
-        pool=pool[keep],
+        pool=pool,
         pool_names=pool_names,
         columns=columns,
         intercept=np.full(equations, bool(intercept)),
@@ -93,7 +102,7 @@ def design_from_arrays(
         pool_units=tuple(x.columns.tolist()),
         equation_units=tuple(y.columns.tolist()),
         dropped=int((~keep).sum()),
-        recipe=ArrayRecipe(x.columns, named=isinstance(exog, Variable)),
+        recipe=ArrayRecipe(x.columns, named=isinstance(tables["exog"], Variable)),
     )
 
 
@@ -107,6 +116,8 @@ class ArrayRecipe:
     def build(self, data: Any) -> tuple[pd.Index, Floats]:
         """Return the dates and the pool for ``data``, with NaN where a value is missing."""
         table = as_table(data, "exog")
+        if isinstance(table, pd.Series) and self.regressors.isin(table.index).all() and self.named:
+            table = table.to_frame(0 if table.name is None else table.name).T  # One row.
         labels = units_of(table)
         if labels is not None and (self.named or self.regressors.isin(labels).all()):
             table = match_units(table, self.regressors, "exog")

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sre.exceptions import DataError, MissingDataWarning, listing, warn
-from sre.formula.calendar import Calendar, show_date
+from sre.formula.calendar import Calendar
+from sre.formula.periods import describe
 from sre.formula.variables import Floats
 
 MISSING = ("drop", "raise", "by_equation")
@@ -59,7 +60,7 @@ class Sample:
         # Ragged responses are what the option is for. A hole that costs every equation is news.
         keep = np.asarray(used.any(axis=1))
         lost &= ~keep
-        if keep.any():
+        if keep.any() and self.calendar.frequency_of(keep) in (None, self.calendar.frequency):
             equations = len(self.columns)
             users = np.bincount(self.columns[self.columns >= 0], minlength=self.pool.shape[1])
             lost &= ~absent[:, :equations].all(axis=1)
@@ -101,14 +102,21 @@ class Sample:
         counts = absent[lost].sum(axis=0)
         worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         costs = listing(dict.fromkeys(f"{self.names[k]} ({counts[k]})" for k in worst))
-        first = show_date(calendar.dates[lost.argmax()])
+        first = calendar.date_of(lost.argmax())
         causes = f"The first is {first}. Most are missing in {costs}."
         gaps = np.flatnonzero(np.diff(calendar.ticks) > 1) if self.depth or self.reach else ()
         if len(gaps):
-            after = listing(map(show_date, calendar.dates[gaps]), 3)
+            after = listing(map(calendar.date_of, gaps), 3)
             shift = "lag" if self.depth else "lead"
             causes += (
                 f" The calendar has a gap after {after}, and a {shift} does not reach across a gap."
+            )
+        coarser = calendar.frequency_of(keep)
+        if coarser and calendar.frequency and coarser != calendar.frequency:
+            causes += (
+                f" The rest are {describe(coarser)} and the calendar is "
+                f"{describe(calendar.frequency)}: if the series differ in frequency, resample them "
+                "to one before you join them."
             )
         rows = f"{lost.sum()} of {len(calendar)} rows"
         if missing == "raise":

@@ -1,5 +1,7 @@
-"""Arithmetic and function calls on variables: by date, by unit name, keeping gaps missing."""
+"""Arithmetic on variables: by date, by unit name, keeping gaps missing."""
 
+import ast
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,7 +9,13 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import FormulaError, listing
-from sre.formula.variables import Variable, as_finite, as_numbers, labelled, units_of
+from sre.formula.dialects import POWER
+from sre.formula.variables import (
+    Variable,
+    as_numbers,
+    labelled,
+    units_of,
+)
 
 _TESTS_FOR_MISSING = ("isna", "isnan", "isnull", "notna", "notnull", "isfinite")
 
@@ -89,6 +97,50 @@ def keep_missing(result: Any, function: Any, inputs: Sequence[Any]) -> Any:
     return labelled(np.where(missing, np.nan, values), result.index, units_of(result))
 
 
+def is_words(variable: Variable) -> bool:
+    """Whether a variable holds text or dates, even text that spells numbers."""
+    kind = pd.api.types.infer_dtype(np.ravel(variable, "K"))
+    return kind in ("string", "datetime", "datetime64", "date", "period")
+
+
+def on_integers(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of whole numbers, such as ``&``, for floats that may be missing."""
+
+    def apply(*operands: Any) -> Any:
+        values = [np.asarray(each, dtype=np.float64) for each in operands]
+        if any(np.nan_to_num(each % 1).any() for each in values):
+            raise TypeError(
+                "it takes truth values or whole numbers. Put each comparison in brackets, as in "
+                "I((a > 0) & (b > 0))."
+            )
+        result = function(*(np.nan_to_num(each).astype(np.int64) for each in values))
+        truth = all(map(_is_truth, values)) and _is_truth(result)
+        return result.astype(bool) if truth else result
+
+    return apply
+
+
+def of_any_number(function: np.ufunc) -> Callable[..., Any]:
+    """A NumPy function, made to take whole floats if it only takes integers."""
+    takes_floats = any("d" in each.partition("->")[0] for each in function.types)
+    return function if takes_floats else on_integers(function)
+
+
+both, either = on_integers(np.bitwise_and), on_integers(np.bitwise_or)
+invert = on_integers(lambda x: 1 - x if _is_truth(x) else ~x)
+
+
+def one_of(left: Any, right: Any) -> Any:
+    """``^`` of two conditions. Anything else was meant as a power."""
+    if not (np.ndim(left) and np.ndim(right) and _is_truth(left) and _is_truth(right)):
+        raise FormulaError(f"In Python ^ is not a power. {POWER}")
+    return np.logical_xor(left, right)
+
+
+def _is_truth(values: Any) -> bool:
+    return bool(((values == 0) | (values == 1) | pd.isna(values)).all())
+
+
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     """``np.where`` that does not take a missing condition for a true one."""
     chosen = np.where(condition, if_true, if_false)
@@ -96,52 +148,34 @@ def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return np.where(pd.isna(condition), np.nan, chosen)
 
 
-def moments(
-    x: Variable, center: bool = True, rescale: bool = True, ddof: int = 0, *, name: str
-) -> tuple[Any, Any]:
-    """The shift and scale of ``standardize``, for each column, from the values that it has."""
-    values = np.ma.masked_invalid(as_finite(x, name))
-    shift = np.ma.filled(values.mean(axis=0), 0.0) if center else 0.0
-    scale = np.ma.filled(values.std(axis=0, ddof=ddof), 1.0) if rescale else 1.0
-    # A constant column stays constant, for the estimator to report, and does not turn into NaN.
-    varies = np.ma.filled(values.max(axis=0) > values.min(axis=0), False)
-    return shift, np.where(varies, scale, 1.0)
-
-
-def stateful(
-    transform: Any, learn: bool, arguments: Sequence[Any], options: dict[str, Any], name: str
-) -> Variable:
-    """Apply one of patsy's stateful transforms, such as a spline, to the complete rows."""
-    tables = [each for each in arguments if isinstance(each, Variable)]
-    dates = tables[0].index
-    complete = ~np.isnan(np.column_stack([as_finite(each, name) for each in tables])).any(axis=1)
-    rows = [
-        np.asarray(each)[complete] if isinstance(each, Variable) else each for each in arguments
-    ]
-    if learn:
-        transform.memorize_chunk(*rows, **options)
-        transform.memorize_finish()
-    found = np.asarray(transform.transform(*rows, **options), dtype=np.float64)
-    result = np.full((len(dates), *found.shape[1:]), np.nan)
-    result[complete] = found
-    return with_dates(result, dates, tables)
-
-
-def call(function: Any, arguments: list[Any], options: dict[str, Any], dates: pd.Index) -> Any:
-    """Call a user's function or a pandas method, and label what it returns."""
-    owner = getattr(function, "__self__", None)
-    # Copies, because a function that works in place would change what other terms see.
-    copies = [each.copy() if isinstance(each, Variable) else each for each in arguments]
-    inputs = [owner, *in_one_order(copies)]
-    if isinstance(owner, Variable):
-        if function.__name__ == "astype" and arguments in ([int], ["int"], ["int64"]):
-            return np.trunc(owner.astype(np.float64))  # Integers cannot hold NaN.
-        if function.__name__ in ("where", "mask") and isinstance(inputs[1], Variable):
-            condition = inputs[1]
-            return function(condition == 1, *inputs[2:], **options).where(condition.notna())
-    result = with_dates(function(*inputs[1:], **options), dates, inputs)
-    blocks = [each for each in inputs if isinstance(each, pd.DataFrame) and is_dated(each, dates)]
-    if blocks and isinstance(result, pd.Series) and is_dated(result, dates):
-        # To pandas, the sum of a row with no values is zero.
-        result = result.where(blocks[0].notna().any(axis=1))
-    return keep_missing(result, function, inputs)
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.BitAnd: both,
+    ast.BitOr: either,
+    ast.BitXor: one_of,
+    ast.Invert: invert,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+#: Those that work on two columns of text.
+ON_TEXT = (
+    operator.add,
+    operator.eq,
+    operator.ne,
+    operator.lt,
+    operator.le,
+    operator.gt,
+    operator.ge,
+)

@@ -3,8 +3,7 @@
 import ast
 import itertools
 import re
-from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +11,9 @@ import patsy
 from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
 
-from sre.exceptions import FormulaError
+from sre.exceptions import FormulaError, warn
 from sre.formula.data import Dataset
+from sre.formula.dialects import POWER, unquoted
 from sre.formula.scope import UNKNOWN, Scope
 from sre.formula.syntax import SHIFTS, Factor, read_factor, variables
 
@@ -60,7 +60,7 @@ class _Terms(Evaluator):
         super().__init__()
         self.add_op("PYTHON_EXPR", 0, self._factor)
         self.parts: dict[str, list[Factor]] = {}
-        self.mentions: Counter[Factor] = Counter()
+        self.at: dict[int, list[Factor]] = {}
         self._scope = scope
         # A lead() of the caller's own keeps its meaning.
         self._shifts = [name for name in SHIFTS if name != "lead" or not scope.defines(name)]
@@ -80,7 +80,7 @@ class _Terms(Evaluator):
     def _factor(self, _: Any, tree: Any) -> IntermediateExpr:
         parts = read_factor(patsy.EvalFactor(tree.token.extra).code, self._constant, self._shifts)
         self.parts[parts[0].written] = parts
-        self.mentions.update(parts)
+        self.at[id(tree)] = parts
         return IntermediateExpr(False, None, False, [patsy.Term([part]) for part in parts])
 
     def _constant(self, node: ast.expr) -> Any:
@@ -103,7 +103,8 @@ def parse(text: str, scope: Scope, data: Dataset) -> Formula:
         )
     algebra = _Terms(scope)
     try:
-        model = algebra.eval(parse_formula(text), require_evalexpr=False)
+        root = parse_formula(text)
+        model = algebra.eval(root, require_evalexpr=False)
     except patsy.PatsyError as error:
         raise FormulaError(f"Cannot read the formula: {error}") from None
     _check_hyphens(text, list(algebra.parts), data)
@@ -114,12 +115,17 @@ def parse(text: str, scope: Scope, data: Dataset) -> Formula:
         )
     if not model.rhs_termlist:
         raise FormulaError(f"The formula {text!r} has neither a regressor nor an intercept.")
-    used = {factor for term in model.lhs_termlist + model.rhs_termlist for factor in term.factors}
-    idle = [factor.name for factor, n in algebra.mentions.items() if n == 1 and factor not in used]
+    _check_arithmetic(root, text)
+    signed = [
+        (each, minus) for node, minus in _nodes(root) for each in algebra.at.get(id(node), ())
+    ]
+    added = {factor for factor, minus in signed if not minus}
+    idle = [factor.name for factor, _ in signed if factor not in added]
     if idle:
         raise FormulaError(
-            f"The formula subtracts {idle[0]}, which is not one of its terms. To leave out an "
-            "equation's own column write others(B); to leave out any other, drop it from the data."
+            f"The formula subtracts {idle[0]}, which is not one of its terms. For a difference "
+            "write I(a - b). To leave out an equation's own column write others(B); to leave out "
+            "any other, drop it from the data."
         )
     kept = {term: term.factors for term in model.rhs_termlist if term.factors}
     terms = {}
@@ -130,6 +136,33 @@ def parse(text: str, scope: Scope, data: Dataset) -> Formula:
     return Formula(responses, terms, patsy.INTERCEPT in model.rhs_termlist)
 
 
+def _nodes(root: Any) -> Iterator[tuple[Any, bool]]:
+    """Each node of patsy's tree, and whether it is subtracted."""
+    stack = [(root, False)]
+    while stack:
+        node, minus = stack.pop()
+        yield node, minus
+        last = len(node.args) - 1
+        stack += [
+            (each, minus or (node.type == "-" and k == last)) for k, each in enumerate(node.args)
+        ]
+
+
+def _check_arithmetic(root: Any, text: str) -> None:
+    """Signs that patsy reads as operations on terms, where arithmetic was surely meant."""
+    if any(node.type in ("-", "**", "*", ":", "/") for node, _ in _nodes(root.args[0])):
+        raise FormulaError(
+            f"The left of {text!r} lists responses, and does no arithmetic. Write I(r - rf), "
+            "I(y**2) or I(100 * y)."
+        )
+    for node, _ in _nodes(root):
+        if node.type in ("**", "*", ":") and node.args[0].type == "PYTHON_EXPR":
+            first, second = (each.token.extra for each in node.args)
+            if (node.type == "**" or first == second) and "lags(" not in first:
+                written = text[node.origin.start : node.origin.end]
+                warn(f"In a formula, {written} is just {first}. {POWER}")
+
+
 def names_in(factors: list[Factor], data: Dataset) -> list[Hashable]:
     """The variables of ``data`` that the factors use."""
     names = dict.fromkeys(name for factor in factors for name in variables(factor.code))
@@ -138,7 +171,7 @@ def names_in(factors: list[Factor], data: Dataset) -> list[Hashable]:
 
 def quoting_advice(text: str, data: Dataset) -> str:
     """Point at a variable whose name is in the formula but is not a Python name."""
-    bare = _unquoted(text)
+    bare = unquoted(text)
     for name in data.names:
         odd = isinstance(name, str) and not name.isidentifier() and re.search(r"[^\d\s]", name)
         if odd and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", bare):
@@ -146,12 +179,8 @@ def quoting_advice(text: str, data: Dataset) -> str:
     return ""
 
 
-def _unquoted(text: str) -> str:
-    return re.sub(r""""[^"]*"|'[^']*'""", "", text)
-
-
 def _check_hyphens(text: str, factors: list[str], data: Dataset) -> None:
     """``Mkt-RF`` is valid and means ``Mkt`` without ``RF``, which nobody intends."""
-    for name in re.findall(r"[\w.]+(?:-[\w.]+)+", _unquoted(text)):
+    for name in re.findall(r"[\w.]+(?:-[\w.]+)+", unquoted(text)):
         if name in data and not any(name.replace("-", " - ") in code for code in factors):
             raise FormulaError(f"In a formula, the minus sign of {name} removes a term.")

@@ -11,12 +11,21 @@ from numpy.typing import NDArray
 from patsy.contrasts import code_contrast_matrix
 
 from sre.exceptions import DataError, FormulaError, listing
-from sre.formula.calendar import Calendar, show_date
-from sre.formula.data import has_label, read_data
+from sre.formula.data import as_data, has_label, read_data
 from sre.formula.evaluate import Evaluator, Learned, Origin
 from sre.formula.scope import Scope
+from sre.formula.stamps import show_date
+from sre.formula.suspects import CROSS_SECTION_MEANS
 from sre.formula.syntax import Factor
-from sre.formula.variables import Floats, Variable, as_finite, check_names, labelled, match_units
+from sre.formula.variables import (
+    Floats,
+    Variable,
+    as_finite,
+    check_names,
+    has_categories,
+    labelled,
+    match_units,
+)
 
 
 @dataclass(frozen=True)
@@ -51,8 +60,19 @@ class Factors:
     def is_category(self, factor: Factor) -> bool:
         """Whether the factor is coded by contrasts."""
         variable, origin = self._evaluate(factor)
-        declared = bool(origin.category) or (variable.ndim == 1 and variable.dtype == "category")
+        declared = bool(origin.category) or has_categories(variable)
         return self.evaluator.remember(f"the type of {factor.key}", lambda: declared)
+
+    def check_groups(self, product: Sequence[Factor]) -> None:
+        """Refuse categories that, alone or together, give each date a level of its own."""
+        categories = [each for each in product if self.is_category(each)]
+        series = [self._evaluate(each)[0] for each in categories if self.units(each) is None]
+        cells = pd.concat(series, axis=1, ignore_index=True).dropna() if series else ()
+        if len(cells) > 3 and not cells.duplicated().any():  # type: ignore[union-attr]
+            raise FormulaError(
+                f"{':'.join(each.name for each in categories)} has a level for each date. "
+                f"{CROSS_SECTION_MEANS} If it is a number, write it without C()."
+            )
 
     def pieces(self, factor: Factor, full: bool = False) -> list[Piece]:
         """The pieces that the factor splits into."""
@@ -118,8 +138,9 @@ class Factors:
 def _levels(variable: Variable, seen: Sequence[Any], name: str) -> list[Any]:
     if len(seen) == 0:
         raise DataError(f"{name} is all missing. Remove it from the formula.")
-    if variable.ndim == 1 and variable.dtype == "category":
-        return variable.cat.remove_unused_categories().cat.categories.tolist()
+    if has_categories(variable):
+        dtype = variable.dtype if variable.ndim == 1 else variable.dtypes.iloc[0]
+        return dtype.categories[dtype.categories.isin(seen)].tolist()
     return sorted(seen, key=lambda label: (isinstance(label, str), label))
 
 
@@ -160,6 +181,7 @@ class FormulaRecipe:
 
     def build(self, data: Any) -> tuple[pd.Index, Floats]:
         """Return the dates and the pool for ``data``, with NaN where a value is missing."""
+        data = as_data(data, self.entity is not None or self.time is not None)
         entity, time = (
             each if has_label(data, each) else None for each in (self.entity, self.time)
         )
@@ -171,10 +193,14 @@ class FormulaRecipe:
         present = [name for name in self.regressors if name in dataset]
         present.sort(key=lambda name: self.learned.units.get(name) is None)
         responses = [name for name in self.responses if name in dataset]
-        indexes = dataset.indexes(responses or present[:1] or dataset.names[:1], present)
-        calendar = Calendar(indexes, self.learned.spacing)
+        leading = responses or present[:1] or dataset.names[:1]
+        calendar = dataset.calendar(
+            leading, present, self.learned.frequency or self.learned.spacing
+        )
         evaluator = Evaluator(dataset, calendar, Scope({}, self.learned.names), self.learned)
-        return calendar.dates, self.pool(Factors(evaluator))
+        pool = self.pool(Factors(evaluator))
+        calendar.warn_of_doubts(fitting=False)
+        return calendar.dates, pool
 
     def pool(self, factors: Factors) -> Floats:
         """Multiply out the segments."""

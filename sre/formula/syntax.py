@@ -62,6 +62,7 @@ def read_factor(
 ) -> list[Factor]:
     """Split a factor into one for each lag. ``constant`` evaluates the order of ``shifts``."""
     original = tree(code)
+    _check_precedence(original, code)
     parts = _write_out(original, constant, shifts)
     several = any(called(node) == "lags" for node in ast.walk(original))
     factors = []
@@ -91,6 +92,17 @@ def variables(code: str) -> list[Hashable]:
         elif isinstance(node, ast.Call) and called(node) == "Q":
             names.append(quoted_name(node))
     return names
+
+
+def strings_in(value: Any) -> bool:
+    """Whether a constant is text or a collection with text in it, as an object or as code."""
+    if isinstance(value, ast.Constant):
+        return isinstance(value.value, str)
+    if isinstance(value, ast.List | ast.Tuple | ast.Set | ast.Dict):
+        value = value.keys if isinstance(value, ast.Dict) else value.elts
+    if isinstance(value, list | tuple | set | dict):
+        return any(map(strings_in, value))
+    return isinstance(value, str)
 
 
 def quoted_name(node: ast.Call) -> Hashable:
@@ -127,6 +139,19 @@ def same_date_parts(node: ast.expr) -> Iterator[str]:
     for child in inner:
         if isinstance(child, ast.expr):
             yield from same_date_parts(child)
+
+
+def _check_precedence(node: ast.expr, code: str) -> None:
+    """R reads ``x > 0 & d`` as two conditions, and Python as ``x > (0 & d)``."""
+    for each in ast.walk(node):
+        if isinstance(each, ast.Compare) and any(
+            isinstance(side, ast.BinOp) and isinstance(side.op, ast.BitAnd | ast.BitOr)
+            for side in each.comparators
+        ):
+            raise FormulaError(
+                f"In {code}, Python applies & and | before it compares. Put each comparison in "
+                "brackets, as in I((a > 0) & (b > 0))."
+            )
 
 
 def _is_zero(arguments: list[ast.expr]) -> bool:

@@ -1,6 +1,6 @@
 """One variable's values: its shape, its column names, and its numbers."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,7 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sre.exceptions import DataError, listing
-from sre.formula.calendar import Calendar, show_date
+from sre.formula.adapters import has_labels, to_pandas
+from sre.formula.calendar import Calendar
+from sre.formula.stamps import show_date
 
 Floats: TypeAlias = NDArray[np.float64]
 #: A single series, or a block with a column for each unit.
@@ -30,6 +32,7 @@ def check_names(labels: pd.Index, name: Hashable) -> None:
 
 def as_table(values: Any, name: Hashable) -> Variable | NDArray[Any]:
     """Check that ``values`` has rows, and at most one more axis with distinct names."""
+    values = to_pandas(values)
     if isinstance(values, pd.Series):
         return values
     if isinstance(values, pd.DataFrame):
@@ -41,6 +44,8 @@ def as_table(values: Any, name: Hashable) -> Variable | NDArray[Any]:
     else:
         # Left to itself, NumPy would turn a list of numbers with one word in it into text.
         values = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+    if values.ndim == 0 and isinstance(values.item(), Mapping):
+        raise DataError(f"{name} is a mapping. Make it a table with pd.DataFrame({name}).")
     if values.ndim not in (1, 2) or 0 in values.shape[1:]:
         raise DataError(
             f"{name} has shape {values.shape}, but must be a series or a table of dates x units."
@@ -69,20 +74,45 @@ def take_rows(table: Variable | NDArray[Any], rows: NDArray[np.intp], dates: pd.
     """Copy the given rows onto ``dates``. Row -1 is missing."""
     if isinstance(table, pd.Series) and (table.dtype.kind == "M" or table.dtype == "category"):
         return labelled(table.array.take(rows, allow_fill=True), dates)
-    values = np.asarray(table)[rows]
+    values = _as_array(table)[rows]
     absent = rows < 0
     # Integers stay integers, as objects, because they may name the levels of a category.
     if values.dtype.kind in "SUT" or (absent.any() and values.dtype.kind in "iub"):
         values = values.astype(object)
     if absent.any():
         values[absent] = None
-    return labelled(values, dates, units_of(table))
+    taken = labelled(values, dates, units_of(table))
+    return taken.astype(_categories(table)) if has_categories(table) else taken
+
+
+def _as_array(table: Variable | NDArray[Any]) -> NDArray[Any]:
+    """NumPy would make floats of nullable integers with a value missing."""
+    if isinstance(table, pd.Series) and table.dtype.kind in "iu" and table.hasnans:
+        return table.to_numpy(dtype=object, na_value=None)
+    return np.asarray(table)
+
+
+def has_categories(table: Any) -> bool:
+    """Whether a series, or every column of a block, has the ``category`` dtype."""
+    if isinstance(table, pd.DataFrame):
+        return all(isinstance(each, pd.CategoricalDtype) for each in table.dtypes)
+    return isinstance(table, pd.Series) and isinstance(table.dtype, pd.CategoricalDtype)
+
+
+def _categories(block: Any) -> pd.CategoricalDtype:
+    levels = (level for each in block.dtypes for level in each.categories)
+    return pd.CategoricalDtype(list(dict.fromkeys(levels)))
 
 
 def align(table: Variable | NDArray[Any], name: Hashable, calendar: Calendar) -> Variable:
     """Copy a table onto the calendar: by label if it has labels, otherwise by position."""
-    if isinstance(table, Variable):
-        rows = calendar.rows_in(table.index, name)
+    if has_labels(table):
+        index = own_index(table)
+        rows = calendar.rows_in(index, name)
+        if np.count_nonzero(rows >= 0) < len(table):
+            unused = np.array(pd.DataFrame(table).notna().any(axis=1))
+            unused[rows[rows >= 0]] = False
+            calendar.note_unused(index, unused, name)
     else:
         rows = calendar.rows_by_position(len(table), name)
     return take_rows(table, rows, calendar.dates)
@@ -103,7 +133,7 @@ def match_units(block: pd.DataFrame, units: pd.Index, name: Hashable) -> pd.Data
 
 def is_text(variable: Variable) -> bool:
     """Whether a variable holds categories, dates or words, with no number among them."""
-    if isinstance(variable, pd.Series) and variable.dtype == "category":
+    if has_categories(variable):
         return True
     values = np.asarray(variable)
     if values.dtype != object:

@@ -11,20 +11,19 @@ import pandas as pd
 from sre.core.arrays import Indices
 from sre.exceptions import FormulaError, suggestion
 from sre.formula import Design, as_block, design_from_formula
-from sre.formula.calendar import Calendar
-from sre.formula.variables import Variable, as_table, label_index, own_index
+from sre.formula.adapters import has_labels
+from sre.formula.data import Dataset
+from sre.formula.variables import as_table, label_index
 
 
 def as_blocks(**variables: Any) -> dict[str, pd.DataFrame]:
     """Each variable as a checked copy, sorted by date. Arrays take the first dates on offer."""
     tables = {name: as_table(values, name) for name, values in variables.items()}
-    owner = next(
-        (name for name in tables if isinstance(tables[name], Variable)), next(iter(tables))
-    )
-    calendar = Calendar({owner: own_index(tables[owner])})
+    first, *others = tables
+    calendar = Dataset(tables, list(tables), timed=True).calendar([first], [*others])
     blocks = {name: as_block(table, name) for name, table in tables.items()}
     for name, table in tables.items():
-        if not isinstance(table, Variable):
+        if not has_labels(table):
             rows = calendar.rows_by_position(len(table), name)
             blocks[name] = blocks[name].iloc[rows].set_axis(calendar.dates)
     return blocks
@@ -45,6 +44,12 @@ def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) ->
             'regressor, so all must share their dates. Use missing="drop", or leave out the '
             "shortest series."
         )
+    dates = blocks[response].index
+    if mutual and isinstance(dates, pd.RangeIndex):  # The later rows of exog are for forecasts.
+        blocks = {
+            name: each[: len(dates)] if each.index[: len(dates)].equals(dates) else each
+            for name, each in blocks.items()
+        }
     design = design_from_formula(formula, blocks, missing=missing, may_differ=not mutual)
     lone = {name: block.columns[0] for name, block in blocks.items() if block.shape[1] == 1}
     rows, units = design.regressors.tolist(), list(design.pool_units)
@@ -76,7 +81,8 @@ def positions(known: pd.Index, names: Any, kind: str = "series") -> Indices:
     is_label = isinstance(names, tuple) and pd.api.types.is_hashable(names) and names in place
     wanted = [names] if is_label or not pd.api.types.is_list_like(names) else list(names)
     for name in wanted:
-        if not pd.api.types.is_hashable(name) or name not in place:
+        is_flag = pd.api.types.is_bool(name) and known.dtype != bool  # To a dict, True is 1.
+        if is_flag or not pd.api.types.is_hashable(name) or name not in place:
             raise FormulaError(f"Unknown {kind} {name!r}. {suggestion(name, known)}")
     if not wanted:
         raise FormulaError(f"The list is empty: name at least one {kind}.")

@@ -1,10 +1,28 @@
 """Small data sets, and ways to read a design, that the formula tests share."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import pytest
+
+from sre import SREWarning
 
 UNITS = ["MSFT", "AAPL", "KO"]
 FORMULA = "r ~ B + vix + lag(r)"
+
+
+def _pattern(message):
+    return "(?s)" + ".*".join(map(re.escape, message.split("...")))
+
+
+def raises(kind, message):
+    """Expect a message, in which ... stands for any text."""
+    return pytest.raises(kind, match=_pattern(message))
+
+
+def warns(message):
+    return pytest.warns(SREWarning, match=_pattern(message))
 
 
 def panel(dates=None, units=UNITS, seed=0):

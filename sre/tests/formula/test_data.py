@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from sre import MissingDataWarning
+from sre import MissingDataWarning, SREWarning
 from sre.formula import as_block, design_from_arrays, design_from_formula
 from sre.tests.formula.helpers import (
     FORMULA,
@@ -65,7 +65,8 @@ def test_a_flat_frame_is_sorted_by_its_time_column():
 def test_lags_are_taken_on_the_calendar_of_the_response():
     data = panel()
     every_day = pd.Series(np.arange(40.0), pd.date_range("2014-12-25", periods=40))
-    design = design_from_formula("r ~ lag(vix)", data | {"vix": every_day})
+    with pytest.warns(SREWarning, match="vix has values on 4 dates that r lacks"):
+        design = design_from_formula("r ~ lag(vix)", data | {"vix": every_day})
     assert_array_equal(design.pool[:, 0], every_day[data["r"].index][:-1])
 
 

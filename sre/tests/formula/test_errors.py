@@ -1,19 +1,12 @@
 """Each message names what is wrong and where."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from sre import DataError, FormulaError, memory
 from sre.formula import as_block, design_from_arrays, design_from_formula
-from sre.tests.formula.helpers import FORMULA, flat, long, panel, wide
-
-
-def raises(kind, message):
-    """Expect a message, in which ... stands for any text."""
-    return pytest.raises(kind, match="(?s)" + ".*".join(map(re.escape, message.split("..."))))
+from sre.tests.formula.helpers import FORMULA, flat, long, panel, raises, wide
 
 
 def with_cell(block, value):

@@ -7,8 +7,9 @@ import pandas as pd
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from sre import MissingDataWarning
-from sre.formula import design_from_formula
+from sre import DataError, MissingDataWarning, SREWarning
+from sre.formula import design_from_arrays, design_from_formula
+from sre.systems.inputs import as_blocks, design_of
 from sre.tests.formula.helpers import assert_same, long, panel, regressors, wide
 
 # The regressors that each term gives the equation of unit u.
@@ -86,3 +87,69 @@ def test_forms_agree(chosen, data):
     design = build(chosen, data)
     assert_same(build(chosen, wide(data)), design)
     assert_same(build(chosen, long(data), entity="ticker", time="date"), design)
+
+
+def outcome(build):
+    """The design, or None if it came with a warning or was refused."""
+    try:
+        return build()
+    except (SREWarning, DataError):
+        return None
+
+
+CALENDARS = [
+    MONTHS,
+    MONTHS.to_period("M"),
+    MONTHS.strftime("%Y-%m-%d"),
+    MONTHS.strftime("%d/%m/%Y"),
+    MONTHS.strftime("%Y%m").astype(int),
+    pd.date_range("2000", periods=20, freq="W", tz="Europe/Paris"),
+    pd.Index(np.arange(1990, 2010)),
+    pd.Index(np.arange(20)),
+]
+
+
+@settings(seeded, max_examples=200)
+@given(
+    st.sampled_from(CALENDARS),
+    st.one_of(st.permutations(range(20)), st.sampled_from([range(20), range(19, -1, -1)])),
+    st.sets(st.integers(1, 18), max_size=2),
+    st.sampled_from(["column", "sorted column", "renumbered column", "time", "index", "unnamed"]),
+    st.booleans(),
+)
+def test_any_order_and_labelling_of_rows_gives_the_right_lag_or_a_message(
+    dates, order, absent, place, as_mapping
+):
+    frame = pd.DataFrame({"date": dates, "y": np.arange(20.0)}).drop(absent)
+    frame = frame.loc[[row for row in order if row not in absent]]
+    if place in ("sorted column", "renumbered column"):
+        frame = frame.reset_index(drop=True)
+    if place == "sorted column":
+        frame = frame.sort_values("date")
+    if place in ("index", "unnamed"):
+        frame = frame.set_index("date").rename_axis("date" if place == "index" else None)
+    options = {"time": "date"} if place == "time" else {}
+    data = dict(frame) if as_mapping and not options else frame
+    design = outcome(lambda: design_from_formula("lead(y) ~ lag(y)", data, **options))
+    assert design is None or (design.endog - design.pool == 2).all()
+    in_order = list(order) == sorted(order) and "/" not in str(dates[0])
+    assert design is not None or absent or not in_order
+
+
+@seeded
+@given(
+    st.permutations(range(3)),
+    st.permutations(range(12)),
+    st.sampled_from([str, str.lower, lambda name: ord(name[0])]),
+)
+def test_relabelling_and_shuffling_the_inputs_of_a_system_changes_no_number(columns, rows, rename):
+    r, B, _ = panel().values()
+    expected = design_of("r ~ own(B)", as_blocks(r=r, B=B), "drop")
+    r, B = r.iloc[::-1].rename(columns=rename), B.iloc[rows, columns].rename(columns=rename)
+    design = design_of("r ~ own(B)", as_blocks(r=r, B=B), "drop")
+    np.testing.assert_array_equal(design.endog, expected.endog)
+    np.testing.assert_array_equal(
+        design.pool[:, design.columns], expected.pool[:, expected.columns]
+    )
+    arrays = design_from_arrays(r, B)
+    np.testing.assert_array_equal(arrays.recipe.build(B[r.columns][::-1])[1], arrays.pool)

@@ -1,0 +1,73 @@
+"""Data that are almost surely something other than what a regression needs."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sre.exceptions import DataError, FormulaError, listing, warn
+from sre.formula.clock import timeliness
+from sre.formula.stamps import are_row_numbers
+from sre.formula.variables import Floats
+
+_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
+
+CROSS_SECTION_MEANS = (
+    "Each unit has an equation of its own, so a dummy for each date would fit it exactly and "
+    "cannot remove common shocks. Control for them with the cross-section means, as in "
+    '"y ~ own(x) + y.mean(axis=1) + x.mean(axis=1)".'
+)
+
+
+def check_layout(table: Any, name: Hashable) -> None:
+    """Refuse responses that are a correlation matrix, and doubt those whose dates run across."""
+    if table.ndim != 2:
+        return
+    if 2 < len(table) == table.shape[1] and np.asarray(table).dtype.kind == "f":
+        values = np.asarray(table)
+        if np.ptp(values) > 0 and np.allclose(values, values.T, 1e-6, 0):
+            raise DataError(
+                f"{name} is square and symmetric, like a correlation matrix or covariance matrix. "
+                "Pass the observations themselves, with a row for each date."
+            )
+    if isinstance(table, pd.DataFrame) and not isinstance(table.index, pd.MultiIndex):
+        across = timeliness(table.columns[:20].rename(None))
+        # Numbers such as 2001 are years beside named rows, but codes of units beside row numbers.
+        if (
+            across > are_row_numbers(table.index)
+            and table.shape[1] > 2
+            and timeliness(table.index) <= 0
+        ):
+            warn(
+                f"{name} has dates as its columns ({listing(table.columns, 2)}), so each date gets "
+                f"an equation. For a row for each date, pass its transpose, {name}.T."
+            )
+
+
+def check_missing_codes(values: Floats, name: Hashable, units: pd.Index | None) -> None:
+    """Warn of a code such as -999 that lies far below the rest of its column."""
+    table = values.reshape(len(values), -1)
+    lowest = np.fmin.reduce(table, axis=0)
+    found = {}
+    for column in np.flatnonzero(np.isin(lowest.round(2), _MISSING_CODES)):
+        rest = table[table[:, column] > lowest[column], column]
+        if len(rest) > 4 and rest.min() - lowest[column] > 2 * rest.std():
+            found[name if units is None else f"{name}[{units[column]}]"] = lowest[column]
+    if found:
+        warn(
+            f"{next(iter(found.values())):g} looks like a code for a missing value in "
+            f"{listing(found)}, but counts as a number. Replace it by NaN."
+        )
+
+
+def check_date_dummies(pool: Floats, names: Sequence[str]) -> None:
+    """Refuse columns that come to a dummy for each date."""
+    dates = len(pool)
+    if dates < 8 or pool.shape[1] < dates - 2:
+        return
+    dummies = np.flatnonzero((np.count_nonzero(pool, axis=0) == 1) & (pool.max(axis=0) == 1))
+    rows = pool[:, dummies].argmax(axis=0)
+    if dates - 2 <= len(np.unique(rows)) == len(rows):
+        shown = listing((names[k] for k in dummies.tolist()), 2)
+        raise FormulaError(f"{shown} are a dummy for each date. {CROSS_SECTION_MEANS}")
