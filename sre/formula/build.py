@@ -31,6 +31,7 @@ def design_from_formula(
     missing: str = "drop",
     namespace: Mapping[str, Any] | None = None,
     may_differ: bool = True,
+    check_codes: bool = True,
 ) -> Design:
     """Evaluate a formula on data.
 
@@ -49,6 +50,8 @@ def design_from_formula(
         Functions and constants that the formula may use. Data are never taken from it.
     may_differ : bool
         Whether a message about lost rows may suggest ``missing="by_equation"``.
+    check_codes : bool
+        Whether to warn of values such as -999 that look like codes for missing ones.
 
     Returns
     -------
@@ -60,7 +63,9 @@ def design_from_formula(
         raise FormulaError("The mapping of formulas is empty. Give it at least one equation.")
     dataset = read_data(data, entity, time)
     try:
-        return _design(texts, dataset, Scope(namespace or {}), entity, time, missing, may_differ)
+        return _design(
+            texts, dataset, Scope(namespace or {}), entity, time, missing, may_differ, check_codes
+        )
     except FormulaError as error:
         text = " ".join(map(str, texts.values()))
         advice = quoting_advice(text, dataset)
@@ -78,6 +83,7 @@ def _design(
     time: Hashable,
     missing: str,
     may_differ: bool,
+    check_codes: bool,
 ) -> Design:
     formulas = {key: parse(text, scope, data) for key, text in texts.items()}
     left = [factor for each in formulas.values() for factor in each.responses]
@@ -108,6 +114,8 @@ def _design(
     reach = max(factors.origin(factor).reach for factor in left)
     sample = Sample(values, pool, columns, endog.names + pool_names, calendar, depth, reach)
     calendar.warn_of_doubts()
+    if check_codes:
+        factors.evaluator.loader.warn_of_codes()
     keep, values = sample.rows(missing, may_differ)
     pool = pool[keep]
     check_date_dummies(pool, pool_names)

@@ -96,7 +96,7 @@ def in_either_type(
 
     if differ(typed):
         with suppress(Exception):  # If floats fail too, it is their error that is shown.
-            if _is_label(result := run(typed)):
+            if _is_label(result := run(typed), typed):
                 return result
     try:
         return run(numbers)
@@ -106,8 +106,13 @@ def in_either_type(
         return run(texts)
 
 
-def _is_label(value: Any) -> bool:
-    """Whether a result is text, categories or truth values, and so no product of arithmetic."""
-    if not isinstance(value, Variable):
+def _is_label(result: Any, inputs: list[Any]) -> bool:
+    """Whether a result is no product of arithmetic. Of booleans, even a sum is a boolean."""
+    if not isinstance(result, Variable):
         return False
-    return has_categories(value) or is_words(value) or np.asarray(value).dtype == bool
+    truth = _is_boolean(result) and not any(map(_is_boolean, inputs))
+    return truth or has_categories(result) or is_words(result)
+
+
+def _is_boolean(value: Any) -> bool:
+    return isinstance(value, Variable) and pd.api.types.infer_dtype(np.ravel(value)) == "boolean"

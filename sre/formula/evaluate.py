@@ -99,7 +99,7 @@ class Evaluator:
         self.learned = learned or Learned(
             calendar.spacing, names=scope.used, frequency=calendar.frequency
         )
-        self._loader = Loader(data, calendar, self.learned.units, self.fitting)
+        self.loader = Loader(data, calendar, self.learned.units, self.fitting)
         self._origin = Origin()
 
     def evaluate(self, code: str) -> tuple[Variable, Origin]:
@@ -125,12 +125,12 @@ class Evaluator:
     def _check_bare_operator(self, node: ast.expr) -> None:
         """Outside I(), other packages mean fixed effects by | and an interaction by &."""
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr | ast.BitAnd):
-            names = variables(ast.unparse(node))
+            names = variables(node)
             for name in names:
                 if name in self.data:
-                    self._loader.raw(name)
+                    self.loader.raw(name)
             # A saved fit is applied as it was read.
-            if self.fitting and (len(names) < 2 or self._loader.kinds(names) != {"boolean"}):
+            if self.fitting and (len(names) < 2 or self.loader.kinds(names) != {"boolean"}):
                 advice = EFFECTS if isinstance(node.op, ast.BitOr) else PRODUCT
                 raise FormulaError(f"Cannot use {ast.unparse(node)} as a term. {advice}")
 
@@ -178,7 +178,8 @@ class Evaluator:
             case ast.Attribute():
                 return getattr(self._value(node.value, node.attr == "str"), node.attr)
             case ast.Subscript():
-                return self._value(node.value, raw)[self._typed(node.slice)]
+                key = self.loader.restore(self._value(node.slice), variables(node.slice))
+                return self._value(node.value, raw)[key]
             case ast.List() | ast.Tuple():
                 items = [self._value(each) for each in node.elts]
                 return items if isinstance(node, ast.List) else tuple(items)
@@ -211,13 +212,9 @@ class Evaluator:
     def _load(self, name: Hashable, raw: bool) -> Variable:
         if name not in self.data:
             raise self._unknown(name)
-        variable = self._loader.raw(name) if raw else self._loader.numbers(name)
+        variable = self.loader.raw(name) if raw else self.loader.numbers(name)
         (self._origin.series if variable.ndim == 1 else self._origin.blocks).add(name)
         return variable
-
-    def _typed(self, node: ast.expr, raw: bool = False) -> Any:
-        """The value, as integers or booleans if it is made of them."""
-        return self._loader.restore(self._value(node, raw), variables(ast.unparse(node)))
 
     def _mentions_text(self, nodes: Sequence[ast.expr]) -> bool:
         """Whether text is among the operands, as in month == "Jan": then variables stay text."""
@@ -231,12 +228,7 @@ class Evaluator:
         text = self._mentions_text(nodes)
         operands = self._operands(nodes, text)
         names = [ast.unparse(each) for each in nodes]
-        tables = [each for each in operands if isinstance(each, Variable)]
-        if (
-            function in operations.ON_TEXT
-            and len(tables) == 2
-            and any(map(operations.is_words, tables))
-        ):
+        if operations.joins_words(function, operands):
             text, operands = True, self._operands(nodes, raw=True)
         if text or any(isinstance(each, str) for each in operands):
             return operations.keep_missing(function(*operands), function, operands)
@@ -269,7 +261,7 @@ class Evaluator:
         options |= options.pop("**", {})
         if name == "C":
             labels = self._variable(node.args[0], raw=True)
-            labels = self._loader.restore(labels, variables(ast.unparse(node.args[0])))
+            labels = self.loader.restore(labels, variables(node.args[0]))
             box = patsy.builtins.C(labels, *map(self._value, node.args[1:]), **options)
             self._origin.category = (box.contrast, box.levels)
             return box.data
@@ -287,16 +279,16 @@ class Evaluator:
             if len(node.args) != function.nin:  # NumPy would write the result into the last one.
                 raise FormulaError(f"{ast.unparse(node)} needs {function.nin} argument(s).")
             return self._elementwise(operations.of_any_number(function), node.args)
-        arguments = self._operands(node.args)
-        self._note_order(getattr(function, "__name__", ""), node)
+        name = getattr(function, "__name__", "")
+        arguments = self._operands(node.args, name == "isin" and self._mentions_text(node.args))
+        self._note_order(name, node)
         if function in (patsy.center, patsy.standardize) or hasattr(function, calls.STATEFUL):
             return self._transform(function, arguments, options, node)
         return self._either_type(function, node.args, arguments, options)
 
     def _method(self, node: ast.Call, method: ast.Attribute, options: dict[str, Any]) -> Any:
-        to_text = method.attr == "astype" and ast.unparse(node).endswith(
-            ("(str)", "'str')", "'string')")
-        )
+        types = {ast.unparse(each).strip("'") for each in node.args}
+        to_text = method.attr == "astype" and types in ({"str"}, {"string"})
         raw = to_text or (method.attr in calls.LOOKUPS and self._mentions_text(node.args))
         owner = self._value(method.value, raw)
         if not isinstance(owner, Variable):
@@ -313,10 +305,10 @@ class Evaluator:
     def _either_type(
         self, function: Any, nodes: list[ast.expr], numbers: list[Any], options: dict[str, Any]
     ) -> Any:
-        names = [variables(ast.unparse(node)) for node in nodes]
-        typed = [self._loader.restore(*pair) for pair in zip(numbers, names, strict=True)]
+        names = [variables(node) for node in nodes]
+        typed = [self.loader.restore(*pair) for pair in zip(numbers, names, strict=True)]
         texts = [
-            self._value(node, raw=True) if self._loader.kinds(each) == {"string"} else value
+            self._value(node, raw=True) if self.loader.kinds(each) == {"string"} else value
             for node, each, value in zip(nodes, names, typed, strict=True)
         ]
         return calls.in_either_type(function, numbers, typed, texts, options, self.calendar.dates)

@@ -56,11 +56,15 @@ class Loader:
         if name not in self._numbers:
             variable = self.raw(name)
             if not is_text(variable):
-                values, units = as_finite(variable, name), units_of(variable)
-                check_missing_codes(values, name, units)
-                variable = labelled(values, variable.index, units)
+                variable = labelled(as_finite(variable, name), variable.index, units_of(variable))
             self._numbers[name] = variable
         return self._numbers[name]
+
+    def warn_of_codes(self) -> None:
+        """Look for codes for missing values in the variables that were read as numbers."""
+        for name, variable in self._numbers.items():
+            if not is_text(variable):
+                check_missing_codes(np.asarray(variable), name, units_of(variable))
 
     def kinds(self, names: Iterable[Hashable]) -> set[str]:
         """The given types of the variables in ``names``: ``integer``, ``boolean``, ``string``."""

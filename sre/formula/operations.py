@@ -103,6 +103,12 @@ def is_words(variable: Variable) -> bool:
     return kind in ("string", "datetime", "datetime64", "date", "period")
 
 
+def joins_words(function: Any, operands: Sequence[Any]) -> bool:
+    """Whether two variables are compared or joined as text, because one of them is no number."""
+    tables = [each for each in operands if isinstance(each, Variable)]
+    return function in _ON_TEXT and len(tables) == 2 and any(map(is_words, tables))
+
+
 def on_integers(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function of whole numbers, such as ``&``, for floats that may be missing."""
 
@@ -169,13 +175,6 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
-#: Those that work on two columns of text.
-ON_TEXT = (
-    operator.add,
-    operator.eq,
-    operator.ne,
-    operator.lt,
-    operator.le,
-    operator.gt,
-    operator.ge,
-)
+_ON_TEXT = {
+    OPERATORS[each] for each in (ast.Add, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+}

@@ -200,6 +200,7 @@ class FormulaRecipe:
         evaluator = Evaluator(dataset, calendar, Scope({}, self.learned.names), self.learned)
         pool = self.pool(Factors(evaluator))
         calendar.warn_of_doubts(fitting=False)
+        evaluator.loader.warn_of_codes()
         return calendar.dates, pool
 
     def pool(self, factors: Factors) -> Floats:

@@ -81,9 +81,9 @@ def without_selectors(code: str) -> str:
     return _spell(_without_selectors(tree(code)), code)
 
 
-def variables(code: str) -> list[Hashable]:
+def variables(code: str | ast.expr) -> list[Hashable]:
     """Every name in an expression that could be a variable."""
-    nodes = list(ast.walk(tree(code)))
+    nodes = list(ast.walk(tree(code) if isinstance(code, str) else code))
     functions = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
     names: list[Hashable] = []
     for node in nodes:

@@ -50,7 +50,10 @@ def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) ->
             name: each[: len(dates)] if each.index[: len(dates)].equals(dates) else each
             for name, each in blocks.items()
         }
-    design = design_from_formula(formula, blocks, missing=missing, may_differ=not mutual)
+    # The alpha test looks for codes itself, since it knows what a return can be.
+    design = design_from_formula(
+        formula, blocks, missing=missing, may_differ=not mutual, check_codes=response != "returns"
+    )
     lone = {name: block.columns[0] for name, block in blocks.items() if block.shape[1] == 1}
     rows, units = design.regressors.tolist(), list(design.pool_units)
     for row, column in enumerate(design.columns[0]):

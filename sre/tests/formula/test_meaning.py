@@ -99,6 +99,7 @@ NAMESPACE = {"first": lambda c: c.str[0], "bit": lambda v: v & 1, "wanted": "02"
         "flag.astype(str) == 'True'",
         "code == wanted",
         "code.isin(['01', '11'])",
+        "np.isin(code, ['01'])",
         "code.str[0] == '0'",
         "first(code) == '0'",
         "code.map({'01': 1.5, '02': 2, '11': 0})",
