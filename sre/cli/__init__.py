@@ -4,7 +4,6 @@
 commands, ``output`` saves results, and ``console`` words what the library says for a shell.
 """
 
-import io
 import os
 import signal
 import sys
@@ -19,15 +18,14 @@ _FAILED, _MISUSED, _PIPE_CLOSED = 1, 2, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with ``argv``, by default the program's own, and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # A KeyboardInterrupt would wait for compiled code, and numba's compiler can swallow it.
-        with console.on_interrupt(signal.SIG_DFL), console.plain_warnings():
-            try:
-                _run(sys.argv[1:] if argv is None else argv)
-            finally:
-                sys.stdout.flush()
+        with (
+            console.on_interrupt(signal.SIG_DFL),
+            console.plain_warnings(),
+            console.escaped_output(),
+        ):
+            _run(sys.argv[1:] if argv is None else argv)
     except BrokenPipeError:
         # Python flushes once more as it exits, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

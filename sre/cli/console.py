@@ -1,6 +1,7 @@
 """Errors and warnings as single lines, with flags in place of Python's keywords."""
 
 import ast
+import io
 import re
 import shlex
 import signal
@@ -12,6 +13,7 @@ from contextlib import contextmanager
 
 from sre.cli.options import FILE_OPTIONS, FIT_OPTIONS
 
+_ONE_FREQUENCY = "Use files of one frequency: nothing is averaged."
 # Advice that names a Python call, and what does the same here.
 _CALLS = {
     r"summary\(max_rows=None\) or tidy\(\)": "--max-rows all, or --out for a CSV file",
@@ -22,6 +24,9 @@ _CALLS = {
     r"remove them with (index\.normalize\(\)|tz_localize\(None\))": "pass --period D",
     r"Remove the emptiest columns\.": "Use --drop, or --start and --end with --drop-incomplete.",
     r"Remove them from the data or the formula\.": "Use --drop, or change the formula.",
+    r"Bring them to one frequency with resample.*": _ONE_FREQUENCY,
+    r"if the series differ in frequency, resample them[^.]*\.": _ONE_FREQUENCY.lower(),
+    r"number (them|the rows) with reset_index\(drop=True\)": "pass --no-dates",
     r"name, an sre\.Penalty or": "name or",
     r"\bblock_size\b(?!=)": "--block-size",
     r"\bn_jobs must be None or": "--n-jobs must be",
@@ -33,7 +38,9 @@ _SWITCHES = {
 }
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-_VALUE = rf"{_TEXT}|{_NUMBER}|True|False|\[(?:{_TEXT}|{_NUMBER}|, )*\]|\{{(?:{_TEXT}): \d\}}"
+_LIST = rf"\[(?:{_TEXT}|{_NUMBER}|, )*\]"
+_MAPPING = rf"\{{(?:{_TEXT}|{_NUMBER}|{_LIST}|[:,] )*\}}"
+_VALUE = rf"{_TEXT}|{_NUMBER}|True|False|{_MAPPING}|\[(?:{_TEXT}|{_NUMBER}|{_MAPPING}|, )*\]"
 _KEYWORDS = "|".join([*FILE_OPTIONS, *FIT_OPTIONS, "alpha", "missing"])
 # After a quote or bracket, the same word is part of the user's own name or formula.
 _KEYWORD = re.compile(rf"""(?<![\w'"(\[-])({_KEYWORDS})=({_VALUE})?""")
@@ -56,14 +63,25 @@ def _flags(keyword: re.Match[str]) -> str:
     flag = "--" + keyword[1].replace("_", "-")
     if keyword[2] is None:
         return flag
-    value = ast.literal_eval(keyword[2])
-    if isinstance(value, dict):
-        value = [f"{name}={code}" for name, code in value.items()]
-    values = map(str, (value or [""]) if isinstance(value, list) else [value])
+    try:
+        values = _words(ast.literal_eval(keyword[2])) or [""]
+    except (SyntaxError, ValueError):  # part of a cell or a name, and no advice of ours
+        return keyword[0]
     # On its own, a value such as -x would be taken for another flag.
     return " ".join(
         flag + ("=" if re.match(r"-(?![\d.]+$).", each) else " ") + shlex.quote(each)
         for each in values
+    )
+
+
+def _words(value: object) -> list[str]:
+    """Spell a value as the arguments of a repeated flag."""
+    if isinstance(value, dict):
+        return [f"{name}={word}" for name, each in value.items() for word in _words(each)]
+    return (
+        [word for each in value for word in _words(each)]
+        if isinstance(value, list)
+        else [str(value)]
     )
 
 
@@ -96,6 +114,21 @@ def plain_warnings(file: str | None = None) -> Iterator[None]:
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = show
         yield
+
+
+@contextmanager
+def escaped_output() -> Iterator[None]:
+    """For a while, print letters that the terminal cannot show as escapes."""
+    stream = sys.stdout
+    if not isinstance(stream, io.TextIOWrapper):
+        yield
+        return
+    before = stream.errors
+    stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        stream.reconfigure(errors=before)  # which also flushes, so that a closed pipe is noticed
 
 
 @contextmanager

@@ -1,11 +1,12 @@
 """``sre fit``: read, estimate, save and print."""
 
+import signal
 from argparse import Namespace
 from dataclasses import replace
 
 from sre.cli import console, output
 from sre.cli.options import FIT_OPTIONS, UsageError
-from sre.cli.sources import find_sources, load
+from sre.cli.sources import Source, find_sources, load
 from sre.exceptions import listing
 from sre.formula import design_from_formula
 from sre.model import model_of
@@ -19,9 +20,7 @@ def fit(args: Namespace) -> None:
     if "~" not in args.formula or "~" in args.files:
         raise UsageError('The formula comes first, in quotes, as in: sre fit "y ~ x" data.csv')
     sources = find_sources(args)
-    paths = [source.path for source in sources]
-    if args.out:
-        output.check_folder(args.out, args.force, paths)
+    _check_outputs(args, sources)
     # The constructor would let the formula see the names in this module.
     design = design_from_formula(args.formula, load(sources, args), missing=args.missing)
     model = model_of(design, args.unpenalized)
@@ -36,13 +35,30 @@ def fit(args: Namespace) -> None:
         summaries.append(_reworded(network.summary(args.max_rows)))
 
     # Files come first, so that they are saved even if the reader of a pipe has left.
+    files = _files(results, summaries[0], network, args) if args.out else {}
+    _check_outputs(args, sources)  # another run may have finished in the meantime
+    if args.save:
+        args.save.parent.mkdir(parents=True, exist_ok=True)
+        with console.on_interrupt(signal.SIG_IGN):
+            results.save(args.save)
+        console.say(
+            "note", f"Stored the fit. In Python, open it with sre.load({str(args.save)!r})."
+        )
     if args.out:
-        files = _files(results, summaries[0], network, args)
-        # Another run may have finished in the meantime.
-        output.check_folder(args.out, args.force, paths)
         output.save(args.out, files)
         console.say("note", f"Saved in {args.out}: {listing(files, len(files))}.")
     print(*summaries, sep="\n\n")
+
+
+def _check_outputs(args: Namespace, sources: list[Source]) -> None:
+    paths = [source.path for source in sources]
+    if args.out:
+        output.check_folder("--out", args.out, output.NAMES, args.force, paths)
+        taken = [args.out, *(args.out / name for name in output.NAMES)]
+        if args.save and args.save.resolve() in [path.resolve() for path in taken]:
+            raise UsageError(f"--out writes {args.save}. Choose another --save, such as fit.sre.")
+    if args.save:
+        output.check_folder("--save", args.save.parent, [args.save.name], args.force, paths)
 
 
 def _reworded(summary: Summary) -> Summary:

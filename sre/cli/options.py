@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sre import __version__
-from sre.exceptions import suggestion
+from sre.exceptions import suggestion, warn
 
 
 class UsageError(ValueError):
@@ -47,6 +47,16 @@ def _code(text: str) -> tuple[str, int]:
     return name, int(code)
 
 
+def _suffix(text: str) -> tuple[str, float]:
+    suffix, _, factor = text.rpartition("=")
+    return suffix, float(factor)
+
+
+def _marker(text: str) -> float | str | dict[str, float | str]:
+    column, _, marker = text.rpartition("=")
+    return {column: _number_or_text(marker)} if column and marker else _number_or_text(text)
+
+
 def _alpha(text: str) -> float:
     alpha = _number_or_text(text)
     if isinstance(alpha, str) or not 0 < alpha < 1:
@@ -63,6 +73,7 @@ _DATE = _parsed(
     "a date such as 1990, 1990Q1, 1990-01 or 1990-01-31", r"\d{4}(Q[1-4]|(-\d\d){0,2})", str
 )
 _CODE = _parsed("SERIES=CODE with a code from 1 to 7", r".+=[1-7]", _code)
+_SUFFIX = _parsed("LETTERS=FACTOR, such as m=1e6", r".+=[\d.]+(e[-+]?\d+)?", _suffix)
 
 
 def _value(metavar: str, help: str, type: Callable[[str], Any] = str, **more: Any) -> Any:
@@ -92,18 +103,24 @@ FIT_OPTIONS = {
 }
 #: Keywords of ``read_table``.
 READ_OPTIONS = {
-    "time": _value("COLUMN", "the column of dates (default: found from the file)"),
+    "time": _values("COLUMN", "the column of dates (default: found), or a year and then its parts"),
     "table": _value("WHICH", "a table's position from 0, or words of its title", _position_or_name),
     "sheet": _value("WHICH", "a sheet's position from 0, or its name", _position_or_name),
     "dayfirst": _switch("01/02/2024 is 1 February"),
     "monthfirst": _switch("01/02/2024 is 2 January", False, dest="dayfirst"),
-    "date_format": _value("FORMAT", "such as %%d%%m%%Y, or excel for serial numbers"),
+    "date_format": _value("FORMAT", "such as %%d%%m%%Y; for counts excel, sas, unix, %%tm or %%tq"),
+    "frequency": _value("CODE", "Y, H, Q, M or D: the rows to keep, where they are mixed"),
+    "labels": _values("COLUMN", "what names the series, where dates run across the top"),
     "decimal": _value("MARK", "the decimal mark, . or ,"),
-    "na_values": _values("VALUE", "what else means missing", _number_or_text),
+    "na_values": _values("[COLUMN=]VALUE", "what else means missing", _marker),
+    "suffixes": _values("LETTERS=FACTOR", "what letters after a number mean, as in m=1e6", _SUFFIX),
     "text": _values("COLUMN", "a column to keep as text"),
+    "header_lines": _value("LINES", "the lines of the names, as in 3,4", _LINES, action="extend"),
     "skip_lines": _value("LINES", "lines to leave out, as in 1-3,9", _LINES, action="extend"),
     "sep": _value("CHAR", "the separator, or tab", lambda x: "\t" if x in ("tab", r"\t") else x),
     "encoding": _value("NAME", "the text encoding, such as cp1251"),
+    "max_bytes": _value("N", "raise the limit on a file's unpacked size, as in 1e10", float),
+    "max_cells": _value("N", "raise the limit on its rows times columns", float),
 }
 FILE_OPTIONS = {
     "entity": _value("COLUMN", "the column of units, in a file with a row per unit and date"),
@@ -117,7 +134,11 @@ FILE_OPTIONS = {
 }
 _MODEL_OPTIONS = {
     "unpenalized": _values("TERM", "a regressor that is always in the fit"),
-    "missing": _value("WHAT", "drop (default) incomplete rows, or raise an error", default="drop"),
+    "missing": _value(
+        "WHAT",
+        "drop (default) incomplete rows, drop them by_equation, or raise an error",
+        default="drop",
+    ),
     "start": _value("DATE", "the first year, quarter, month or day to read", _DATE),
     "end": _value("DATE", "the last one", _DATE),
     "period": {"choices": list("DMQY"), "help": "match files by day, month, quarter or year"},
@@ -127,7 +148,20 @@ _OUTPUT_OPTIONS = {
     "max_rows": _value("N", "coefficients to show, or all (default: 30)", _ROWS, default=30),
     "network": _value("TERM", "also test who affects whom through this term"),
     "out": _value("DIR", "save the table, summary and plots in this folder", Path),
-    "force": _switch("replace the results that are in that folder"),
+    "save": _value("FILE", "store the whole fit, for sre.load in Python", Path),
+    "force": _switch("replace the results that are in that folder or file"),
+}
+
+# Options of other programs, for which the nearest name here would mislead.
+_ELSEWHERE = {
+    "lags lag ar ic": "Lags are part of the formula, as in lags(y, 4).",
+    "level conf-level ci": "For 95% intervals, pass --alpha 0.05.",
+    "robust vce cov-type hac": "Standard errors allow for unequal variances and autocorrelation.",
+    "noconstant nocons no-intercept": "End the formula with - 1.",
+    "skiprows skip": "To leave out the first three lines, pass --skip-lines 1-3.",
+    "header": "Pass --header-lines, which counts from 1.",
+    "usecols": "Pass --keep for each column.",
+    "index-col parse-dates": "Name the column of dates with --time.",
 }
 
 _EXAMPLES = """examples:
@@ -157,7 +191,23 @@ class _FileOption(argparse.Action):
             value = self.const
         elif action is not None:
             value = given.get(self.dest, []) + (value if action == "extend" else [value])
+        if action not in ("append", "extend"):
+            _note_override(args, option, given.get(self.dest), value)
         given[self.dest] = value
+
+
+class _Single(argparse.Action):
+    """Keeps the last value of an option that takes one."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, option: str | None = None) -> None:
+        _note_override(args, option, args.given.get(self.dest), value)
+        args.given[self.dest] = value
+        setattr(args, self.dest, value)
+
+
+def _note_override(args: Any, option: str | None, before: Any, value: Any) -> None:
+    if before is not None and before != value:
+        args.overridden.append(option)
 
 
 class _For(argparse.Action):
@@ -186,12 +236,18 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         return _Parser("sre demo", about).parse_args(argv[1:], args)
 
     # argparse's own subcommands would not allow a file to follow an option.
-    args.reading = {}
+    args.reading, args.given, args.overridden = {}, {}, []
     args, unknown = _fit_parser().parse_known_intermixed_args(argv[1:], args)
     if unknown:
         names = [*FILE_OPTIONS, *FIT_OPTIONS, *_MODEL_OPTIONS, *_OUTPUT_OPTIONS, "for"]
         flag = unknown[0].partition("=")[0]
-        raise UsageError(f"Unknown option {flag}. {suggestion(flag, map(_flag, names))}")
+        ours = (advice for names, advice in _ELSEWHERE.items() if flag.lstrip("-") in names.split())
+        advice = next(ours, None) or suggestion(flag, map(_flag, names))
+        raise UsageError(f"Unknown option {flag}. {advice}")
+    for flag in dict.fromkeys(args.overridden):
+        warn(f"{flag} takes one value, and overrides the one given before it.")
+    if args.force and not (args.out or args.save):
+        warn("--force has no effect without --out or --save.")
     return args
 
 
@@ -202,7 +258,8 @@ def _flag(name: str) -> str:
 def _fit_parser() -> _Parser:
     parser = _Parser(
         "sre fit",
-        "Estimate a system of regressions from CSV, text or Excel files, and print its summary.",
+        "Estimate a system of regressions from files, and print its summary.\n"
+        "They may be text, Excel, Stata, SAS, Parquet or Feather.",
         usage="sre fit FORMULA [NAME=]FILE ... [options]",
         epilog=_EXAMPLES,
     )
@@ -220,7 +277,7 @@ def _fit_parser() -> _Parser:
     ):
         group = parser.add_argument_group(title)
         for name, settings in options.items():
-            group.add_argument(_flag(name), **settings)
+            group.add_argument(_flag(name), **{"action": _Single} | settings)
 
     group = parser.add_argument_group("reading files", "These apply to all files, until --for.")
     about = "apply the reading options that follow to this variable or file alone"

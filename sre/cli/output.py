@@ -3,6 +3,7 @@
 import io
 import os
 import signal
+import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -26,25 +27,27 @@ NAMES = (
 )
 
 
-def check_folder(folder: Path, force: bool, inputs: Iterable[Path]) -> None:
-    """Refuse a folder that cannot be written, or whose results would be lost unasked."""
+def check_folder(
+    flag: str, folder: Path, names: Iterable[str], force: bool, inputs: Iterable[Path]
+) -> None:
+    """Refuse a folder that cannot be written, or whose files ``names`` would be lost unasked."""
     nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
     if not nearest.is_dir():
-        raise ValueError(f"--out needs a folder, but {nearest} is not one.")
+        raise ValueError(f"{flag} needs a folder, but {nearest} is not one.")
     try:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
-        raise ValueError(f"--out cannot write in {nearest}: {error.strerror}.") from None
-    taken = [folder / name for name in NAMES if os.path.lexists(folder / name)]
+        raise ValueError(f"{flag} cannot write in {nearest}: {error.strerror}.") from None
+    taken = [folder / name for name in names if os.path.lexists(folder / name)]
     protected = {os.path.realpath(path) for path in inputs}
     for path in taken:
         if path.is_dir() or os.path.realpath(path) in protected:
             kind = "a folder" if path.is_dir() else "one of the data files"
-            raise ValueError(f"{path} is {kind}, and would be replaced. Choose another --out.")
+            raise ValueError(f"{path} is {kind}, and would be replaced. Choose another {flag}.")
     if taken and not force:
         raise ValueError(
-            f"{folder} already holds {listing(path.name for path in taken)}. Choose another --out, "
-            "or pass --force to replace the results."
+            f"{folder} already holds {listing(path.name for path in taken)}. Choose another "
+            f"{flag}, or pass --force to replace the results."
         )
 
 
@@ -76,6 +79,8 @@ def as_page(summary: Summary) -> bytes:
 
 def draw(plots: Mapping[str, Callable[[], Any]]) -> dict[str, bytes]:
     """Each plot as PNG. Without matplotlib there are none, and a warning says so."""
+    # A program that calls the command and plots for itself keeps its backend.
+    ours = "matplotlib.pyplot" not in sys.modules
     try:
         import matplotlib.pyplot as plt
     except ImportError:
@@ -85,10 +90,12 @@ def draw(plots: Mapping[str, Callable[[], Any]]) -> dict[str, bytes]:
             "pip install matplotlib networkx",
         )
         return {}
-    plt.switch_backend("agg")
+    if ours:
+        plt.switch_backend("agg")
     images = {}
     for name, plot in plots.items():
-        figure, image = plot(), io.BytesIO()
+        with plt.ioff():
+            figure, image = plot(), io.BytesIO()
         figure.savefig(image, format="png", dpi=150)
         plt.close(figure)
         images[name] = image.getvalue()

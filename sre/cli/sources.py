@@ -1,6 +1,8 @@
 """From the files on the command line to the data of a model."""
 
 import os
+import re
+import unicodedata
 from argparse import Namespace
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
@@ -12,10 +14,20 @@ import pandas as pd
 from sre.cli import console
 from sre.cli.options import READ_OPTIONS, UsageError
 from sre.exceptions import DataError, listing, suggestion, warn
-from sre.files import read_table
-from sre.files.fred import load_fred_md
-from sre.files.table import locate, naming
+from sre.files.cells import Cells
+from sre.files.dating import spell_value
+from sre.files.fred import stationary
+from sre.files.table import naming, read_file
+from sre.files.values import as_text
 from sre.formula.data import read_data
+
+# Options that are given to all files, and act on those that fit them.
+_CONDITIONAL = {
+    "entity": "has that column",
+    "levels": "is FRED-MD or FRED-QD",
+    "codes": "is FRED-MD or FRED-QD",
+}
+_FLAGS = re.compile(r"flag|footnote|status|comment|\bnotes?\b", re.IGNORECASE)
 
 
 @dataclass
@@ -25,6 +37,7 @@ class Source:
     name: str | None
     path: Path
     options: dict[str, Any] = field(default_factory=dict)
+    applied: set[str] = field(default_factory=set)
 
     @property
     def label(self) -> str:
@@ -41,8 +54,8 @@ def find_sources(args: Namespace) -> list[Source]:
             raise UsageError(f"--for {scope} names no file. {suggestion(scope, labels)}")
         if not options:
             raise UsageError(f"No reading option follows --for {scope}. Put its options after it.")
-        if "skip_lines" in options and scope is None and len(sources) > 1:
-            raise UsageError("Say whose lines to skip: put --for NAME before --skip-lines.")
+        if {"skip_lines", "header_lines"} & set(options) and scope is None and len(sources) > 1:
+            raise UsageError("Say whose lines are meant: put --for NAME before their numbers.")
         for source in chosen:
             source.options |= options
     return sources
@@ -74,7 +87,8 @@ def load(sources: list[Source], args: Namespace) -> Any:
                     frames.append(_arrange(_sample(frame, args), source))
         except ValueError as error:
             raise DataError(console.with_flags(str(error), scope)) from None
-    _check_calendars(sources, frames)
+    _check_lengths(sources, frames)
+    _check_used(sources, frames, args.formula)
     if len(sources) == 1 and sources[0].name is None:
         return frames[0]
 
@@ -94,37 +108,34 @@ def load(sources: list[Source], args: Namespace) -> Any:
 def _read(source: Source) -> pd.DataFrame:
     options = source.options
     given = {name: options[name] for name in READ_OPTIONS if name in options}
+    if "suffixes" in given:
+        given["suffixes"] = dict(given["suffixes"])
     if options.get("no_dates"):
         given["time"] = False
-    frame = read_table(source.path, **given)
-    if options.get("entity") in frame.select_dtypes("number"):
+    reading = read_file(source.path, **given)
+    frame, entity = reading.frame, options.get("entity")
+    if entity in frame.select_dtypes("number"):
         # Units such as 10107 are names, not numbers.
-        given["text"] = [*given.get("text", []), options["entity"]]
-        frame = read_table(source.path, **given)
+        frame[entity] = as_text(Cells.of(frame[entity], spell_value), {""})
     if options.get("no_dates") and "time" in options:
-        return frame.set_index(_known(frame, [options["time"]]))
-    if options.get("levels") or not _has_codes(source.path, frame, given):
+        if len(periods := _known(frame, options["time"])) > 1:
+            raise DataError("With --no-dates, --time names one column of numbered periods.")
+        return frame.set_index(periods)
+    if reading.codes is None or not _is_monthly(frame.index):
         return frame
-    if given.keys() - {"time"}:
-        raise DataError(
-            f"{source.path.name} is FRED-MD or FRED-QD, which is transformed only as downloaded. "
-            "Keep reading options to the other files with --for, or pass --levels."
-        )
+    source.applied.add("levels" if options.get("levels") else "codes")
+    if options.get("levels"):
+        return frame
     console.say(
         "note",
         f"{source.path.name}: FRED's transformation codes are applied; --levels "
         "reads the series as they are.",
     )
-    return load_fred_md(source.path, codes=dict(options.get("codes", [])))
+    return stationary(reading, source.path, True, dict(options.get("codes", [])))
 
 
-def _has_codes(path: Path, frame: pd.DataFrame, given: dict[str, Any]) -> bool:
-    """Whether the file has the row of transformation codes that marks FRED-MD and FRED-QD."""
-    dates = frame.index
-    if not (isinstance(dates, pd.DatetimeIndex) and dates.is_unique and dates.is_month_start.all()):
-        return False
-    layout = given.keys() - {"dayfirst", "decimal", "na_values", "text"}
-    return locate(path, **{name: given[name] for name in layout}).codes is not None
+def _is_monthly(dates: pd.Index) -> bool:
+    return isinstance(dates, pd.DatetimeIndex) and dates.is_unique and dates.is_month_start.all()
 
 
 def _sample(frame: pd.DataFrame, args: Namespace) -> pd.DataFrame:
@@ -133,6 +144,8 @@ def _sample(frame: pd.DataFrame, args: Namespace) -> pd.DataFrame:
         return frame
     if not isinstance(frame.index, pd.DatetimeIndex):
         raise DataError("--start, --end and --period need dates, and the file has none.")
+    if frame.index.tz is not None:
+        warn(f"--start, --end and --period go by the days of the time zone {frame.index.tz}.")
     dates = frame.index.tz_localize(None)
     if args.period:
         starts = dates.to_period(args.period).to_timestamp()
@@ -169,15 +182,32 @@ def _arrange(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
         if frame.index.name is None:
             raise DataError("No column of dates was found. Name it with time=.")
         frame = frame.set_index(units, append=True).swaplevel()
+        source.applied.add("entity")
     if "keep" in options:
         frame = frame[_known(frame, options["keep"])]
     if "drop" in options:
         frame = frame.drop(columns=_known(frame, options["drop"]))
+    if source.name and "keep" not in options and frame.index.is_unique:
+        frame = _without_notes(frame, source.name)
     if options.get("drop_incomplete"):
         frame = _complete(frame, source)
     if frame.columns.empty:
         raise DataError("No column is left to use.")
     return frame
+
+
+def _without_notes(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Leave out the text and the empty columns of flags that come with downloaded numbers."""
+    notes = [
+        label
+        for label, column in frame.items()
+        if pd.api.types.is_string_dtype(column.dtype)
+        or (_FLAGS.search(str(label)) and column.isna().all())
+    ]
+    if not 0 < len(notes) < frame.shape[1]:
+        return frame
+    console.say("note", f"{name}: columns that hold no numbers are left out: {listing(notes, 20)}.")
+    return frame.drop(columns=notes)
 
 
 def _is_wide(frame: pd.DataFrame, entity: str) -> bool:
@@ -208,25 +238,29 @@ def _known(frame: pd.DataFrame, names: list[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _check_calendars(sources: list[Source], frames: list[pd.DataFrame]) -> None:
-    """Catch files whose labels match although their rows do not mean the same period."""
-    lengths, steps = {}, {}
-    for source, frame in zip(sources, frames, strict=True):
-        dates = frame.index.unique(-1)
-        if isinstance(dates, pd.DatetimeIndex) and len(dates) > 1:
-            steps[source.label] = dates.sort_values().diff().median() / pd.Timedelta(days=1)
-        elif dates.name is None:
-            lengths[source.label] = len(frame)
+def _check_lengths(sources: list[Source], frames: list[pd.DataFrame]) -> None:
+    """Catch undated files whose row numbers cannot mean the same periods."""
+    pairs = zip(sources, frames, strict=True)
+    lengths = {each.label: len(frame) for each, frame in pairs if frame.index.names[-1] is None}
     if len(set(lengths.values())) > 1:
         counts = listing(f"{label} has {rows}" for label, rows in lengths.items())
         raise DataError(f"Files without dates are matched by row, but {counts} rows. Add dates.")
-    if steps and max(steps.values()) > 2 * min(steps.values()):
-        fine, *_, coarse = sorted(steps, key=steps.__getitem__)
-        warn(
-            f"The days between dates are {steps[fine]:.3g} in {fine} and {steps[coarse]:.3g} in "
-            f"{coarse}. Only equal dates are matched, and a month or quarter is its "
-            "first day: nothing is averaged. Use files of one frequency."
-        )
+
+
+def _check_used(sources: list[Source], frames: list[pd.DataFrame], formula: str) -> None:
+    """Name the options that found nothing to act on, and the files that the formula leaves out."""
+    idle = {name for each in sources for name in each.options if name in _CONDITIONAL}
+    idle -= {name for each in sources for name in each.applied}
+    if "codes" in idle:
+        raise UsageError("--codes is for a FRED-MD or FRED-QD file, read without --levels.")
+    for name in sorted(idle):
+        warn(f"--{name} has no effect, as no file {_CONDITIONAL[name]}.")
+    text = unicodedata.normalize("NFKC", formula)
+    for source, frame in zip(sources, frames, strict=True):
+        names = [source.name] if source.name else frame.columns.unique(0)
+        words = (re.escape(unicodedata.normalize("NFKC", str(name))) for name in names)
+        if len(sources) > 1 and not any(re.search(rf"(?<!\w){word}(?!\w)", text) for word in words):
+            warn(f"The formula does not use {source.label}, so it plays no part in the fit.")
 
 
 def _stacked(sources: list[Source], frames: list[pd.DataFrame]) -> list[tuple[Source, Any]]:

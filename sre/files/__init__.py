@@ -1,7 +1,10 @@
 """Reading tables from files as people save them.
 
-``cells`` turns a file into rows of text, ``layout`` finds the tables among those rows, ``dates``
-and ``values`` convert their columns, and ``table`` puts the steps together.
+``packing`` and ``decoding`` undo compression and encodings. ``delimited`` and ``workbooks`` give
+sheets of ``cells``, in which ``layout`` and ``headers`` find the tables; ``typed`` reads formats
+that have no layout. ``values`` converts the columns, by their ``notation`` and ``markers``.
+``dating`` and ``across`` find the dates, and ``dates`` reads their ``spellings``. ``frames`` puts
+these together, and ``table`` runs the steps for a ``request``.
 """
 
 from sre.files.table import read_table

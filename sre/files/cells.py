@@ -1,35 +1,27 @@
-"""From the bytes of a file to rows of text cells: compression, workbooks, encoding, separator."""
+"""A sheet of text cells, read by row to find the layout and by column to convert the values."""
 
-import codecs
-import csv
-import gzip
-import io
-import re
 import unicodedata
-import zipfile
-import zlib
-from collections import Counter
-from collections.abc import Collection
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from sre.exceptions import DataError, listing, suggestion
-from sre.files.dates import looks_like_date
-from sre.files.values import StoredNumber
+INVISIBLE = "\x00\x1a\u200b\ufeff"
+Places = NDArray[np.intp]
 
-# On a tie the first wins: a comma may be a decimal mark, and a space is often part of a name.
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-# What other code pages look like when taken for Windows-1252: runs of accents, symbols in words.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\x00\ufffd]|[£¥¹³¼½¾¿±¶][a-zà-ÿ]|[a-z][ŠŽŸˆ‡]")
+
+class StoredNumber(str):
+    """A workbook's number, whose point is a decimal point however the cells of text are written."""
+
+
+def tidy(cell: str) -> str:
+    """Drop padding and compose accents, so that names that look the same are the same."""
+    return unicodedata.normalize("NFC", cell).strip()
 
 
 class Row(NamedTuple):
@@ -55,181 +47,103 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """The rows of a text file, or of one named sheet of a workbook."""
+class Cells:
+    """A column of text: its distinct cells in the order met, and which of them each row holds.
 
-    rows: list[Row]
-    name: str = ""
+    Dates, names and odd numbers repeat, so each is looked at once however long the column is.
+    """
+
+    codes: Places
+    distinct: list[str]
+
+    @classmethod
+    def of(cls, values: Any, spell: Callable[[Any], str]) -> "Cells":
+        """Gather an array or Series, in which what is missing becomes an empty cell."""
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        pairs = zip(distinct.tolist(), pd.isna(distinct).tolist(), strict=True)
+        return cls(codes, ["" if absent else spell(value) for value, absent in pairs])
+
+    def take(self, rows: NDArray[Any]) -> "Cells":
+        """Keep some rows, and the cells that they hold."""
+        codes, used = pd.factorize(self.codes[rows])
+        return Cells(codes, list(map(self.distinct.__getitem__, used.tolist())))
+
+    def join(self, other: "Cells", combine: Callable[[str, str], str]) -> "Cells":
+        """Combine two columns, row by row."""
+        size = len(other.distinct)
+        codes, pairs = pd.factorize(self.codes * size + other.codes)
+        texts = [combine(self.distinct[k // size], other.distinct[k % size]) for k in pairs]
+        return Cells(codes, texts)
+
+    def where(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
+        """Tell for each row whether its cell passes a test."""
+        return np.array([bool(test(cell)) for cell in self.distinct], dtype=bool)[self.codes]
+
+    def first_rows(self) -> Places:
+        """Return the row in which each distinct cell is first met."""
+        return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
+
+
+class Sheet(ABC):
+    """The rows of a text file or of a workbook's sheet. A row's place counts those not empty.
+
+    Attributes
+    ----------
+    lines, widths : ndarray
+        For each row, the line on which it starts and its number of cells.
+    day_zero : str
+        The date from which serial numbers count.
+    doubts : list of str
+        Warnings to give if a table is taken from this sheet.
+    """
+
+    name = ""
     separator: str | None = None
+    day_zero = "1899-12-30"
+    doubts: Collection[str] = ()
+    lines: NDArray[Any]
+    widths: NDArray[Any]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @abstractmethod
+    def row(self, place: int) -> Row:
+        """Return one row."""
+
+    @abstractmethod
+    def read(
+        self,
+        places: Places,
+        texts: Collection[int],
+        numbers: Collection[int] = (),
+        markers: Collection[str] = (),
+        decimal: str = ".",
+    ) -> dict[int, Any]:
+        """Return the columns ``texts`` and ``numbers`` of some rows.
+
+        ``numbers`` may come as arrays, if they hold only plain numbers and ``markers`` of missing
+        values. All others come as `Cells`.
+        """
+
+    def rows(self, places: Any) -> list[Row]:
+        """Return several rows."""
+        return [self.row(place) for place in places]
+
+    def sample(self, places: Places) -> list[Row]:
+        """Return the first of some rows, and as many more spread evenly down to the last."""
+        if not len(places):
+            return []
+        count = int(np.clip(3000 // self.widths[places[len(places) // 2]], 12, 100))
+        return self.rows(places[spread(len(places), count)])
+
+    @cached_property
+    def top(self) -> list[Row]:
+        """The rows among which the names must be, if there are no dates to find them by."""
+        count = np.searchsorted(np.cumsum(self.widths[:500]), 5000)
+        return self.rows(range(min(len(self), max(int(count), 15))))
 
 
-def read_sheets(
-    content: bytes,
-    *,
-    sheet: str | int | None,
-    encoding: str | None,
-    sep: str | None,
-    skip_lines: Collection[int],
-) -> list[Sheet]:
-    """Split a file into cells. Its kind is told from its content, as extensions often mislead."""
-    try:
-        content = _unpack(content)
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
-        raise DataError(f"The file is damaged or was cut short ({error}).") from None
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _read_workbook(content, sheet, skip_lines)
-    if sheet is not None:
-        raise DataError("This is a text file, which has no sheets. Choose a table with table=.")
-    return [_read_text(_decode(content, encoding), sep, skip_lines)]
-
-
-def _unpack(content: bytes) -> bytes:
-    if content.startswith(b"\x1f\x8b"):
-        return gzip.decompress(content)
-    if not content.startswith(b"PK\x03\x04"):
-        return content
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
-        if "[Content_Types].xml" in names:  # a workbook is a zip archive too
-            return content
-        if len(names) != 1:
-            raise DataError(f"The archive holds {listing(names)}. Unpack it and read one file.")
-        return archive.read(names[0])
-
-
-def _read_workbook(content: bytes, sheet: str | int | None, skip: Collection[int]) -> list[Sheet]:
-    try:
-        frames = pd.read_excel(
-            io.BytesIO(content), sheet_name=None, header=None, dtype=object, na_filter=False
-        )
-    except Exception as error:  # each engine has errors of its own
-        raise DataError(f"The file cannot be opened as an Excel workbook ({error}).") from error
-    names = list(frames)
-    if sheet in names:
-        names = [sheet]
-    elif isinstance(sheet, int) and 0 <= sheet < len(names):
-        names = [names[sheet]]
-    elif sheet is not None:
-        raise DataError(f"There is no sheet={sheet!r}. {suggestion(sheet, names)}")
-    sheets = []
-    for name in names:
-        records = enumerate(frames[name].to_numpy().tolist(), start=1)
-        cells = [(line, list(map(_spell, record))) for line, record in records if line not in skip]
-        sheets.append(Sheet(_rows(cells), name))
-    return sheets
-
-
-def _spell(value: object) -> str:
-    if isinstance(value, float):
-        return "" if pd.isna(value) else StoredNumber(value)
-    return _normalize(str(value)).strip()
-
-
-def _normalize(text: str) -> str:
-    """Drop what cannot be seen, so that names that look the same are the same."""
-    return unicodedata.normalize("NFC", re.sub("[\x00\x1a\u200b\ufeff]", "", text))
-
-
-def _decode(content: bytes, encoding: str | None) -> str:
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    declared = encoding or marked
-    if declared:
-        try:
-            return content.decode(declared)
-        except (UnicodeError, LookupError) as error:
-            raise DataError(f"The file is not {declared} ({error}). Pass encoding=.") from None
-    # Zero bytes are valid UTF-8, but this many of them mean UTF-16 or no text at all.
-    if content.count(0) <= len(content) / 10:
-        try:
-            return content.decode("utf-8")
-        except UnicodeDecodeError as error:
-            if not content.decode("utf-8", "ignore").isascii() and _mostly_utf8(content):
-                line = content.count(b"\n", 0, error.start) + 1
-                raise DataError(
-                    f"Line {line} is in another encoding than the UTF-8 of the rest. Retype it, "
-                    "or pass encoding=."
-                ) from None
-        western = content.decode("cp1252", "replace")
-        if not _NOT_WESTERN.search(western.replace("\xa0", " ")):
-            return western
-    return _decode_by_detection(content)
-
-
-def _mostly_utf8(content: bytes) -> bool:
-    unusual = re.findall(r"[^\x00-\x7f]", content.decode("utf-8", "replace"))
-    return unusual.count("\ufffd") <= len(unusual) / 2
-
-
-def _decode_by_detection(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(content).best()
-    if guess is None:
-        raise DataError("The file is neither text nor an Excel workbook. If text, pass encoding=.")
-    if guess.encoding.startswith(("utf_16", "utf_32")):
-        return str(guess)
-    # A few names among numbers are too little to tell code pages apart with confidence.
-    raise DataError(
-        "The encoding is not UTF-8, UTF-16 or plainly Windows-1252. Name it: "
-        f"encoding={guess.encoding!r} is a guess."
-    )
-
-
-def _read_text(text: str, sep: str | None, skip: Collection[int]) -> Sheet:
-    if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
-        raise DataError("The file is a web page or XML, not a table. Did the download fail?")
-    lines = io.StringIO(_normalize(text), newline=None).readlines()
-    lines = [
-        "\n" if number in skip or line.startswith("```") else line
-        for number, line in enumerate(lines, start=1)
-    ]
-    if lines and (declared := re.match(r'"?sep=(.)"?\W*$', lines[0])):
-        sep, lines[0] = sep or declared[1], "\n"
-    if sep is None:
-        sample = [line for line in lines[:1000] if line.strip()]
-        sep = max(_SEPARATORS, key=lambda candidate: _merit(sample, candidate))
-    if sep == " ":
-        lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
-
-    # Strict, because an unclosed quote would otherwise swallow the rows after it.
-    reader = csv.reader(lines, delimiter=sep, skipinitialspace=True, strict=True)
-    records, start = [], 1
-    try:
-        for record in reader:
-            records.append((start, [cell.strip() for cell in record]))
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise DataError(
-            f"Line {start} has a stray or unclosed quote ({error}). Mend it, or leave it out with "
-            f"skip_lines=[{start}]."
-        ) from None
-    return Sheet(_rows(records), separator=sep)
-
-
-def _merit(lines: list[str], sep: str) -> tuple[bool, bool, int]:
-    """Rank a separator: it should cut many lines into equally many cells, one of them a date."""
-    records = [re.sub(r'"[^"]*"', _mask, line).strip(" \n").split(sep) for line in lines]
-    if sep == " ":
-        records = [list(filter(None, record)) for record in records]
-    widths = Counter(len(record) for record in records if len(record) > 1)
-    width, count = widths.most_common(1)[0] if widths else (0, 0)
-    if count <= len(lines) / 5:
-        return False, False, count
-    last = [record for record in records if len(record) == width][-20:]
-    dated = sum(any(looks_like_date(cell.strip()) for cell in record) for record in last)
-    # All that isolate a date tie, lest commas in the titles tip the scale.
-    return (True, True, 0) if dated >= len(last) / 2 else (False, sep != " ", count)
-
-
-def _mask(quoted: re.Match[str]) -> str:
-    """Stand in for a quoted cell with one that holds no separator."""
-    return "2000-01-01" if looks_like_date(quoted[0][1:-1]) else "text"
-
-
-def _rows(records: list[tuple[int, list[str]]]) -> list[Row]:
-    rows, blank = [], True
-    for line, cells in records:
-        if any(cells):
-            rows.append(Row(line, cells, blank))
-        blank = not any(cells)
-    return rows
+def spread(size: int, count: int) -> Places:
+    """Return the first ``count`` places of ``size``, and ``count`` more from there to the last."""
+    return np.union1d(np.arange(min(size, count)), np.linspace(0, size - 1, count).astype(np.intp))

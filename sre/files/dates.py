@@ -1,96 +1,77 @@
-"""Dates as people write them. The form is decided from the whole column, never cell by cell."""
+"""From text to dates. The form is decided from the whole column, never cell by cell."""
 
 import datetime
 import re
+from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError
+from sre.files.spellings import COUNTS, are_iso, form_of, looks_like_date, month_number, padded
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_PARTS = {
-    "YEAR": r"(?P<year>(?:1[6-9]|2[01])\d\d)",
-    "ANYYEAR": r"(?P<year>\d{4}|\d\d)",
-    "MONTH": r"(?P<month>\d\d?)",
-    "NAME": rf"(?P<month>{'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?",
-    "DAY": r"(?P<day>\d\d?)",
-    "TIME": r"(?:[ t]+(?P<time>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<half>[ap]m)?"
-    r" ?(?P<zone>z|utc|[+-]\d\d(?::?\d\d)?)?)?",
-}
-_SPELLINGS = (
-    r"{YEAR}[-/.]{MONTH}[-/.]{DAY}{TIME}",
-    r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)[-/.]{ANYYEAR}{TIME}",
-    r"{DAY}\.?[-/ ]?{NAME}[-/ ,]*{ANYYEAR}{TIME}",
-    r"{NAME}[-/ ]{DAY}[-/ ,]+{ANYYEAR}{TIME}",
-    r"{YEAR}[-/ ]{NAME}(?:[-/ ]{DAY})?",
-    r"{NAME}[-/ ]?{ANYYEAR}",
-    r"{YEAR}(?:[-/]|[- ]?m){MONTH}",
-    r"{MONTH}/{YEAR}",
-    r"{YEAR}[-/:. ]?q(?P<quarter>\d)",
-    r"q(?P<quarter>\d)[-/ ]?{YEAR}",
-    r"{YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\.0)?",
-    r"{YEAR}(?P<month>\d\d)(?:\.0)?",
-    r"{YEAR}",
-)
-_PATTERNS = [spelling.format(**_PARTS) for spelling in _SPELLINGS]
-_FORMS = [re.compile(pattern, re.IGNORECASE) for pattern in _PATTERNS]
-_ANY_FORM = re.compile(re.sub(r"\?P<\w+>", "?:", "|".join(_PATTERNS)), re.IGNORECASE)
-_DATE_NAME = re.compile(
-    r"(.*[ _.]|sas|data|cal)?date(time)?([ _]?\(.*\))?|time([ _]?(stamp|period))?|period|caldt"
-    r"|year|month|quarter|day|datum|fecha|(dd|mm|yy)[-/.dmy]*",
-    re.IGNORECASE,
-)
-
-
-def names_dates(name: str) -> bool:
-    """Tell whether a column's name says that it holds dates."""
-    return bool(_DATE_NAME.fullmatch(name))
-
-
-def looks_like_date(cell: str, date_format: str | None = None) -> bool:
-    """Tell whether a cell has the shape of a date. 30 February has, and is refused later."""
-    if date_format is None:
-        return bool(_ANY_FORM.fullmatch(cell))
-    if date_format == "excel":
-        return bool(re.fullmatch(r"\d{1,5}(\.\d+)?", cell))
-    try:
-        datetime.datetime.strptime(cell, date_format)
-    except ValueError:
-        return False
-    return True
+_QUARTERS = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 
 def parse_dates(
-    cells: pd.Series, *, dayfirst: bool | None, date_format: str | None
+    cells: pd.Series, dayfirst: bool | None, date_format: str | None, day_zero: str | None = None
 ) -> pd.DatetimeIndex:
-    """Convert a column of text, indexed by line. A month, quarter or year becomes its first day."""
-    distinct = cells.drop_duplicates()
-    if date_format == "excel":
-        days = pd.to_timedelta(distinct.astype(float), unit="D").dt.round("s")
-        dates = pd.Timestamp("1899-12-30") + days
-    elif date_format is not None:
-        dates = pd.to_datetime(distinct, format=date_format, utc="%z" in date_format)
-    else:
-        dates = _parse(distinct, dayfirst)
-    return pd.DatetimeIndex(dates).take(pd.Index(distinct).get_indexer(cells))
+    """Convert distinct cells, indexed by line. A month, quarter or year becomes its first day."""
+    if date_format is None:
+        return pd.DatetimeIndex(_parse(cells, dayfirst))
+    fits = [looks_like_date(cell, date_format) for cell in cells]
+    _refuse(cells, ~np.array(fits), f"does not fit the format {date_format!r}")
+    if date_format in COUNTS:
+        origin, unit, step = COUNTS[date_format]
+        counts = cells.to_numpy().astype(float) * step
+        if unit == "M":
+            dates = pd.Series(np.datetime64(origin) + counts.astype(int), index=cells.index)
+        else:
+            start = np.datetime64(day_zero if date_format == "excel" and day_zero else origin, "s")
+            seconds = np.round(counts * (86400 if unit == "D" else 1)).astype(np.int64)
+            dates = pd.Series(start + seconds, index=cells.index)
+        _refuse(cells, ~dates.dt.year.between(1600, 2199), "is not a plausible date")
+        return pd.DatetimeIndex(dates).as_unit(pd.to_datetime(["2000"]).unit)
+    written = cells.map(lambda cell: padded(cell, date_format))
+    # A month with a leading zero shows that 2001.1 is October, which has lost its last zero.
+    if re.fullmatch("%Y[.,]%m", date_format) and cells.str.fullmatch(r"\d{4}.0\d").any():
+        written = cells.str.ljust(7, "0")
+    dates = pd.to_datetime(written, format=date_format, utc="%z" in date_format, errors="coerce")
+    _refuse(cells, dates.isna(), "is not a valid date")
+    return pd.DatetimeIndex(dates)
 
 
 def _parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
-    form = next((form for form in _FORMS if form.fullmatch(cells.iloc[0])), _FORMS[0])
-    matches = [form.fullmatch(cell) for cell in cells]
-    reason = f"is not written like {cells.iloc[0]!r}" if matches[0] else "is not a valid date"
-    _refuse(cells, [not match for match in matches], reason)
-    parts = pd.DataFrame([match.groupdict("") for match in matches if match], index=cells.index)
+    texts = cells.tolist()
+    if are_iso(texts).all():
+        dates = pd.to_datetime(cells, format="ISO8601", errors="coerce", cache=False)
+        _refuse(cells, ~(dates < "2200"), "is not a valid date")
+        return dates
+    if any(re.fullmatch(r"\d{4}[.,:]\d+", text) for text in texts[:20]):
+        return _with_fractions(cells)
+    votes = Counter(filter(None, map(form_of, texts[:50])))
+    _refuse(cells, [not votes] * len(texts), "is not a valid date")
+    form = max(votes, key=votes.__getitem__)
+    matches = list(map(form.fullmatch, texts))
+    model = next(match[0] for match in matches if match)
+    _refuse(cells, [not match for match in matches], f"is not written like {model!r}")
+    groups = [match.groups("") for match in matches if match]
+    parts = pd.DataFrame(groups, cells.index, list(form.groupindex), dtype=object)
 
+    year = _integers(parts["year"])
     if "first" in parts:
         dates = _settle_order(cells, parts, dayfirst)
+    elif "week" in parts:
+        weeks = parts["year"] + "-" + parts["week"] + "-1"
+        dates = pd.to_datetime(weeks, format="%G-%V-%u", errors="coerce")
     else:
-        if "quarter" in parts:
-            parts["month"] = (3 * parts["quarter"].astype(int) - 2).astype(str)
-        dates = _assemble(parts["year"], parts.get("month"), parts.get("day"))
+        month, day = (_integers(parts[name]) if name in parts else 1 for name in ("month", "day"))
+        for name, length in (("quarter", 3), ("semester", 6)):
+            month = length * (_integers(parts[name]) - 1) + 1 if name in parts else month
+        dates = _assemble(year, month, day)
     _refuse(cells, dates.isna(), "is not a valid date")
-    if (parts["year"].str.len() == 2).any():
+    if (year < 100).any():
         _refuse(
             cells,
             dates.dt.year.diff().abs() >= 98,
@@ -99,8 +80,8 @@ def _parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
     return _add_times(cells, dates, parts) if "time" in parts else dates
 
 
-def _refuse(cells: pd.Series, wrong: "pd.Series | list[bool]", reason: str) -> None:
-    if any(wrong):
+def _refuse(cells: pd.Series, wrong: "pd.Series | np.ndarray | list[bool]", reason: str) -> None:
+    if np.any(wrong):
         line, cell = next(iter(cells[wrong].items()))
         raise DataError(
             f"{cell!r} on line {line} {reason}. Mend it, give date_format=, or leave it out with "
@@ -108,21 +89,55 @@ def _refuse(cells: pd.Series, wrong: "pd.Series | list[bool]", reason: str) -> N
         )
 
 
-def _assemble(year: pd.Series, month: pd.Series | None, day: pd.Series | None) -> pd.Series:
+def _integers(texts: pd.Series) -> pd.Series:
+    """Convert digits, the names of months, and the Roman numerals of quarters."""
+    numbers = {
+        text: int(text) if text.isdigit() else month_number(text) or _QUARTERS.get(text.lower(), 0)
+        for text in texts.unique()
+    }
+    return texts.map(numbers).astype(int)
+
+
+def _assemble(year: pd.Series, month: "pd.Series | int", day: "pd.Series | int") -> pd.Series:
     """Make dates, NaT where there is none such. A two-digit year is the latest not yet to come."""
     now = datetime.date.today().year
-    years = year.astype(int)
-    years = years.where(years >= 100, now - (now - years) % 100)
-    numbers = {name: str(number) for number, name in enumerate(_MONTHS, start=1)}
-    months = "1" if month is None else month.map(lambda text: numbers.get(text.lower(), text))
-    days = "1" if day is None else day.replace("", "1")
-    text = years.astype(str) + "-" + months + "-" + days
-    return pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
+    year = year.where(year >= 100, now - (now - year) % 100)
+    parts = pd.DataFrame({"year": year, "month": month, "day": day})
+    plausible = year.between(1000, 2261) & (parts["month"] <= 12)
+    return pd.to_datetime(parts[plausible], errors="coerce").reindex(parts.index)
+
+
+def _with_fractions(cells: pd.Series) -> pd.Series:
+    """Read 2001.1 as a quarter, as a month, or as the part of the year that has gone by."""
+    parts = cells.str.extract(r"^(\d{4})(?:[.,:](\d+))?$")
+    _refuse(cells, parts[0].isna(), "is not a year with a month, a quarter or a fraction")
+    year, digits = _integers(parts[0]), parts[1].fillna("0")
+    written = set(digits)
+    share = ("0." + digits).astype(float)
+    if written <= {str(month) for month in range(1, 13)} and written & {"1", "2", "3", "4"}:
+        if written <= set("1234") and year.nunique() > 1:
+            return _assemble(year, 3 * _integers(digits) - 2, 1)
+        if max(map(int, written)) > 4:
+            return _assemble(year, _integers(digits), 1)
+    # As a number, October is written .1 among .09 and .11.
+    with suppress(KeyError):
+        months = {f"{month:02}": month for month in range(1, 13)} | {"1": 10}
+        if written != {"1"}:
+            return _assemble(year, digits.map({text: months[text] for text in written}), 1)
+    # Months and quarters are dated by their start or by their middle, to two decimals at least.
+    for count, shift in ((1, 0), (12, 0), (12, 0.5), (4, 0.5)):
+        steps = share * count - shift
+        if ((steps - steps.round()).abs() < 0.0085 * count).all() and steps.round().max() < count:
+            return _assemble(year, steps.round().astype(int) * (12 // count) + 1, 1)
+    raise DataError(
+        f"Dates such as {cells.iloc[-1]!r} are not plainly months or quarters. Give their form, "
+        "such as date_format='%Y.%m', or keep them as numbers with time=False."
+    )
 
 
 def _settle_order(cells: pd.Series, parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
     """Decide between day first and month first, or say that the column does not tell."""
-    first, second, year = parts["first"], parts["second"], parts["year"]
+    first, second, year = (_integers(parts[name]) for name in ("first", "second", "year"))
     by_day, by_month = _assemble(year, second, first), _assemble(year, first, second)
     named = re.search(r"(dd\W?mm|mm\W?dd)\W?yy", str(cells.name).lower())
     if dayfirst is not None:
@@ -148,7 +163,7 @@ def _settle_order(cells: pd.Series, parts: pd.DataFrame, dayfirst: bool | None) 
             "or dayfirst=False."
         )
 
-    if not named and (first.str.len() == 2).all() and (year.str.len() == 2).all():
+    if not named and (year < 100).all() and (parts["first"].str.len() == 2).all():
         by_year = _assemble(first, second, year)
         if not by_year.hasnans and (dates.hasnans or _disorder(by_year) < _disorder(dates)):
             mark = parts["mark"].iloc[0]
@@ -174,17 +189,24 @@ def _disorder(dates: pd.Series) -> tuple[int, pd.Timedelta]:
 def _add_times(cells: pd.Series, dates: pd.Series, parts: pd.DataFrame) -> pd.Series:
     if (parts["time"] == "").all():
         return dates
-    clock = parts["time"].replace("", "0:00").str.replace(r"^(\d+:\d+)$", r"\1:00", regex=True)
-    times = pd.to_timedelta(clock, errors="coerce")
+    codes, clocks = pd.factorize(parts["time"])
+    full = [(clock or "0:00") + ":00" * (clock.count(":") < 2) for clock in clocks]
+    times = pd.Series(pd.to_timedelta(full, errors="coerce")[codes], index=parts.index)
     _refuse(cells, ~(times < pd.Timedelta(days=1)), "is not a valid time")
-    half, noon = parts["half"].str.lower(), pd.Timedelta(hours=12)
-    times = times.where(half == "", times % noon + noon * (half == "pm").astype(int))
+    if (parts["half"] != "").any():
+        half, noon = parts["half"].str.lower(), pd.Timedelta(hours=12)
+        times = times.where(half == "", times % noon + noon * (half == "pm").astype(int))
     # Midnight in some time zone is how programs write a plain date, and it should align as one.
     if (times == pd.Timedelta(0)).all():
         return dates
     if (parts["zone"] == "").all():
         return dates + times
     _refuse(cells, parts["zone"] == "", "has no time zone, though other dates have")
-    zones = parts["zone"].str.upper().replace("UTC", "Z")
-    offsets = {zone: pd.Timestamp(f"2000-01-01T00:00{zone}").utcoffset() for zone in set(zones)}
-    return (dates + times - pd.to_timedelta(zones.map(offsets))).dt.tz_localize("UTC")
+    minutes = {zone: _minutes_ahead(zone) for zone in parts["zone"].unique()}
+    offsets = parts["zone"].map(minutes).astype(int).to_numpy().astype("timedelta64[m]")
+    return (dates + times - offsets).dt.tz_localize("UTC")
+
+
+def _minutes_ahead(zone: str) -> int:
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    return (60 * int(digits[:2]) + int(digits[2:])) * (-1 if zone[0] == "-" else 1)

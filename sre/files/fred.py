@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError, MissingDataWarning, listing, suggestion, warn
-from sre.files.table import locate, naming, to_frame
+from sre.files.table import Reading, naming, read_file
 
 # For each code: what is taken of the series first, and how often that is then differenced.
 _CODES = {
@@ -45,14 +45,20 @@ def load_fred_md(
         Month or quarter starts x series. Values that are missing or lost to differencing are NaN.
         A series with no valid code is left out with a warning.
     """
+    return stationary(read_file(path, na_values=[]), path, transform, codes)
+
+
+def stationary(
+    reading: Reading, path: str | os.PathLike[str], transform: bool, codes: Mapping[str, int] | None
+) -> pd.DataFrame:
+    """Do the work of `load_fred_md` on a file that has been read."""
+    levels, written = reading
     with naming(path):
-        table = locate(path)
-        if table.codes is None:
+        if written is None or not isinstance(levels.index, pd.DatetimeIndex):
             raise DataError(
                 "There is no 'transform' row under the names, so this is not a FRED-MD or FRED-QD "
                 "file. Read it with sre.read_table."
             )
-        levels = to_frame(table, na_values=[])
         if levels.index.has_duplicates:
             raise DataError(
                 f"The date {levels.index[levels.index.duplicated()][0].date()} repeats."
@@ -66,7 +72,6 @@ def load_fred_md(
     if not transform:
         return levels
 
-    written = dict(zip(table.header[0].cells, table.codes.cells, strict=False))
     chosen = {name: pd.to_numeric(written.get(name), errors="coerce") for name in levels}
     for name, code in (codes or {}).items():
         if name not in chosen:

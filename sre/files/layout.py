@@ -1,20 +1,32 @@
 """Finding the tables in a sheet: which rows are titles, names, data and notes.
 
-A row is data if it has a date in the column of dates. No other row that holds numbers is passed
-over without a word, because it may be data with a damaged date.
+A row is data if it has a date in the column of dates. Only the other rows are looked at one by
+one, and none that holds numbers is passed over without a word: its date may be damaged.
 """
 
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise, takewhile
+
+import numpy as np
 
 from sre.exceptions import DataError
-from sre.files.cells import Row, Sheet
-from sre.files.dates import looks_like_date, names_dates
-from sre.files.values import is_number
+from sre.files.across import dates_across
+from sre.files.cells import Cells, Places, Row, Sheet
+from sre.files.dating import (
+    Evidence,
+    date_columns,
+    names_dates,
+    names_plainly,
+    names_years,
+    unreadable_dates,
+)
+from sre.files.headers import FRED_LABEL, Header, find_header, given_header, has_numbers
+from sre.files.notation import is_number
+from sre.files.request import Request
+from sre.files.spellings import look_like_dates, looks_like_date, month_number
 
-_FRED_LABEL = re.compile(r"(transform|factors):?", re.IGNORECASE)
+_MAX_OTHER_ROWS = 100_000
 
 
 @dataclass
@@ -23,65 +35,146 @@ class Table:
 
     Attributes
     ----------
-    header : list of Row
-        One row of names, or two for (variable, unit).
-    dates : int or None
-        The position of the column of dates.
+    runs : list of ndarray
+        The places of the rows of data.
+    dates, column : int and Cells, or None
+        The position of the column of dates, and its cells in every row of the sheet.
+    across : bool
+        Whether the dates are in the header instead.
+    weights : dict
+        What speaks for each column that could be the dates, unless the caller named one.
     above, below : list of Row
         Rows that are not data, from the last table down to this one's first date, and after it.
     """
 
     sheet: Sheet
-    header: list[Row]
-    dates: int | None
-    body: list[Row]
-    above: list[Row] = field(default_factory=list)
+    header: Header
+    runs: list[Places]
+    above: list[Row]
     below: list[Row] = field(default_factory=list)
+    dates: int | None = None
+    column: Cells | None = None
+    across: bool = False
+    weights: dict[int, Evidence] = field(default_factory=dict)
 
     @property
-    def title(self) -> str:
-        """The sheet's name and the line directly above the names."""
-        top = self.header[0]
-        lines = [row.text for row in self.above if row.line < top.line and not top.after_blank]
-        return ": ".join(filter(None, [self.sheet.name, *lines[-1:]]))
+    def body(self) -> Places:
+        """The places of the rows of data."""
+        return self.runs[0] if len(self.runs) == 1 else np.concatenate(self.runs)
+
+    @property
+    def titles(self) -> list[str]:
+        """The sheet's name with the line directly above the names, and then with all such lines."""
+        top = self.header.levels[0]
+        lines: list[str] = []
+        for row in reversed([row for row in self.above if row.line < top.line]):
+            if top.after_blank:
+                break
+            top, lines = row, [row.text, *lines]
+        return [
+            ": ".join(filter(None, [self.sheet.name, " ".join(x)])) for x in (lines[-1:], lines)
+        ]
 
     @property
     def codes(self) -> Row | None:
         """The row of transformation codes in a FRED-MD or FRED-QD file."""
-        labelled = (row for row in self.above if _FRED_LABEL.fullmatch(row.cells[0]))
+        labelled = (row for row in self.above if FRED_LABEL.fullmatch(row.cells[0]))
         return next((row for row in labelled if row.cells[0][0] in "Tt"), None)
 
 
-def find_tables(sheet: Sheet, time: str | bool | None, date_format: str | None) -> list[Table]:
+def find_tables(sheet: Sheet, request: Request) -> list[Table]:
     """Return the tables of a sheet from top to bottom."""
-    if not sheet.rows:
+    if not len(sheet):
         return []
-    column = None if time is False else _date_column(sheet.rows, time, date_format)
+    names = _given_rows(sheet, request)
+    first = int(np.searchsorted(sheet.lines, names[0].line)) if names else 0
+    places = np.arange(first, len(sheet))
+    weights: dict[int, Evidence] = {}
+    column = None
+    if request.time is None:
+        weights = date_columns(sheet.sample(places), request.date_format)
+        column, best = next(iter(weights.items()), (None, None))
+        if not (best and best.varies and best.observed) and (
+            top := dates_across(sheet.top[first:], request.date_format)
+        ):
+            return _undated(sheet, names or [top], across=True)
+    elif request.time is not False:
+        rows = (row for row in names or sheet.top if request.time_columns[0] in row.cells)
+        column = next((row.cells.index(request.time_columns[0]) for row in rows), None)
     if column is None:
-        return _undated(sheet)
+        return _undated(sheet, names)
 
+    cells = sheet.read(np.arange(len(sheet)), [column])[column]
+    if any(map(names_years, cells.distinct[:30])):
+        cells = _carry_years(sheet, cells, column)
+    dated = look_like_dates(cells.distinct, request.date_format)[cells.codes]
+    dated[sheet.lines <= (names[-1].line if names else 0)] = False
+    if not dated.any():
+        return _undated(sheet, names)
+    tables = _dated(sheet, dated, column, names)
+    for table in tables:
+        table.dates, table.column, table.weights = column, cells, weights
+    return tables
+
+
+def _given_rows(sheet: Sheet, request: Request) -> list[Row]:
+    lines = sorted(set(request.header_lines))
+    if absent := [line for line in lines if line not in sheet.lines]:
+        raise DataError(f"Line {absent[0]} of header_lines= is empty, or was left out.")
+    return sheet.rows(np.searchsorted(sheet.lines, lines))
+
+
+def _carry_years(sheet: Sheet, years: Cells, column: int) -> Cells:
+    """Repeat a year that is written once, beside the first of its months or quarters."""
+    blank = years.where(lambda cell: not cell)
+    if blank.sum() < len(blank) / 3:
+        return years
+    beside = sheet.read(np.arange(len(sheet)), [column + 1])[column + 1]
+    period = beside.where(lambda x: month_number(x) or re.fullmatch(r"[MQ]?\d\d?|I{1,3}|IV", x))
+    return years.take(np.maximum.accumulate(np.where(blank & period, 0, np.arange(len(blank)))))
+
+
+def _dated(sheet: Sheet, dated: np.ndarray, column: int, names: list[Row]) -> list[Table]:
+    """Cut a sheet into tables at the rows of names between its runs of dated rows."""
+    if len(dated) - dated.sum() > _MAX_OTHER_ROWS:
+        row = sheet.row(int(np.flatnonzero(~dated)[_MAX_OTHER_ROWS // 2]))
+        raise DataError(
+            f"Over {_MAX_OTHER_ROWS:,} rows have no date, such as line {row.line} with "
+            f"{row.cell(column)[:30]!r}. Give date_format= or time=, or pass time=False."
+        )
     tables: list[Table] = []
     gap: list[Row] = []
-    for dated, group in groupby(sheet.rows, lambda r: looks_like_date(r.cell(column), date_format)):
-        rows = list(group)
-        if not dated:
-            gap += rows
+    for run in np.split(np.arange(len(dated)), np.flatnonzero(np.diff(dated)) + 1):
+        if not dated[run[0]]:
+            gap += [row for row in sheet.rows(run) if row.filled]
             continue
-        header = _header(gap, rows, column, sheet.separator, tables[-1] if tables else None)
-        if not header and not tables:
-            gap += rows  # a date among the details above the table, or a table with no names
-            continue
+        last = tables[-1] if tables else None
         # Files joined end to end repeat their names with nothing around them.
-        repeated = tables and [row.cells for row in gap] == [r.cells for r in tables[-1].header]
-        if header and not (repeated and not gap[0].after_blank):
-            if tables:
-                ending = [row for row in gap if row.line < header[0].line]
-                tables[-1].below += [row for row in ending if _has_numbers(row, column)]
-            above = [row for row in gap if row.line not in {names.line for names in header}]
-            tables.append(Table(sheet, header, column, rows, above))
+        repeated = last and [x.cells for x in gap] == [x.cells for x in last.header.levels]
+        if last and (not gap or (repeated and not gap[0].after_blank)):
+            last.runs.append(run)
+            gap = []
+            continue
+        data = sheet.rows(run[: 5 if last else max(10, 500 // sheet.widths[run[0]])])
+        if names and not last:
+            used = {j for row in data for j, cell in enumerate(row.cells) if cell}
+            header: Header | None = given_header(names, used - {column})
         else:
-            tables[-1].below += [] if repeated else gap
-            tables[-1].body += rows
+            header = find_header(gap, data, column, sheet.separator, last.header if last else None)
+        if header and not (last is None and _is_preamble(sheet, run, data, column, dated)):
+            if last:
+                ending = [row for row in gap if row.line < header.lines[0]]
+                last.below += [row for row in ending if has_numbers(row, column)]
+            above = [row for row in gap if row.line not in header.lines]
+            tables.append(Table(sheet, header, [run], above))
+        elif last:
+            last.below += gap
+            last.runs.append(run)
+        elif len(run) <= 50:
+            gap += sheet.rows(run)  # a date among the details above the table
+            continue
+        else:
+            break
         gap = []
     if not tables:
         raise DataError("There is no row of column names above the data. Add one.")
@@ -89,172 +182,119 @@ def find_tables(sheet: Sheet, time: str | bool | None, date_format: str | None) 
     return tables
 
 
+def _is_preamble(sheet: Sheet, run: Places, data: list[Row], column: int, dated: Places) -> bool:
+    """Spot lines such as ``Start,2024-01-31`` among other details, above a wider table."""
+    rest = np.flatnonzero(dated[run[-1] + 1 :]) + run[-1] + 1
+    if len(run) > 3 or not len(rest) or any(has_numbers(row, column) for row in data):
+        return False
+    return (
+        max(row.filled for row in data) <= 2 < sheet.row(rest[len(rest) // 2]).filled and column > 0
+    )
+
+
 def rows_left_out(table: Table) -> list[Row]:
     """Return the rows that the user should hear were skipped. Refuse any that seem to be data."""
-    column, width = table.dates, len(table.header[-1].cells)
+    column, width = table.dates, len(table.header.levels[-1].cells)
     if column is None:
         return []
+    first, last = table.sheet.lines[[table.runs[0][0], table.runs[-1][-1]]]
+    top = table.header.lines[0]
+    # Under the names, rows labelled "unit" or "source" describe the series.
+    labels = [row.cell(column) for row in table.above if row.line > top]
+    described = any(re.fullmatch(r"\D*[^\W\d]{3}\D*", label) for label in labels)
     doubtful = []
     for row in table.above + table.below:
-        label = row.cell(column)
-        if row.line < table.header[0].line:
-            if looks_like_date(label) and _has_numbers(row, column):
+        label, numeric = row.cell(column), has_numbers(row, column)
+        if row.line < top:
+            if looks_like_date(label) and numeric:
                 doubtful.append(row)
             continue
-        at_end = row.line > table.body[-1].line
+        at_end = row.line > last
         prose = len(re.findall(r"[^\W\d]{3,}", label)) > 1 or label.endswith(":")
         garbled = bool(re.search(r"\d", label)) and not prose and row.filled > 1
-        if _FRED_LABEL.fullmatch(label) or names_dates(row.text):
+        if FRED_LABEL.fullmatch(label) or names_dates(row.text):
             continue
         if at_end and prose and row.filled < width:
             continue
-        if garbled or (_has_numbers(row, column) and not at_end):
+        if row.line < first and described and not garbled and (label or not numeric):
+            doubtful += [row] * numeric
+            continue
+        if garbled or (numeric and not at_end):
             raise DataError(
                 f"Line {row.line} seems to be data, but has {label!r} in place of a date. Mend it, "
                 f"give date_format=, leave it out with skip_lines=[{row.line}], or read the table "
                 "without dates with time=False."
             )
         undated = row.filled > 1 and (not label or row.filled >= max(width, 3))
-        if not at_end or undated or _has_numbers(row, column):
+        if not at_end or undated or numeric:
             doubtful.append(row)
     return doubtful
 
 
-def _has_numbers(row: Row, column: int) -> bool:
-    return any(is_number(cell) for place, cell in enumerate(row.cells) if place != column)
-
-
-def _date_column(rows: list[Row], time: str | bool | None, date_format: str | None) -> int | None:
-    """Find the column of dates. Plain digits count only where their name or place says so."""
-    if time is not None:
-        row = next((row for row in rows if time in row.cells), None)
-        if row is None:
-            return None
-        column = row.cells.index(str(time))
-        return column if any(looks_like_date(r.cell(column), date_format) for r in rows) else None
-
-    rows = [row for row in rows if len(row.cells) > 1] or rows
-    sample = rows[:: max(1, len(rows) // 60)]
-    leftmost = min(next(i for i, cell in enumerate(row.cells) if cell) for row in sample)
-    ranks = {}
-    for column in range(max(len(row.cells) for row in sample)):
-        cells = [row.cell(column) for row in sample if row.cell(column)]
-        dates = [cell for cell in cells if looks_like_date(cell, date_format)]
-        if not dates or len(dates) < max(len(sample) / 5, len(cells[cells.index(dates[0]) :]) / 2):
-            continue
-        above = list(takewhile(dates[0].__ne__, (row.cell(column) for row in rows)))
-        above = [cell for cell in above if not looks_like_date(cell, date_format)]
-        named = any(map(names_dates, above))
-        spelled = not is_number(dates[0])
-        # Four digits may be a year, but also a price or a Tokyo ticker.
-        telling = len(dates[0]) > 4 or not any(above[-1:]) or dates == sorted(set(dates))
-        if spelled or named or (column == leftmost and telling):
-            ranks[column] = (named and len(dates[0]) > 4, spelled, named, -column)
-    return max(ranks, key=ranks.__getitem__, default=None)
-
-
-def _header(
-    gap: list[Row], data: list[Row], column: int, separator: str | None, previous: Table | None
-) -> list[Row]:
-    """Pick the row or two of names among the rows above some data, if there is any."""
-    used = {place for row in data[:50] for place, cell in enumerate(row.cells) if cell}
-    width = Counter(len(row.cells) for row in data[:50]).most_common(1)[0][0]
-    if column == 0 and separator in (" ", "\t"):
-        gap = [_shifted(row, max(used) + 1) for row in gap]
-    # The dates may lack a name, and so may a first column of row numbers.
-    needed = used - {0, column} or used
-    wide = [row for row in gap if 2 * sum(bool(row.cell(i)) for i in needed) >= len(needed)]
-    wide = [row for row in wide if not looks_like_date(row.cell(column))]
-    if previous is not None:
-        old, apart = previous.header[-1], any(row.after_blank for row in gap)
-        wide = [
-            row for row in wide if apart or all(map(row.cell, needed)) or row.cells == old.cells
-        ]
-        wide = [
-            row
-            for row in wide
-            if row.cells == old.cells
-            or names_dates(row.cell(column))
-            or (not _has_numbers(row, column) and _distinct(row))
-        ]
-    elif len(wide) == 1 and not names_dates(wide[0].cell(column)) and _is_detail(data, column):
-        return []
-
-    for upper, lower in pairwise(gap):
-        if (upper in wide or lower in wide) and (levels := _two_levels(upper, lower, needed)):
-            return levels
-    named = [row for row in wide if names_dates(row.cell(column))]
-    if named:
-        return [max(reversed(named), key=lambda row: (_distinct(row), row.filled))]
-    wide = [row for row in wide if not _has_numbers(row, column)] or wide
-    # Titles and export details are usually set off by an empty line.
-    start = max((row.line for row in gap if row.after_blank), default=0)
-    wide = [row for row in wide if row.line >= start] or wide
-    wide = [row for row in wide if all(map(row.cell, needed))] or wide
-    wide = [row for row in wide if len(row.cells) == width] or wide
-    wide = [row for row in wide if _distinct(row)] or wide
-    wide = [row for row in wide if not _FRED_LABEL.fullmatch(row.cells[0])]
-    if len(wide) > 1:
-        one, other = wide[-2].line, wide[-1].line
-        raise DataError(
-            f"The column names may be on line {one} or on line {other}. Leave out the wrong one "
-            f"with skip_lines=[{one}] or skip_lines=[{other}]; or, if only some rows have a date, "
-            "pass time=False."
-        )
-    return wide
-
-
-def _is_detail(data: list[Row], column: int) -> bool:
-    """Spot a line such as ``Exported,2024-01-31``."""
-    return len(data) == 1 and not _has_numbers(data[0], column)
-
-
-def _shifted(row: Row, width: int) -> Row:
-    """Give an empty name to the dates where it is left out, as R and fixed-width files do."""
-    unnamed = len(row.cells) == width - 1 and width > 2 and not names_dates(row.cells[0])
-    return row._replace(cells=["", *row.cells]) if unnamed else row
-
-
-def _distinct(row: Row) -> bool:
-    return len(set(filter(None, row.cells))) == row.filled
-
-
-def _two_levels(upper: Row, lower: Row, columns: set[int]) -> list[Row]:
-    """Return both rows if they are variables over units, and neither tells the columns apart."""
-    cells = [upper.cell(place) for place in range(max(len(upper.cells), max(columns) + 1))]
-    for left, place in pairwise(sorted(columns)):
-        cells[place] = cells[place] or cells[left]  # a merged cell is written once
-    upper = upper._replace(cells=cells)
-    pairs = {(upper.cell(place), lower.cell(place)) for place in columns}
-    variables, units = ({pair[level] for pair in pairs} for level in (0, 1))
-    complete = len(pairs) == len(columns) and "" not in variables and not lower.after_blank
-    return [upper, lower] if complete and max(len(variables), len(units)) < len(pairs) else []
-
-
-def _undated(sheet: Sheet) -> list[Table]:
+def _undated(sheet: Sheet, names: list[Row], across: bool = False) -> list[Table]:
     """Take the first full row for the names, and all below it but the closing notes for data."""
-    rows = sheet.rows
-    filled = Counter(row.filled for row in rows if row.filled > 1)
+    sample = sheet.sample(np.arange(len(sheet)))
+    filled = Counter(row.filled for row in sample if row.filled > 1)
     usual = filled.most_common(1)[0][0] if filled else 1
-    full = (len(row.cells) >= usual and row.filled + (not row.cells[0]) > usual / 2 for row in rows)
-    start = list(full).index(True)
-    end = len(rows)
-    for place in range(len(rows) - 1, start + 1, -1):
-        if rows[place].filled > 1 or usual == 1:
+    if not names:
+        full = [
+            row
+            for row in sheet.top
+            if len(row.cells) >= usual and row.filled + (not row.cells[0]) > usual / 2
+        ] or sheet.top
+        # Details such as "Source,Us" are set off by an empty line, or are narrower than the names.
+        names = [next((x for x in full[:10] if _heads_data(x, sheet, usual)), full[0])]
+    start = int(np.searchsorted(sheet.lines, names[-1].line)) + 1
+    end = len(sheet)
+    for place in range(len(sheet) - 1, max(start, len(sheet) - 1000), -1):
+        row = sheet.row(place)
+        if row.filled > 1 or usual == 1:
             break
-        if rows[place].after_blank:
+        # A last row with one cell is data if that is a number, or else if it has its separators.
+        if row.after_blank or across or (len(row.cells) == 1 and not is_number(row.text)):
             end = place
-    body = rows[start + 1 : end]
-    return [Table(sheet, [rows[start]], None, body, rows[:start], rows[end:])] if body else []
+    header = given_header(names, set(range(len(names[-1].cells))))
+    above, below = sheet.rows(range(start - len(names))), sheet.rows(range(end, len(sheet)))
+    body = [np.arange(start, end)]
+    return [Table(sheet, header, body, above, below, across=across)] if start < end else []
+
+
+def _heads_data(row: Row, sheet: Sheet, usual: int) -> bool:
+    """Tell whether a row is as full as the data, or else is directly followed by a full row."""
+    following = next((each for each in sheet.top if each.line > row.line), None)
+    if following is None:
+        return False
+    narrower = row.filled + (not row.cells[0]) < min(usual, following.filled)
+    return not (narrower and not any(map(is_number, following.cells)) and row.filled <= 2)
+
+
+def check_dated(table: Table, request: Request) -> None:
+    """Refuse a table whose dates were not found, though a name or an option says it has some."""
+    names = table.header.levels[0].cells
+    if table.across or request.time is False:
+        return
+    if table.dates is None:
+        meant = request.time_columns or list(filter(names_dates, names))
+    elif table.weights and table.weights[table.dates].doubtful:
+        meant = [x for j, x in enumerate(names) if names_plainly(x) and j not in table.weights]
+    else:
+        return
+    if meant and meant[0] in names:
+        example = table.sheet.row(table.runs[0][0]).cell(names.index(meant[0]))
+        raise unreadable_dates(meant[0], example)
 
 
 def choose_table(tables: list[Table], choice: int | str) -> Table:
     """Pick a table by its position, or by words that only its title has."""
     if isinstance(choice, str):
-        matches = [table for table in tables if table.title.casefold() == choice.casefold()]
-        matches = matches or [each for each in tables if choice.casefold() in each.title.casefold()]
-        if len(matches) == 1:
-            return matches[0]
+        words = choice.casefold()
+        for matches in (
+            [table for table in tables if words == table.titles[0].casefold()],
+            [table for table in tables if words in table.titles[0].casefold()],
+            [table for table in tables if words in table.titles[1].casefold()],
+        ):
+            if len(matches) == 1:
+                return matches[0]
     elif -len(tables) <= choice < len(tables):
         return tables[choice]
     raise DataError(f"table={choice!r} does not pick out one table from {contents(tables)}.")
@@ -262,5 +302,9 @@ def choose_table(tables: list[Table], choice: int | str) -> Table:
 
 def contents(tables: list[Table]) -> str:
     """List the tables for a message."""
-    titles = [table.title or f"line {table.header[0].line}" for table in tables]
+    titles = [
+        (short if len(full) > 60 else full) or f"line {table.header.lines[0]}"
+        for table in tables[:30]
+        for short, full in [table.titles]
+    ]
     return ", ".join(f"{place} ({title[:60]})" for place, title in enumerate(titles))

@@ -139,6 +139,9 @@ def test_choosing_among_columns_of_dates(read):
 
 
 def test_a_table_without_dates(read):
-    frame = read('Members\n\nSymbol,Name,Founded\nNA,"A, Inc.",1859\nB,Bee 2000,1999\n\nBy us\n')
+    content = 'Members\n\nSymbol,Name,Founded\nNA,"A, Inc.",1859\nB,Bee 2000,1999\n\nBy us\n'
+    with pytest.warns(SREWarning, match="No dates were found.*time=False"):
+        frame = read(content)
+    pd.testing.assert_frame_equal(read(content, time=False), frame)
     expected = {"Symbol": ["NA", "B"], "Name": ["A, Inc.", "Bee 2000"], "Founded": [1859, 1999]}
     pd.testing.assert_frame_equal(frame, pd.DataFrame(expected))

@@ -1,0 +1,101 @@
+"""The options of ``read_table``, checked once and handed to each step."""
+
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from sre.exceptions import DataError, check_choice, suggestion
+from sre.memory import check_memory
+
+MAX_BYTES = 4_000_000_000
+MAX_CELLS = 500_000_000
+FREQUENCIES = {"Y": "years", "H": "half-years", "Q": "quarters", "M": "months", "D": "days"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller said of the file. `read_table` describes the fields."""
+
+    table: int | str | None = None
+    sheet: int | str | None = None
+    time: Any = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    frequency: str | None = None
+    labels: Any = ()
+    decimal: str | None = None
+    na_values: Any = None
+    suffixes: Mapping[str, float] = field(default_factory=dict)
+    text: Any = ()
+    header_lines: Collection[int] = ()
+    skip_lines: Collection[int] = ()
+    sep: str | None = None
+    encoding: str | None = None
+    max_bytes: float | None = None
+    max_cells: float | None = None
+
+    @property
+    def time_columns(self) -> list[str]:
+        """The columns that were named as holding the dates."""
+        return [] if self.time is False else [str(name) for name in as_list(self.time)]
+
+    def check_cells(self, rows: int, columns: float) -> None:
+        """Refuse a table that is over the limit, or too large for the memory."""
+        limit = self.max_cells or MAX_CELLS
+        if rows * columns > limit:
+            raise DataError(
+                f"The table has {rows:,} rows of {columns:,.0f} cells, more than the limit of "
+                f"{limit:,.0f} cells. If that is right, raise max_cells=."
+            )
+        check_memory(rows * (64 + 16 * columns), f"Split the file, which has {rows:,} rows.")
+
+    def refuse(self, options: str, reason: str) -> None:
+        """Refuse any of the named ``options`` that was given to a file that has no use for it."""
+        for name in options.split():
+            if getattr(self, name) not in (None, [], (), {}):
+                raise DataError(f"{reason}, so {name}= does not apply. Leave it out.")
+
+
+def make_request(**options: Any) -> Request:
+    """Check the options, and give those that may be one value or several as lists."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, valid in (("decimal", ".,"), ("frequency", FREQUENCIES)):
+        if name in given:
+            check_choice(name, given[name], valid)
+    if len(sep := given.get("sep", ",")) != 1 or sep in '"\r\n\0':
+        raise ValueError(f"sep must be one character, not {sep!r}. For runs of blanks pass ' '.")
+    if not isinstance(given.get("skip_lines", ()), Iterable):
+        raise ValueError("skip_lines takes a list of line numbers, such as [1, 2] or range(1, 3).")
+    for name in ("text", "labels", "header_lines", "skip_lines", "na_values"):
+        if name in given:
+            given[name] = as_list(given[name])
+    for name in ("header_lines", "skip_lines"):
+        # pandas counts from 0, so a 0 shows that every number is one off.
+        if not all(isinstance(line, Integral) and int(line) > 0 for line in given.get(name, ())):
+            raise ValueError(f"{name} takes line numbers, counted from 1 as in an editor.")
+    for name in ("max_bytes", "max_cells"):
+        if not (isinstance(given.get(name, 1), Real) and given.get(name, 1) > 0):
+            raise ValueError(f"{name} must be a positive number, such as 1e10.")
+    factors = given.get("suffixes", {})
+    if not isinstance(factors, Mapping) or not all(isinstance(x, Real) for x in factors.values()):
+        raise ValueError("suffixes gives the factor of each, as in {'m': 1e6, 'kg': 1}.")
+    if given.get("dayfirst", True) not in (True, False):
+        raise ValueError(f"dayfirst is True or False, not {given['dayfirst']!r}.")
+    return Request(**given)
+
+
+def as_list(values: Any) -> list[Any]:
+    """Make a list of none, one or several values. Text and mappings count as one."""
+    if values is None:
+        return []
+    several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+    return list(values) if several else [values]
+
+
+def check_columns(option: str, names: Iterable[Hashable], columns: Collection[Hashable]) -> None:
+    """Refuse an option that names a column which the table lacks."""
+    for name in names:
+        if name not in columns:
+            hint = suggestion(name, columns)
+            raise DataError(f"There is no column {name!r} for {option}=. {hint}")

@@ -1,0 +1,161 @@
+"""Excel workbooks as sheets. Only cells that hold something take memory."""
+
+import io
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sre.exceptions import DataError, listing, suggestion
+from sre.files.cells import INVISIBLE, Cells, Places, Row, Sheet, StoredNumber, tidy
+from sre.files.packing import ZIP
+from sre.files.request import Request
+
+WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
+_VISIBLE = dict.fromkeys(map(ord, INVISIBLE))
+_MAC_DAY_ZERO = "1904-01-01"
+# The empty cells to the left of stray ones, which are tolerated up to this many.
+_MAX_PADDING = 5_000_000
+
+
+class WorkbookSheet(Sheet):
+    """One named sheet, given as the cells of each line."""
+
+    def __init__(self, name: str, records: Iterable[list[str]], request: Request) -> None:
+        self.name = name
+        self._rows: list[Row] = []
+        skip, previous, size, filled = set(request.skip_lines), -1, 0, 0
+        for line, cells in enumerate(records, start=1):
+            while cells and not cells[-1]:
+                cells.pop()
+            if not cells or line in skip:
+                continue
+            self._rows.append(Row(line, cells, line > previous + 1))
+            previous, size, filled = line, size + len(cells), filled + self._rows[-1].filled
+            if size > (request.max_cells or _MAX_PADDING + 100 * filled):
+                raise DataError(
+                    f"Sheet {name!r} reaches out to {_address(line, len(cells))}, and is over the "
+                    "limit on cells. Clear any stray cells, or raise max_cells=."
+                )
+        # A sheet has no line ends, so rows are as long as most are, or as the one above them.
+        widths = [len(row.cells) for row in self._rows if row.filled > 1]
+        self._width = int(np.quantile(widths, 0.75, method="lower")) if widths else 1
+        request.check_cells(len(self._rows), self._width)
+        self.lines = np.array([row.line for row in self._rows], dtype=int)
+        self.widths = np.array([max(len(row.cells), self._width) for row in self._rows], dtype=int)
+
+    def row(self, place: int) -> Row:
+        row = self._rows[place]
+        return row._replace(cells=row.cells + [""] * (self._width - len(row.cells)))
+
+    def read(
+        self,
+        places: Places,
+        texts: Collection[int],
+        numbers: Collection[int] = (),
+        markers: Collection[str] = (),
+        decimal: str = ".",
+    ) -> dict[int, Any]:
+        rows = [self._rows[place] for place in places]
+        columns = {}
+        for column in [*texts, *numbers]:
+            # A stored 1.234 and a typed one are equal as text, but may be different numbers.
+            seen: dict[tuple[type, str], int] = {}
+            cells = (row.cell(column) for row in rows)
+            codes = [seen.setdefault((type(cell), cell), len(seen)) for cell in cells]
+            columns[column] = Cells(np.array(codes, dtype=np.intp), [cell for _, cell in seen])
+        return columns
+
+
+def read_workbook(content: bytes, request: Request) -> list[Sheet]:
+    """Return the sheet that was asked for, or else all."""
+    try:
+        modern = content.startswith(ZIP) and b"xl/workbook.bin" not in content
+        return list((_read_xlsx if modern else _read_binary)(content, request))
+    except DataError:
+        raise
+    except Exception as error:  # each engine has errors of its own
+        raise DataError(f"The file cannot be opened as an Excel workbook ({error!r}).") from error
+
+
+def _chosen(names: list[Any], sheet: str | int | None) -> list[Any]:
+    if sheet is None or sheet in names:
+        return names if sheet is None else [sheet]
+    if isinstance(sheet, int) and 0 <= sheet < len(names):
+        return [names[sheet]]
+    raise DataError(f"There is no sheet={sheet!r}. {suggestion(sheet, names)}")
+
+
+def _read_binary(content: bytes, request: Request) -> Iterator[Sheet]:
+    with pd.ExcelFile(io.BytesIO(content)) as file:
+        for name in _chosen(file.sheet_names, request.sheet):
+            frame = file.parse(name, header=None, dtype=object, na_filter=False)
+            records = ([_spell(value) for value in row] for row in frame.to_numpy().tolist())
+            sheet = WorkbookSheet(name, records, request)
+            if getattr(file.book, "datemode", 0):
+                sheet.day_zero = _MAC_DAY_ZERO
+            yield sheet
+
+
+def _read_xlsx(content: bytes, request: Request) -> Iterator[Sheet]:
+    with closing(_open(content, results=False)) as book:
+        for name in _chosen([each.title for each in book.worksheets], request.sheet):
+            formulas: dict[tuple[int, int], Any] = {}
+            sheet = WorkbookSheet(name, _records(book[name], formulas), request)
+            # openpyxl gives either the formulas or their stored results, so these take two passes.
+            if formulas:
+                with closing(_open(content, results=True)) as computed:
+                    sheet = WorkbookSheet(name, _records(computed[name], formulas), request)
+                sheet.doubts = _uncomputed(formulas)
+            if book.epoch.year == 1904:
+                sheet.day_zero = _MAC_DAY_ZERO
+            yield sheet
+
+
+def _open(content: bytes, results: bool) -> Any:
+    from openpyxl import load_workbook
+
+    return load_workbook(io.BytesIO(content), read_only=True, data_only=results, keep_links=False)
+
+
+def _records(sheet: Any, formulas: dict[tuple[int, int], Any]) -> Iterator[list[str]]:
+    """Yield each line's cells, and keep in ``formulas`` what those with a formula hold."""
+    sheet.reset_dimensions()  # or every row is padded out to the farthest cell
+    for line, row in enumerate(sheet.iter_rows(), start=1):
+        cells = [""] * len(row)
+        for column, cell in enumerate(row):
+            if cell.data_type == "f" or (formulas and (line, column + 1) in formulas):
+                formulas[line, column + 1] = "" if cell.data_type == "str" else cell.value
+            if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
+                cells[column] = str(cell.value).zfill(len(cell.number_format))
+            elif cell.value is not None:
+                cells[column] = _spell(cell.value)
+        yield cells
+
+
+def _uncomputed(formulas: Mapping[tuple[int, int], Any]) -> list[str]:
+    """Warn of formulas that a program wrote and no spreadsheet has worked out."""
+    absent = [place for place, result in formulas.items() if result is None]
+    state = "have no stored result, and were read as missing"
+    if not absent and all(result == 0 for result in formulas.values()):
+        absent, state = list(formulas), "all have the stored result 0, as if never worked out"
+    cells = listing(_address(*place) for place in absent)
+    advice = "Open the workbook in a spreadsheet, let it calculate, and save it."
+    return [f"The formulas in {cells} {state}. {advice}"] if absent else []
+
+
+def _address(line: int, column: int) -> str:
+    from openpyxl.utils import get_column_letter
+
+    return f"{get_column_letter(column)}{line}"
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, float):
+        if value.is_integer() and abs(value) < 2**53:
+            return str(int(value))
+        return "" if pd.isna(value) else StoredNumber(value)
+    return tidy(str(value).translate(_VISIBLE))
