@@ -1,11 +1,12 @@
 """Tables of other libraries as pandas objects, so that their labels are kept."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sre.formula.clock import timeliness
+from sre.formula.clock import date_columns, timeliness
 
 _UNLABELLED = "sre: the rows have no labels"
 
@@ -29,6 +30,8 @@ def to_pandas(values: Any, dates_to_index: bool = True) -> Any:
         and getattr(values, "ndim", 0) in (1, 2)
     ):
         return _from_xarray(values)
+    if library == "xarray" and dates_to_index and isinstance(values, Mapping):
+        return values.to_dataframe()[list(values)]  # type: ignore[attr-defined]
     if library == "polars":
         values = values.collect() if hasattr(values, "collect") else values
         if not hasattr(values, "columns"):
@@ -44,8 +47,7 @@ def to_pandas(values: Any, dates_to_index: bool = True) -> Any:
         return values
     if not dates_to_index:
         return frame
-    texts = [name for name, dtype in frame.dtypes.items() if dtype.kind in "MO"]
-    dated = [name for name in texts if timeliness(pd.Index(frame[name], name="")) > 0]
+    dated = date_columns(frame)
     return frame.set_index(dated) if len(dated) == 1 < frame.shape[1] else _unlabelled(frame)
 
 

@@ -218,8 +218,9 @@ class _Names:
         spellings = {name: each for name, each in self._spellings.items() if name not in rows}
         named = self._terms | (spellings | self._parts | self._terms)
         groups = {name: tuple(dict.fromkeys(each)) for name, each in named.items() if each}
+        present = columns >= 0
         terms = tuple(
-            Term(name, groups[name], self._expansion(name, columns[:, groups[name]] >= 0))
+            Term(name, groups[name], self._expansion(name, present.take(groups[name], axis=1)))
             for name in self._terms
             if name in groups
         )

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from sre.exceptions import DataError, listing, warn
 from sre.formula import periods
 from sre.formula.clock import Clock
+from sre.formula.pairing import pair
 from sre.formula.periods import DAY, Frequency, Ticks
 from sre.formula.stamps import (
     are_names,
     are_row_numbers,
-    decode,
+    decoded,
     looks_like_dates,
     read_dates,
     read_labels,
@@ -24,8 +25,7 @@ from sre.formula.stamps import (
 
 __all__ = ["Calendar", "looks_like_dates", "read_dates", "show_date"]
 
-# No market closes for longer, and a month's last trading day is no further from its last day.
-_LONGEST_CLOSURE, _LONGEST_WEEKEND = 21 * DAY, pd.Timedelta(days=4)
+_LONGEST_CLOSURE = 21 * DAY  # Of a market, for a holiday.
 
 
 class Calendar:
@@ -43,6 +43,11 @@ class Calendar:
         lower frequency.
     clock : Clock, optional
         What the columns of the data say about the time of numbered rows.
+
+    Attributes
+    ----------
+    offset : dict
+        Its keys are the variables that have as many rows as the calendar, but other dates.
     """
 
     def __init__(
@@ -56,7 +61,8 @@ class Calendar:
         self._lagged: set[Hashable] = set()
         self._by_row = ""
         self._unused: dict[Hashable, pd.Index] = {}
-        self._longer: dict[Hashable, int] = {}
+        self._remarks: dict[Hashable, str] = {}
+        self.offset: dict[Hashable, None] = {}
         (self.owner, self._given), *others = indexes.items()
         labels = read_labels(self._given, self.owner)
         self._numbered = are_row_numbers(labels)
@@ -79,19 +85,18 @@ class Calendar:
         """The row of ``index`` that holds each date, or -1."""
         if index is self._given and index.equals(self.dates):
             return np.arange(len(index))
-        dates = read_labels(index, name)
-        if _kind(dates) != _kind(self.dates):
-            raise self._unpaired(dates, name, "no")
-        if dates.equals(self.dates):
-            return np.arange(len(dates))
-        rows = dates.get_indexer(self.dates)
-        if rows.min() >= 0 and len(dates) == len(rows):
-            return rows
-        frequency = self._common_frequency(dates, name)
-        if rows.max() < 0:
-            raise self._unpaired(dates, name, "no")
-        if isinstance(dates, pd.DatetimeIndex) and frequency:
-            return self._pair_periods(dates, rows, frequency, name)
+        labels = read_labels(index, name)
+        rows = pair(labels, name, self.dates, self.owner)
+        if len(labels) == len(self) and not labels.equals(self._given):
+            # Of the same length, they may have been meant to go row by row.
+            if rows.min() < 0:
+                self.offset.setdefault(name)
+            elif self._numbered and not self._clock.ordered:
+                self._remarks[name] = (
+                    f"{name} and {self.owner} have their row numbers in different orders, and are "
+                    "matched by number. To match them row by row, call reset_index(drop=True) on "
+                    "both."
+                )
         return rows
 
     def rows_by_position(self, length: int, name: Hashable) -> NDArray[np.intp]:
@@ -155,18 +160,18 @@ class Calendar:
             return
         labels = read_labels(index, name)
         if self._numbered and all(x.equals(pd.RangeIndex(len(x))) for x in (labels, self.dates)):
-            self._longer[name] = len(labels)
+            self._remarks[name] = (
+                f"{name} has {len(labels)} numbered rows and {self.owner} has {len(self)}, so its "
+                f"first {len(self)} are used. If they start at different dates, index both by date."
+            )
         inside = labels[unused & (labels > self.dates.min()) & (labels < self.dates.max())]
         if len(inside):
             self._unused[name] = inside.sort_values()
 
     def warn_of_doubts(self, fitting: bool = True) -> None:
         """Say what the data leave in doubt. A prediction without lags needs no order."""
-        for name, length in self._longer.items():
-            warn(
-                f"{name} has {length} numbered rows and {self.owner} has {len(self)}, so its first "
-                f"{len(self)} are used. If they start at different dates, index both by date."
-            )
+        for remark in self._remarks.values():
+            warn(remark)
         doubt = next(self._doubts(), None) if fitting or self._lagged else None
         if doubt:
             warn(doubt)
@@ -234,7 +239,7 @@ class Calendar:
 
     @cached_property
     def _times(self) -> pd.Index:
-        return _decoded(self.dates) if self._clock.times is None else self._clock.times
+        return decoded(self.dates) if self._clock.times is None else self._clock.times
 
     @cached_property
     def _periods(self) -> tuple[Frequency | None, Ticks | None]:
@@ -244,45 +249,6 @@ class Calendar:
         if are_names(times) or (guessed and times.dtype.kind in "iuf"):
             return None, None
         return periods.count_periods(times, self._expected)
-
-    def _common_frequency(self, dates: pd.Index, name: Hashable) -> Frequency | None:
-        if are_names(dates) or self._numbered:
-            return None
-        theirs = periods.regular_frequency(_decoded(dates.sort_values()))
-        ours = periods.regular_frequency(_decoded(self.dates))
-        if theirs and ours and theirs != ours:
-            raise DataError(
-                f"{name} is {periods.describe(theirs)} and {self.owner} is "
-                f"{periods.describe(ours)}, and series of different frequencies are not paired on "
-                "the dates that happen to coincide. Bring them to one frequency with resample: sum "
-                "or compound returns, and take the last or the mean of levels. If you do mean the "
-                f"value on the very date, reindex {name} to the dates of {self.owner}."
-            )
-        return ours and theirs
-
-    def _pair_periods(
-        self, dates: pd.DatetimeIndex, rows: NDArray[np.intp], frequency: Frequency, name: Hashable
-    ) -> NDArray[np.intp]:
-        """Pair a month's end with its last trading day, and refuse other near misses."""
-        if frequency[0] != "months" and frequency[1] != DAY:
-            return rows
-        unit = "datetime64[M]" if frequency[0] == "months" else "datetime64[D]"
-        theirs, ours = (x.tz_localize(None).to_numpy().astype(unit) for x in (dates, self.dates))
-        if len(np.unique(theirs)) < len(theirs):
-            return rows
-        same = pd.Index(theirs.astype(np.int64)).get_indexer(ours.astype(np.int64))
-        if frequency[0] == "months":
-            near = (same >= 0) & (abs(dates[same] - self.dates) <= _LONGEST_WEEKEND)
-            rows = np.where((rows < 0) & near, same, rows)
-        if (same >= 0).sum() > 1.1 * (rows >= 0).sum() + 1:
-            raise self._unpaired(dates, name, "only some of their")
-        return rows
-
-    def _unpaired(self, dates: pd.Index, name: Hashable, share: str) -> DataError:
-        return DataError(
-            f"{name} and {self.owner} have {share} dates in common: {name} has {_span(dates)} and "
-            f"{self.owner} has {_span(self.dates)}. {_remedy(dates, self.dates)}"
-        )
 
 
 _RENUMBER = (
@@ -296,42 +262,3 @@ def _in_order(labels: pd.Index) -> pd.Index:
     # So that firm2 comes before firm10.
     keys = [re.sub(r"\d+", lambda run: run[0].zfill(20), str(each)) for each in labels]
     return labels[sorted(range(len(keys)), key=keys.__getitem__)]
-
-
-def _decoded(labels: pd.Index) -> pd.Index:
-    dates = decode(labels)
-    return labels if dates is None else dates
-
-
-def _kind(dates: pd.Index) -> str:
-    if isinstance(dates, pd.DatetimeIndex):
-        return "dates" if dates.tz is None else "dates with a time zone"
-    if isinstance(dates, pd.PeriodIndex):
-        return f"periods ({dates.freqstr})"
-    return "names" if are_names(dates) else "durations" if dates.dtype.kind == "m" else "numbers"
-
-
-def _span(dates: pd.Index) -> str:
-    if are_names(dates):
-        return f"names ({listing(dates, 3)})"
-    return f"{_kind(dates)} from {show_date(dates.min())} to {show_date(dates.max())}"
-
-
-def _remedy(one: pd.Index, other: pd.Index) -> str:
-    """Name the likely reason why two indexes share no label."""
-    if not isinstance(one, pd.DatetimeIndex) or not isinstance(other, pd.DatetimeIndex):
-        same = _kind(one) == _kind(other)
-        return "Check the samples." if same else "Give both the same kind of index."
-    if str(one.tz) != str(other.tz):
-        return "Their time zones differ: remove them with tz_localize(None)."
-    one, other = one.tz_localize(None), other.tz_localize(None)
-    if one.normalize().isin(other.normalize()).any():
-        return "Their times of day differ: remove them with index.normalize()."
-    for period, code in (("month", "M"), ("quarter", "Q"), ("year", "Y")):
-        first, second = one.to_period(code), other.to_period(code)
-        if first.is_unique and second.is_unique and first.isin(second).any():
-            return (
-                f"They date a {period} differently, as with {period} starts against {period} "
-                f"ends: convert both with to_period({code!r})."
-            )
-    return "Check that the samples overlap and have the same frequency."

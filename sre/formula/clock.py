@@ -79,7 +79,8 @@ def entity_and_time(first: pd.Index, second: pd.Index) -> tuple[pd.Index, pd.Ind
 
 def find_clock(columns: Mapping[Hashable, pd.Series], strict: bool) -> Clock:
     """Read the time of numbered rows. With ``strict``, dates out of order are an error."""
-    stacked = any(_is_called(_UNIT, name) and x.nunique() > 1 for name, x in columns.items())
+    units = (x for name, x in columns.items() if _is_called(_UNIT, name))
+    stacked = any(1 < x.astype(str).nunique() < len(x) for x in units)
     found, sure = Clock(), False
     for name, ways, certain in sorted(_time_columns(columns), key=lambda each: not each[2]):
         if sure and not certain:
@@ -101,6 +102,18 @@ def find_clock(columns: Mapping[Hashable, pd.Series], strict: bool) -> Clock:
             found, sure = Clock(doubt=doubt), certain
     if sure and strict:
         raise DataError(found.doubt)
+    return found
+
+
+def date_columns(block: pd.DataFrame) -> list[Hashable]:
+    """The columns of a block that hold dates, or are named for time and hold the likes of 1990."""
+    found = []
+    for k, (name, dtype) in enumerate(zip(block.columns, block.dtypes, strict=True)):
+        if dtype.kind in "MO" or _is_called(_TIME, name):
+            labels = pd.Index(block.iloc[:50, k]).dropna()
+            coded = labels.dtype.kind in "iuf" and decode(labels) is not None
+            if coded or (dtype.kind in "MO" and len(labels) and spells_dates(labels)):
+                found.append(name)
     return found
 
 

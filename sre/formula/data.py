@@ -103,15 +103,13 @@ class Dataset:
         if isinstance(self._data, pd.DataFrame):
             return _time_candidates(self._data)
         found = {}
-        for name in self.names:
-            each = to_pandas(self._data[name])
-            if isinstance(each, pd.Series) and has_labels(each):
+        # Another kind of mapping may read a variable from a file when it is asked for it.
+        for name, each in self._data.items() if isinstance(self._data, dict) else ():
+            if isinstance(each, pd.Series):
                 if each.index.equals(index):
                     found[name] = each
-            elif getattr(each, "shape", None) == index.shape or (
-                isinstance(each, list) and len(each) == len(index)
-            ):
-                found[name] = pd.Series(np.asarray(each, dtype=object).tolist())
+            elif getattr(each, "shape", isinstance(each, list) and (len(each),)) == index.shape:
+                found[name] = pd.Series(each if isinstance(each, list) else np.asarray(each))
         return {name: x.rename(name) for name, x in found.items() if may_hold_time(name, x.dtype)}
 
     def _index(self) -> pd.Index:
@@ -244,6 +242,8 @@ def has_label(data: Any, name: Hashable) -> bool:
 def _labels(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Index | None:
     if name is None:
         return None
+    if not pd.api.types.is_hashable(name):
+        raise DataError(f"{option}= takes the name of one column, not {name!r}.")
     if not has_label(frame, name):
         valid = [*frame.columns, *filter(None, frame.index.names)]
         raise DataError(f"{option}={name!r} is not a column of the data. {suggestion(name, valid)}")

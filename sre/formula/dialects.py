@@ -1,5 +1,6 @@
 """What users of R, fixest, Stata, EViews and linearmodels write, and how it is spelt here."""
 
+import ast
 import re
 
 from sre.formula.suspects import CROSS_SECTION_MEANS
@@ -11,6 +12,8 @@ EFFECTS = (
     'cross-section means, as in "y ~ own(x) + y.mean(axis=1) + x.mean(axis=1)".'
 )
 PRODUCT = "An interaction is written a:b, and a*b is a + b + a:b."
+#: What the operators that Python reads as logic were likely meant for.
+MEANINGS = {ast.BitOr: EFFECTS, ast.BitAnd: PRODUCT, ast.BitXor: f"{POWER} {PRODUCT}"}
 
 _START = r"(?<![\w.])"
 _ADVICE = {

@@ -13,14 +13,13 @@ from sre.exceptions import DataError, FormulaError, suggestion
 from sre.formula import calls, operations
 from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset
-from sre.formula.dialects import EFFECTS, PRODUCT
+from sre.formula.dialects import MEANINGS
 from sre.formula.loader import Loader
 from sre.formula.operations import OPERATORS
 from sre.formula.scope import UNKNOWN, Memory, Scope
 from sre.formula.syntax import SELECTORS, SHIFTS, called, quoted_name, strings_in, tree, variables
 from sre.formula.variables import (
     Variable,
-    align,
     as_numbers,
     labelled,
     take_rows,
@@ -123,16 +122,18 @@ class Evaluator:
         return self.learned.state[key]
 
     def _check_bare_operator(self, node: ast.expr) -> None:
-        """Outside I(), other packages mean fixed effects by | and an interaction by &."""
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr | ast.BitAnd):
-            names = variables(node)
+        """Outside I(), other packages mean fixed effects by |, and interactions by & and ^."""
+        # A saved fit is applied as it was read.
+        if self.fitting and isinstance(node, ast.BinOp) and type(node.op) in MEANINGS:
+            names = [name for name in variables(node) if name in self.data]
+            sides = node.left, node.right
+            conditions = all(isinstance(each, ast.Compare) for each in sides)
             for name in names:
-                if name in self.data:
-                    self.loader.raw(name)
-            # A saved fit is applied as it was read.
-            if self.fitting and (len(names) < 2 or self.loader.kinds(names) != {"boolean"}):
-                advice = EFFECTS if isinstance(node.op, ast.BitOr) else PRODUCT
-                raise FormulaError(f"Cannot use {ast.unparse(node)} as a term. {advice}")
+                self.loader.raw(name)
+            if not conditions and (len(names) < 2 or self.loader.kinds(names) != {"boolean"}):
+                raise FormulaError(
+                    f"Cannot use {ast.unparse(node)} as a term. {MEANINGS[type(node.op)]}"
+                )
 
     def _variable(self, node: ast.expr, raw: bool = False) -> Variable:
         """Evaluate an expression that has to give a value for each date."""
@@ -143,7 +144,7 @@ class Evaluator:
         if isinstance(value, Variable) and len(value) and value.index.isin(dates).all():
             if not dates.is_monotonic_increasing and value.index.equals(pd.RangeIndex(len(dates))):
                 raise FormulaError(f"{ast.unparse(node)} numbers its rows anew. Keep the index.")
-            return align(value, ast.unparse(node), self.calendar)
+            return take_rows(value, value.index.get_indexer(dates), dates)
         if isinstance(node, ast.Name):
             raise self._unknown(node.id)
         raise FormulaError(f"{ast.unparse(node)} does not give one value for each date.")
@@ -260,6 +261,8 @@ class Evaluator:
         options = {each.arg or "**": self._value(each.value) for each in node.keywords}
         options |= options.pop("**", {})
         if name == "C":
+            if isinstance(getattr(node.args[0], "op", None), ast.BitXor):
+                self._check_bare_operator(node.args[0])
             labels = self._variable(node.args[0], raw=True)
             labels = self.loader.restore(labels, variables(node.args[0]))
             box = patsy.builtins.C(labels, *map(self._value, node.args[1:]), **options)

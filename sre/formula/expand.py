@@ -23,6 +23,9 @@ Integers = NDArray[np.int64]
 
 _ADVICE = "Use fewer units or lags, or own(B) in place of a whole block B."
 
+# Asking the system for its memory takes longer than building so small a design.
+_FEW_CELLS = 1_000_000
+
 _ONE_RESPONSE = (
     " A response with one column is a single series and has no unit: pick its regressor by label,"
     ' as in B["AAPL"].'
@@ -87,7 +90,9 @@ class Layout:
         """``Design.columns``, and the pool columns to repeat so that no equation has one twice."""
         columns = np.full((self._equations, len(self.rows)), -1, dtype=np.int64)
         for equations, rows, entries in self._entries:
-            columns[equations, rows] = np.maximum(columns[equations, rows], entries)
+            adjacent = rows and rows == list(range(rows[0], rows[0] + len(rows)))
+            where = slice(rows[0], rows[-1] + 1) if adjacent else rows  # Far quicker as a slice.
+            columns[equations, where] = np.maximum(columns[equations, where], entries)
         if not self._reused:
             return columns, np.empty(0, dtype=np.intp)
         order = np.argsort(columns, axis=1, kind="stable")
@@ -153,7 +158,8 @@ class Layout:
         dates = len(self._factors.evaluator.calendar)
         cells = self._equations * (len(self.rows) + rows) + dates * (len(self.pool_units) + pooled)
         # Each array is held twice while it is built.
-        check_memory(2 * 8 * cells, _ADVICE)
+        if cells > _FEW_CELLS:
+            check_memory(2 * 8 * cells, _ADVICE)
 
     def _add_pieces(
         self, pieces: tuple[Piece, ...], chosen: list[_Selection], equations: Equations

@@ -34,6 +34,7 @@ class Loader:
         self._data, self._calendar, self._units, self._fitting = data, calendar, units, fitting
         self._raw: dict[Hashable, Variable] = {}
         self._numbers: dict[Hashable, Variable] = {}
+        self._numeric: list[Hashable] = []
         self._kinds: dict[Hashable, str] = {}
 
     def raw(self, name: Hashable) -> Variable:
@@ -57,14 +58,15 @@ class Loader:
             variable = self.raw(name)
             if not is_text(variable):
                 variable = labelled(as_finite(variable, name), variable.index, units_of(variable))
+                self._numeric.append(name)
             self._numbers[name] = variable
         return self._numbers[name]
 
     def warn_of_codes(self) -> None:
         """Look for codes for missing values in the variables that were read as numbers."""
-        for name, variable in self._numbers.items():
-            if not is_text(variable):
-                check_missing_codes(np.asarray(variable), name, units_of(variable))
+        for name in self._numeric:
+            variable = self._numbers[name]
+            check_missing_codes(np.asarray(variable), name, units_of(variable))
 
     def kinds(self, names: Iterable[Hashable]) -> set[str]:
         """The given types of the variables in ``names``: ``integer``, ``boolean``, ``string``."""

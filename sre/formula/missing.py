@@ -89,6 +89,14 @@ class Sample:
         holes = [np.bitwise_or.reduce(bits[row[holed[row]]], axis=0) for row in self.columns]
         return ~responses & (np.unpackbits(np.array(holes), axis=1, count=len(pool)).T == 0)
 
+    def _gaps(self) -> str:
+        gaps = np.flatnonzero(np.diff(self.calendar.ticks) > 1)
+        if not len(gaps) or not (self.depth or self.reach):
+            return ""
+        after = listing(map(self.calendar.date_of, gaps), 3)
+        shift = "lag" if self.depth else "lead"
+        return f" The calendar has a gap after {after}, and a {shift} does not reach across a gap."
+
     def _report(self, absent: Mask, keep: Mask, lost: Mask, missing: str, helps: bool) -> None:
         calendar = self.calendar
         advice = ' With missing="by_equation" each equation keeps the dates that it has.' * helps
@@ -97,19 +105,18 @@ class Sample:
             raise DataError(
                 f"These columns are all missing on the dates of {calendar.owner}: "
                 f"{listing(dict.fromkeys(self.names[k] for k in empty))}. Remove them from the "
-                f"data or the formula.{advice}"
+                f"data or the formula.{self._gaps()}{advice}"
             )
         counts = absent[lost].sum(axis=0)
         worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         costs = listing(dict.fromkeys(f"{self.names[k]} ({counts[k]})" for k in worst))
         first = calendar.date_of(lost.argmax())
         causes = f"The first is {first}. Most are missing in {costs}."
-        gaps = np.flatnonzero(np.diff(calendar.ticks) > 1) if self.depth or self.reach else ()
-        if len(gaps):
-            after = listing(map(calendar.date_of, gaps), 3)
-            shift = "lag" if self.depth else "lead"
+        causes += self._gaps()
+        if calendar.offset:
             causes += (
-                f" The calendar has a gap after {after}, and a {shift} does not reach across a gap."
+                f" {listing(calendar.offset)} and {calendar.owner} are equally long but are "
+                "matched by label, not row by row: for a lag, use lag() or shift()."
             )
         coarser = calendar.frequency_of(keep)
         if coarser and calendar.frequency and coarser != calendar.frequency:

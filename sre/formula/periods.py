@@ -80,7 +80,7 @@ def seconds_apart(times: pd.Index) -> NDArray[np.float64]:
     """The time from each date or duration to the next."""
     if isinstance(times, pd.PeriodIndex):
         times = times.to_timestamp()
-    return np.asarray((times[1:] - times[:-1]).total_seconds())
+    return np.diff(times.asi8) / (np.timedelta64(1, "s") / np.timedelta64(1, times.unit))
 
 
 def _count_seconds(times: pd.Index, expected: float) -> tuple[Frequency | None, Ticks | None]:

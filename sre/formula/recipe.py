@@ -60,8 +60,9 @@ class Factors:
     def is_category(self, factor: Factor) -> bool:
         """Whether the factor is coded by contrasts."""
         variable, origin = self._evaluate(factor)
-        declared = bool(origin.category) or has_categories(variable)
-        return self.evaluator.remember(f"the type of {factor.key}", lambda: declared)
+        return self.evaluator.remember(
+            f"the type of {factor.key}", lambda: bool(origin.category) or has_categories(variable)
+        )
 
     def check_groups(self, product: Sequence[Factor]) -> None:
         """Refuse categories that, alone or together, give each date a level of its own."""

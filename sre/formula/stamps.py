@@ -163,6 +163,12 @@ def decode(numbers: pd.Index) -> pd.Index | None:
     return None
 
 
+def decoded(labels: pd.Index) -> pd.Index:
+    """The dates that the labels stand for, or else the labels."""
+    dates = decode(labels)
+    return labels if dates is None else dates
+
+
 def readings(labels: pd.Index) -> Iterator[pd.Index]:
     """Each way in which all of the labels can be read as dates: 1/2/2015 has two."""
     texts = labels.astype(str).str.upper().str.replace(r"\W+", " ", regex=True).str.strip()

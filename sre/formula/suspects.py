@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError, FormulaError, listing, warn
-from sre.formula.clock import timeliness
-from sre.formula.stamps import are_row_numbers
+from sre.formula.clock import date_columns, timeliness
+from sre.formula.stamps import are_row_numbers, show_date
 from sre.formula.variables import Floats
 
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
@@ -31,18 +31,24 @@ def check_layout(table: Any, name: Hashable) -> None:
                 f"{name} is square and symmetric, like a correlation matrix or covariance matrix. "
                 "Pass the observations themselves, with a row for each date."
             )
-    if isinstance(table, pd.DataFrame) and not isinstance(table.index, pd.MultiIndex):
-        across = timeliness(table.columns[:20].rename(None))
-        # Numbers such as 2001 are years beside named rows, but codes of units beside row numbers.
-        if (
-            across > are_row_numbers(table.index)
-            and table.shape[1] > 2
-            and timeliness(table.index) <= 0
-        ):
-            warn(
-                f"{name} has dates as its columns ({listing(table.columns, 2)}), so each date gets "
-                f"an equation. For a row for each date, pass its transpose, {name}.T."
-            )
+    if not isinstance(table, pd.DataFrame) or isinstance(table.index, pd.MultiIndex):
+        return
+    if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) or timeliness(table.index) > 0:
+        return
+    numbered = are_row_numbers(table.index)
+    # Dates that are no numbers are refused when they are read.
+    dated = [x for x in date_columns(table) if table[x].dtype.kind in "iuf"] if numbered else []
+    if dated:
+        warn(
+            f"The column {dated[0]} of {name} looks like dates, but gets an equation, and the rows "
+            f"are taken as they stand. Move it to the index, as with set_index({dated[0]!r})."
+        )
+    # Numbers such as 2001 are years beside named rows, but codes of units beside row numbers.
+    if table.shape[1] > 2 and timeliness(table.columns[:20].rename(None)) > numbered:
+        warn(
+            f"{name} has dates as its columns, from {show_date(table.columns[0])} on, so each date "
+            f"gets an equation. For a row for each date, pass its transpose, {name}.T."
+        )
 
 
 def check_missing_codes(values: Floats, name: Hashable, units: pd.Index | None) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sre.exceptions import DataError, listing
 from sre.formula.adapters import has_labels, to_pandas
 from sre.formula.calendar import Calendar
-from sre.formula.stamps import show_date
+from sre.formula.stamps import show_date, spells_dates
 
 Floats: TypeAlias = NDArray[np.float64]
 #: A single series, or a block with a column for each unit.
@@ -138,8 +138,10 @@ def is_text(variable: Variable) -> bool:
     values = np.asarray(variable)
     if values.dtype != object:
         return values.dtype.kind in "mM"
-    present = pd.unique(values[pd.notna(values)])
-    return len(present) > 0 and all(np.isnan(_number(value)) for value in present)
+    present = values[pd.notna(values)]
+    if not len(present) or not np.isnan(_number(present[0])):
+        return False
+    return all(np.isnan(_number(value)) for value in pd.unique(present))
 
 
 def as_numbers(variable: Variable, name: Hashable) -> Floats:
@@ -159,6 +161,8 @@ def as_numbers(variable: Variable, name: Hashable) -> Floats:
         advice = "Convert it, or replace it with NaN if it marks a missing value."
         if is_text(variable):
             advice = "Convert the column or, if it holds categories, wrap it in C() in the formula."
+        elif spells_dates(pd.Index(values[text][:50])):
+            advice = "If that column holds the dates, move it to the index with set_index."
         raise DataError(f"{_first_cell(variable, text, name)}, which is not a number. {advice}")
     return numbers
 

@@ -29,6 +29,8 @@ def typed():
         ("I(i^b)", "I(x**2)"),
         ("x + x^2", "I(x**2)"),
         ("(x + z)^2", "(a + b)**2"),
+        ("I(b == 1) ^ flag", "a:b"),
+        ("C(flag ^ b)", "a:b"),
         ("x | b", "no parts after |"),
         ("flag | b + a", "no parts after |"),
         ("x + (1 | b)", "no parts after |"),
@@ -169,6 +171,10 @@ def test_data_that_look_like_something_else():
         design_from_formula("r ~ others(r)", {"r": np.cov(r.T)})
     with warns("dates as its columns"):
         design_from_arrays(r.T, B.T.add_prefix("B"))
+    with warns("column year of endog looks like dates"):
+        design_from_arrays(flat()[["y"]].assign(year=range(2020, 1996, -1)), flat().x)
+    with raises(DataError, "move it to the index"):
+        as_blocks(y=r.reset_index())
     B.iloc[3, 2] = -99.99
     with warns("-99.99 looks like a code for a missing value in B[KO]"):
         design_from_formula("r ~ B", {"r": r, "B": B})
@@ -211,6 +217,8 @@ def test_xarray_is_matched_by_its_coordinates():
     arrays["vix"] = xr.DataArray(data["vix"], dims="time")
     expected = design_from_formula(FORMULA, data)
     assert_same(design_from_formula(FORMULA, xr.Dataset(arrays)), expected)
+    block = arrays["B"].to_dataset("stock")
+    assert_same(design_from_formula(FORMULA, data | {"B": block}), expected)
     assert_same(
         design_from_formula(FORMULA, xr.Dataset(arrays), entity="stock", time="time"), expected
     )

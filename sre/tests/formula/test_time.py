@@ -224,6 +224,14 @@ def test_numbered_rows_of_different_lengths():
     assert len(design_of("y ~ lag(y) + x", as_blocks(y=y[:20], x=y), "drop").dates) == 19
 
 
+def test_rows_that_may_have_been_meant_by_position():
+    y = counting().y
+    with warns("row numbers in different orders"):
+        assert steps(design_from_arrays(y, y[::-1].rename("x"))) == {0}
+    with warns("exog and endog are equally long but are matched by label"):
+        design_from_arrays(y.set_axis(MONTHS)[1:], -y.set_axis(MONTHS).rename("x")[:-1])
+
+
 def test_new_data_of_another_frequency():
     recipe = design_from_formula(LAG, counting(MONTHS)).recipe
     with warns("new data are daily and those of the fit were monthly"):
