@@ -128,9 +128,16 @@ class Calendar:
         ticks = self._periods[1]
         return np.arange(len(self)) if ticks is None else ticks
 
-    def frequency_of(self, rows: NDArray[np.bool_]) -> Frequency | None:
-        """The frequency that some of the dates show by themselves."""
-        return periods.regular_frequency(self._times[rows]) if self.frequency else None
+    def coarser(self, rows: NDArray[np.bool_]) -> str:
+        """A sentence, if some of the dates have a lower frequency than all of them."""
+        own = self.frequency
+        theirs = own and periods.regular_frequency(self._times[rows])
+        if not (own and theirs and periods.differ(own, theirs)):
+            return ""
+        return (
+            f" The rest are {periods.describe(theirs)} and the calendar is "
+            f"{periods.describe(own)}: if the series differ in frequency, resample them to one."
+        )
 
     def date_of(self, row: int | np.integer) -> str:
         """The date of a row, for a message."""
@@ -188,12 +195,7 @@ class Calendar:
             return
         frequency, ticks = self._periods
         expected = self._expected
-        if (
-            expected
-            and frequency
-            and expected != frequency
-            and "numbers" not in expected + frequency
-        ):
+        if expected and frequency and periods.differ(expected, frequency):
             yield (
                 f"The new data are {periods.describe(frequency)} and those of the fit were "
                 f"{periods.describe(expected)}, so a lag does not mean the same."

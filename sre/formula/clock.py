@@ -8,7 +8,7 @@ import pandas as pd
 
 from sre.exceptions import DataError, warn
 from sre.formula.periods import month_numbers
-from sre.formula.stamps import decode, looks_like_dates, read_dates, readings, spells_dates
+from sre.formula.stamps import YEARS, decode, looks_like_dates, read_dates, readings, spells_dates
 
 _TIME = re.compile(
     r".*(date|dt)s?|(.*[ _])?(t|time(stamp)?|period|f?year|yr|quarter|qtr|month|week|day|wave)s?"
@@ -18,6 +18,7 @@ _UNIT = re.compile(
     r"(.*_)?(id|entity|unit|firm|company|ticker|symbol|permno|gvkey|cusip|isin|stock|asset|fund|"
     r"bank|country|state|region|county|city|industry|individual|person|i|nr)(_?(id|code|name))?"
 )
+_INDEX = re.compile(r"index|obs|unnamed: \d+")
 _YEAR = re.compile(r"year|yr")
 _PARTS = {"month": 1, "mon": 1, "quarter": 3, "qtr": 3}
 
@@ -119,9 +120,8 @@ def date_columns(block: pd.DataFrame) -> list[Hashable]:
 
 def may_hold_time(name: Hashable, dtype: object) -> bool:
     """Whether a column is worth a look by `find_clock`."""
-    return getattr(dtype, "kind", "O") not in "fbc" or any(
-        _is_called(pattern, name) for pattern in (_TIME, _UNIT)
-    )
+    named = any(_is_called(pattern, name) for pattern in (_TIME, _UNIT, _INDEX))
+    return named or getattr(dtype, "kind", "O") not in "fbc"
 
 
 def _time_columns(
@@ -147,7 +147,9 @@ def _time_columns(
                 yield name, list(readings(labels)), False
         elif _is_called(_YEAR, name) and (months := _with_months(column, parts)) is not None:
             yield name, [months], False
-        elif (dates := decode(labels)) is not None and (called or labels[0] > 10**5):
+        elif (dates := decode(labels)) is not None and (
+            called or labels[0] > 10**5 or _is_called(_INDEX, name)
+        ):
             yield name, [dates], False
         elif called and _counts_periods(labels):
             yield name, [labels], False
@@ -174,4 +176,6 @@ def _counts_periods(numbers: pd.Index) -> bool:
     cyclic = re.search("quarter|qtr|month|week|day", str(numbers.name).lower())
     if (cyclic and not numbers.is_unique) or len(distinct) < 3:
         return False
+    if YEARS[0] <= distinct.min() and distinct.max() <= YEARS[1]:
+        return True
     return distinct.max() - distinct.min() < 4 * len(distinct) and not (distinct % 1 != 0).any()

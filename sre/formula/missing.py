@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from sre.exceptions import DataError, MissingDataWarning, listing, warn
 from sre.formula.calendar import Calendar
-from sre.formula.periods import describe
 from sre.formula.variables import Floats
 
 MISSING = ("drop", "raise", "by_equation")
@@ -60,7 +59,7 @@ class Sample:
         # Ragged responses are what the option is for. A hole that costs every equation is news.
         keep = np.asarray(used.any(axis=1))
         lost &= ~keep
-        if keep.any() and self.calendar.frequency_of(keep) in (None, self.calendar.frequency):
+        if keep.any() and not self.calendar.coarser(keep):
             equations = len(self.columns)
             users = np.bincount(self.columns[self.columns >= 0], minlength=self.pool.shape[1])
             lost &= ~absent[:, :equations].all(axis=1)
@@ -118,13 +117,7 @@ class Sample:
                 f" {listing(calendar.offset)} and {calendar.owner} are equally long but are "
                 "matched by label, not row by row: for a lag, use lag() or shift()."
             )
-        coarser = calendar.frequency_of(keep)
-        if coarser and calendar.frequency and coarser != calendar.frequency:
-            causes += (
-                f" The rest are {describe(coarser)} and the calendar is "
-                f"{describe(calendar.frequency)}: if the series differ in frequency, resample them "
-                "to one before you join them."
-            )
+        causes += calendar.coarser(keep)
         rows = f"{lost.sum()} of {len(calendar)} rows"
         if missing == "raise":
             raise DataError(

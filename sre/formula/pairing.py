@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sre.exceptions import DataError, listing
-from sre.formula.periods import DAY, Frequency, describe, regular_frequency
-from sre.formula.stamps import are_names, decoded, show_date
+from sre.formula.periods import DAY, Frequency, describe, differ, regular_frequency
+from sre.formula.stamps import are_names, are_row_numbers, decoded, show_date
 
 # A month's last trading day is no further from its last day.
 _LONGEST_WEEKEND = pd.Timedelta(days=4)
@@ -31,7 +31,7 @@ def pair(theirs: pd.Index, name: Hashable, ours: pd.Index, owner: Hashable) -> N
     if rows.min() >= 0 and len(theirs) == len(ours):
         return rows
     other, own = _frequency(theirs), _frequency(ours)
-    if other and own and other != own:
+    if other and own and differ(other, own):
         raise DataError(
             f"{name} is {describe(other)} and {owner} is {describe(own)}, and series of different "
             "frequencies are not paired on the dates that happen to coincide. Bring them to one "
@@ -53,7 +53,8 @@ def pair(theirs: pd.Index, name: Hashable, ours: pd.Index, owner: Hashable) -> N
 
 
 def _frequency(labels: pd.Index) -> Frequency | None:
-    return None if are_names(labels) else regular_frequency(decoded(labels.sort_values()))
+    timeless = are_names(labels) or are_row_numbers(labels)
+    return None if timeless else regular_frequency(decoded(labels.sort_values()))
 
 
 def _in_same_period(theirs: pd.Index, ours: pd.Index, frequency: Frequency) -> NDArray[np.intp]:

@@ -107,7 +107,7 @@ def parse(text: str, scope: Scope, data: Dataset) -> Formula:
         model = algebra.eval(root, require_evalexpr=False)
     except patsy.PatsyError as error:
         raise FormulaError(f"Cannot read the formula: {error}") from None
-    _check_hyphens(text, list(algebra.parts), data)
+    _check_odd_names(text, list(algebra.parts), data)
     if not model.lhs_termlist or any(len(term.factors) != 1 for term in model.lhs_termlist):
         raise FormulaError(
             f'The formula {text!r} needs responses to the left of ~, as in "y ~ x" or '
@@ -179,8 +179,9 @@ def quoting_advice(text: str, data: Dataset) -> str:
     return ""
 
 
-def _check_hyphens(text: str, factors: list[str], data: Dataset) -> None:
-    """``Mkt-RF`` is valid and means ``Mkt`` without ``RF``, which nobody intends."""
-    for name in re.findall(r"[\w.]+(?:-[\w.]+)+", unquoted(text)):
-        if name in data and not any(name.replace("-", " - ") in code for code in factors):
-            raise FormulaError(f"In a formula, the minus sign of {name} removes a term.")
+def _check_odd_names(text: str, factors: list[str], data: Dataset) -> None:
+    """``Mkt-RF``, ``P/E`` and ``price.index`` are valid, but not as the variables so named."""
+    for name in re.findall(r"[\w.]+(?:[-/.][\w.]+)+", unquoted(text)):
+        computed = re.sub("([-/])", r" \1 ", name)
+        if name in data and (computed == name or not any(computed in code for code in factors)):
+            raise FormulaError(f"In a formula, the sign in {name} is an operator.")

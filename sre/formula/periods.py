@@ -27,7 +27,12 @@ _NAMES: dict[Frequency, str] = {
 
 def describe(frequency: Frequency) -> str:
     """``monthly``, or ``every 300 seconds``."""
-    return _NAMES.get(frequency, f"every {frequency[1]:g} {frequency[0]}")
+    unit, size = frequency
+    if unit == "numbers":
+        return f"numbered in steps of {size:g}"
+    if unit == "seconds" and size > DAY:
+        unit, size = "days", size / DAY
+    return _NAMES.get(frequency, f"every {size:g} {unit}")
 
 
 def count_periods(
@@ -56,10 +61,31 @@ def count_periods(
 
 def regular_frequency(times: pd.Index) -> Frequency | None:
     """The frequency of sorted dates, if they are enough, and regular enough, to show one."""
-    frequency, ticks = count_periods(times) if len(times) > 3 else (None, None)
-    if frequency is None or frequency[0] == "numbers":
+    if len(times) < 4:
         return None
-    return frequency if ticks is None or np.median(np.diff(ticks)) == 1 else None
+    frequency, ticks = count_periods(times)
+    if frequency:
+        return (
+            frequency
+            if frequency[1] and (ticks is None or np.median(np.diff(ticks)) == 1)
+            else None
+        )
+    if times.dtype.kind in "iuf":
+        return None
+    # Twice a month, or every 21 trading days, is a frequency too. Meetings are less regular.
+    gaps = seconds_apart(times)
+    step = float(np.median(gaps))
+    return ("seconds", step) if np.mean(np.abs(gaps - step) <= 0.15 * step) >= 0.9 else None
+
+
+def differ(one: Frequency | None, other: Frequency | None) -> bool:
+    """Whether two frequencies are both known, and clearly not the same."""
+    if not one or not other or (one[0] == "numbers") != (other[0] == "numbers"):
+        return False
+    lengths = [
+        size * (DAY * _DAYS_IN_MONTH if unit == "months" else 1) for unit, size in (one, other)
+    ]
+    return max(lengths) > 1.3 * min(lengths) > 0
 
 
 def month_numbers(dates: pd.Index) -> Ticks | None:
@@ -92,10 +118,12 @@ def _count_seconds(times: pd.Index, expected: float) -> tuple[Frequency | None, 
     if np.mean(gaps == step) < 0.5 and step != expected:
         return None, None
     counts = np.rint(gaps / step).astype(np.int64)
-    if step > DAY:
-        if step not in (7 * DAY, 14 * DAY):
-            return None, None
+    if step in (7 * DAY, 14 * DAY):
         counted = np.abs(gaps - counts * step).max() <= 3 * DAY  # A holiday moves the week's end.
+    elif step > DAY:
+        if (gaps % step).any():
+            return None, None
+        counted = True
     else:  # Only hours that run round the clock have no nights or weekends between them.
         counted = step < DAY and not (gaps % step).any() and len(gaps) >= 0.9 * counts.sum()
     return ("seconds", step), _running(counts) if counted and counts.min() > 0 else None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sre.exceptions import DataError, listing
 
@@ -139,10 +140,19 @@ def _in_own_zone(instants: pd.DatetimeIndex, texts: pd.Index) -> pd.DatetimeInde
 
 
 def decode(numbers: pd.Index) -> pd.Index | None:
-    """The dates that 1990, 19901, 199001, 19900131, 1990.1 or 1990.01 stand for, if any."""
+    """The dates that 1990, 19901, 199001, 19900131, 1990.1, 1990.01 or 1990.25 stand for."""
     if numbers.dtype.kind not in "iuf" or not len(numbers) or not YEARS[0] <= numbers[0] < 10**8:
         return None
     values = numbers.to_numpy(dtype=np.float64, na_value=np.nan)
+    dates = _from_digits(values)
+    if dates is None and YEARS[0] <= values.min() and values.max() <= YEARS[1]:
+        months = 12 * (values - 1970)  # Twelfths of a year, perhaps rounded to two decimals.
+        if np.abs(months - np.rint(months)).max() < 0.061:
+            return pd.PeriodIndex.from_ordinals(np.rint(months).astype(np.int64), freq="M")
+    return dates
+
+
+def _from_digits(values: NDArray[np.float64]) -> pd.Index | None:
     digits = len(str(int(values[0])))
     scale = next((k for k in range(3) if np.allclose((values * 10**k + 0.5) % 1, 0.5, 0)), None)
     if scale is None or (scale and digits != 4):

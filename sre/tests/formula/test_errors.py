@@ -46,6 +46,8 @@ def with_cell(block, value):
         ("r ~ I(2 * C(vix))", "C() cannot be part of a calculation"),
         ("r ~ Q(vix)", "one name in quotes"),
         ("r ~ Mkt-RF", 'write Q("Mkt-RF")'),
+        ("r ~ Mkt/RF", 'write Q("Mkt/RF")'),
+        ("r ~ Mkt.index", 'write Q("Mkt.index")'),
         ("r ~ BRK.B", 'write Q("BRK.B")'),
         ("r ~ S&P 500", 'write Q("S&P 500")'),
         ("r ~ yield", 'Q("yield")'),
@@ -66,6 +68,7 @@ def test_formula(formula, message):
     data = panel()
     data |= {"few": data["B"].iloc[:, :2], "lower": data["B"].rename(columns=str.lower)}
     odd = ["Mkt", "RF", "Mkt-RF", "BRK.B", "S&P 500", "yield", "return", "Intercept"]
+    odd += ["Mkt/RF", "Mkt.index"]
     with raises(FormulaError, message):
         design_from_formula(formula, data | dict.fromkeys(odd, data["vix"]))
 

@@ -23,6 +23,7 @@ NOTATIONS = {
     "yyyymm": ("Unnamed: 0", MONTHS.strftime("%Y%m").astype(int)),
     "yyyymmdd": ("caldt", MONTHS.strftime("%Y%m%d").astype(int)),
     "quarters": ("q", [f"Q{k % 4 + 1} {1990 + k // 4}" for k in range(30)]),
+    "fractions": ("Index", 2000 + np.arange(30) / 12),
     "years": ("year", np.arange(1980, 2010)),
 }
 notations = pytest.mark.parametrize(("name", "dates"), NOTATIONS.values(), ids=NOTATIONS)
@@ -116,6 +117,7 @@ def test_row_numbers_with_gaps_are_in_doubt_only_for_lags():
         pd.date_range("2015-01-02", periods=30, freq="W-FRI"),
         pd.period_range("2015-01-02", periods=30, freq="W"),
         pd.period_range("2000-01", periods=30, freq="3M"),
+        pd.period_range("2000-01-01", periods=30, freq="2D"),
         MONTHS.tz_localize("Europe/London").astype(str),
     ],
     ids=lambda periods: str(periods[-1]),
@@ -173,6 +175,8 @@ def test_pandas_methods_go_by_row():
         ("QS", "MS", "x is monthly and y is quarterly"),
         ("ME", "YE", "x is yearly and y is monthly"),
         ("W-FRI", "B", "x is daily and y is weekly"),
+        ("SME", "D", "x is daily and y is every 15 days"),
+        ("21B", "B", "x is daily and y is every 29 days"),
         ("D", "h", "x is hourly and y is daily"),
     ],
 )
