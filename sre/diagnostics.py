@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sre.core.arrays import Floats, Mask
-from sre.core.selection.stage import FirstStage
-from sre.core.selection.standardize import is_constant
+from sre.core.settings import FEW_ROWS, FEWEST_ROWS
 from sre.exceptions import (
     IdentificationWarning,
     InferenceWarning,
@@ -16,6 +15,7 @@ from sre.exceptions import (
 )
 from sre.formula import INTERCEPT, Design
 from sre.results import groups
+from sre.results.record import Selection
 from sre.results.targets import Targets
 
 Finding = tuple[str, type[SREWarning]]
@@ -26,9 +26,25 @@ _FEWEST_EFFECTIVE = 2.0
 _FEWEST_SPARE_ROWS = 10
 
 
-def about_the_data(design: Design, stage: FirstStage) -> Iterator[Finding]:
-    """Constant regressors, responses with nothing to explain, and random walks."""
-    constant = is_constant(design.pool)
+def about_the_data(lasso: Selection) -> Iterator[Finding]:
+    """Short samples, constant regressors, responses with nothing to explain, and random walks."""
+    design, rows = lasso.design, lasso.design.used.sum(axis=0)
+    short = np.isnan(lasso.levels)
+    if short.any():
+        yield (
+            f"These equations have too few rows and are NaN: {listing(design.equations[short])}. "
+            f"Each needs {FEWEST_ROWS}, and more than its unpenalised coefficients.",
+            IdentificationWarning,
+        )
+    rough = ~short & (rows < min(FEW_ROWS, len(design.dates)))
+    if rough.any():
+        yield (
+            f"Intervals are rough in equations with fewer than {FEW_ROWS} rows: "
+            f"{listing(design.equations[rough])}.",
+            InferenceWarning,
+        )
+    constant = np.zeros(len(design.pool_names), bool)
+    constant[design.columns[_left_out(lasso)[:, 1:]]] = True
     if constant.any():
         advice = (
             "" if design.intercept.all() else " To fit a constant, keep the formula's intercept."
@@ -38,7 +54,7 @@ def about_the_data(design: Design, stage: FirstStage) -> Iterator[Finding]:
             f"{listing(np.array(design.pool_names)[constant])}.{advice}",
             IdentificationWarning,
         )
-    exact = stage.exact
+    exact = lasso.exact & ~short
     if exact.any():
         yield (
             f"These responses are constant or fitted perfectly, so their equations are NaN: "
@@ -47,8 +63,8 @@ def about_the_data(design: Design, stage: FirstStage) -> Iterator[Finding]:
             IdentificationWarning,
         )
     walks = [
-        *design.equations[_wanders(design.endog)],
-        *np.array(design.pool_names)[_wanders(design.pool)],
+        *design.equations[wanders(design.endog)],
+        *np.array(design.pool_names)[wanders(design.pool)],
     ]
     if walks:
         yield (
@@ -58,11 +74,10 @@ def about_the_data(design: Design, stage: FirstStage) -> Iterator[Finding]:
         )
 
 
-def about_the_selection(design: Design, stage: FirstStage) -> Iterator[Finding]:
+def about_the_selection(lasso: Selection) -> Iterator[Finding]:
     """Regressors in a fit that others in it reproduce, which leaves their coefficients open."""
-    redundant = np.zeros((len(stage.fits), stage.system.width), bool)
-    for row, slots, fit in zip(redundant, stage.system.slots, stage.fits, strict=True):
-        row[slots] = fit.support & (fit.refitted == 0) & (not fit.exact)
+    design = lasso.design
+    redundant = lasso.by_slot(lambda _, fit: fit.support & (fit.refitted == 0)) == 1
     if redundant.any():
         yield (
             f"Other regressors in the fit reproduce {_regressors(design, redundant)} exactly and "
@@ -71,12 +86,11 @@ def about_the_selection(design: Design, stage: FirstStage) -> Iterator[Finding]:
         )
 
 
-def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding]:
+def about_the_inference(targets: Targets, lasso: Selection) -> Iterator[Finding]:
     """Targets without an estimate, and estimates that deserve less trust than they seem to."""
     design, found = targets.design, targets.found
     missing = targets.mask & np.isnan(targets.by_slot(found.values))
-    missing[stage.exact] = False
-    missing[:, 1:] &= ~np.append(is_constant(design.pool), False)[design.columns]
+    missing &= ~_left_out(lasso) & ~lasso.exact[:, None]
     if missing.any():
         yield (
             f"Other regressors reproduce these exactly, so their coefficients are NaN and take no "
@@ -84,7 +98,7 @@ def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding
             "or raise the penalty if you set a small one.",
             IdentificationWarning,
         )
-    crowded = len(design.dates) - found.fitted < _FEWEST_SPARE_ROWS
+    crowded = design.used.sum(axis=0)[found.equations] - found.fitted < _FEWEST_SPARE_ROWS
     if crowded.any():
         yield (
             f"Fewer than {_FEWEST_SPARE_ROWS} rows are left over after fitting "
@@ -93,7 +107,8 @@ def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding
             InferenceWarning,
         )
     yield from _persistence(targets)
-    dominated = np.square(targets.inference.scores.shares).sum(axis=1) > 1 / _FEWEST_EFFECTIVE
+    yield from _sparsity(targets)
+    dominated = targets.inference.scores.concentration > 1 / _FEWEST_EFFECTIVE
     if dominated.any():
         columns = design.columns[targets.marked(dominated)[:, 1:]]
         names = [design.pool_names[column] for column in np.unique(columns)] or [INTERCEPT]
@@ -118,6 +133,36 @@ def about_the_inference(targets: Targets, stage: FirstStage) -> Iterator[Finding
             "estimates are the edge of the search, and unreliable; try method='double-lad'.",
             InferenceWarning,
         )
+
+
+def _sparsity(targets: Targets) -> Iterator[Finding]:
+    design, dense = targets.design, targets.inference.dense
+    if dense:
+        equations, slots = np.array(dense).T
+        spare = design.used.sum(axis=0) - groups.present(design).sum(axis=1)
+        advice = (
+            "Check them with instruments='exact', which needs no sparsity but gives wider intervals"
+            if spare[equations].min() >= _FEWEST_SPARE_ROWS
+            else "Use more rows or fewer regressors (such as averages of those that are alike), "
+            "until there are two rows for each"
+        )
+        yield (
+            f"The data reject the sparsity that the intervals rest on. Many regressors together "
+            f"explain the targets {listing(groups.index(design, (equations, slots)))}, which are "
+            f"among the strongest, so their effects may be those regressors'. {advice}.",
+            InferenceWarning,
+        )
+
+
+def _left_out(lasso: Selection) -> Mask:
+    """The regressors that are constant on their equation's rows, by equation and slot."""
+    present = groups.present(lasso.design)
+    constant = np.zeros_like(present)
+    for stage in lasso.stages:
+        for j, slots in zip(stage.system.sample.equations, stage.system.slots, strict=True):
+            constant[j, 1:] = present[j, 1:]
+            constant[j, slots] = False
+    return constant
 
 
 def _persistence(targets: Targets) -> Iterator[Finding]:
@@ -147,15 +192,19 @@ def _regressors(design: Design, chosen: Mask) -> str:
     return listing(groups.slot_names(design)[chosen.any(axis=0)])
 
 
-def _wanders(data: Floats) -> Mask:
+def wanders(data: Floats) -> Mask:
     """Which columns are as smooth as a random walk. Dummies, which take two values, are exempt.
 
     Half of von Neumann's ratio estimates ``1 − ρ``, and ``n (1 − ρ)`` stays below 20 in 99 of 100
     random walks. In a short sample it often does for stationary series too, so ρ must exceed 0.9.
     """
-    steps = np.diff(data, axis=0)
-    ratio = np.einsum("tp,tp->p", steps, steps) / 2
-    smooth = ratio < min(20, 0.1 * len(data)) * data.var(axis=0)
+    known, steps = ~np.isnan(data), np.diff(data, axis=0)
+    counts = np.maximum(known.sum(axis=0), 1)
+    centred = np.where(known, data - np.nansum(data, axis=0) / counts, 0)
+    variances = np.einsum("tp,tp->p", centred, centred) / counts
+    pairs = (known[1:] & known[:-1]).sum(axis=0)
+    ratio = np.nansum(steps**2, axis=0) / 2 * (counts - 1) / np.maximum(pairs, 1)
+    smooth = (ratio < np.minimum(20, 0.1 * counts) * variances) & (pairs > 0)
     for column in np.flatnonzero(smooth):
-        smooth[column] = len(np.unique(data[:, column])) > 2
+        smooth[column] = len(np.unique(data[known[:, column], column])) > 2
     return smooth

@@ -11,18 +11,21 @@ import numpy as np
 
 from sre import diagnostics
 from sre.core.arrays import Mask
-from sre.core.debias.plan import make_plan
 from sre.core.inference.estimates import infer
 from sre.core.runtime.cluster import workers_for
 from sre.core.runtime.footprint import footprint
 from sre.core.runtime.workers import Progress, Workers
+from sre.core.selection.identities import free_identities
 from sre.core.selection.longrun import Kernel
 from sre.core.selection.penalty import Penalty, Rule
+from sre.core.selection.samples import restrict, samples_of
 from sre.core.selection.stage import best_block_size, first_stage
 from sre.core.selection.standardize import Problem, standardize
 from sre.core.settings import (
+    FEWEST_ROWS,
     BlockSize,
     Calibration,
+    InstrumentKind,
     LadSolver,
     Method,
     Seed,
@@ -40,7 +43,16 @@ from sre.results.system_results import SystemResults
 from sre.results.targets import Targets
 from sre.storage.storable import Versioned
 
-Missing = Literal["drop", "raise"]
+Missing = Literal["drop", "raise", "by_equation"]
+
+# Options of statsmodels and scikit-learn that a near spelling would send to the wrong one of ours.
+_ELSEWHERE = {
+    "alpha": "For a level use conf_int(alpha) or summary(alpha); for the LASSO's, use penalty=.",
+    "cov_type": "Standard errors always allow for heteroskedasticity and serial dependence.",
+    "cov_kwds": "Standard errors always allow for heteroskedasticity and serial dependence.",
+    "q": "The LAD methods estimate the median, and no other quantile: use method='lad-iv'.",
+    "random_state": "Use seed=.",
+}
 
 
 class SystemOfEquations(Versioned):
@@ -59,8 +71,9 @@ class SystemOfEquations(Versioned):
         For long data, the columns that hold the unit and the date.
     unpenalized : group, optional
         Regressors that are always in the fit, such as ``["vix", "lag(r)"]``.
-    missing : {"drop", "raise"}
-        Whether incomplete rows are dropped, with a warning, or are an error.
+    missing : {"drop", "raise", "by_equation"}
+        Whether incomplete rows are dropped from all equations, with a warning; are an error; or
+        are dropped only from the equations that need the missing values.
 
     Examples
     --------
@@ -116,7 +129,8 @@ class SystemOfEquations(Versioned):
         targets: Group = None,
         penalty: Rule | Penalty | float = "joint",
         block_size: BlockSize = "auto",
-        calibration: Calibration = "studentized",
+        calibration: Calibration = "spectral",
+        instruments: InstrumentKind = "auto",
         kernel: Kernel = "bartlett",
         maxlags: int | None = None,
         draws: int = 5000,
@@ -143,9 +157,14 @@ class SystemOfEquations(Versioned):
         block_size : "auto", int or list of int
             Consecutive dates in a block of the bootstrap. Of a list, the size whose penalty best
             predicts the last quarter of the dates is used.
-        calibration : {"studentized", "paper"}
-            Recompute standard errors in each draw, or follow the published procedure, whose
+        calibration : {"spectral", "studentized", "paper"}
+            How standard errors and critical values are found: from the spectra of errors and
+            instruments; from block sums, as in version 0.1; or by the published procedure, whose
             joint tests reject too often in samples of ordinary length.
+        instruments : {"auto", "exact", "lasso"}
+            What is left of each target given all other regressors, which needs more rows than
+            regressors and no sparsity; or given those that a LASSO selects. ``"auto"`` is exact
+            with two rows or more for each regressor, under the default calibration.
         kernel : {"bartlett", "uniform", "block"} or callable
             Weights for the long-run variances behind the loadings; ``"block"`` uses block sums.
             A callable takes the number of lags and returns the weights from lag 0 up.
@@ -180,14 +199,15 @@ class SystemOfEquations(Versioned):
             seed=seed,
             post_lasso=post_lasso,
             lad_solver=lad_solver,
+            instruments=instruments,
         )
         wanted = self._targets(targets)
         with workers_for(n_jobs, progress, client) as workers:
             lasso = self._lasso(settings, wanted, workers)
-            plan, tasks = make_plan(lasso.stage, wanted, lasso.settings, workers)
-            inference = infer(plan, tasks, groups.term_labels(design), workers)
+            levels, labels = groups.category_levels(design), groups.term_labels(design)
+            inference = infer(lasso.stages, wanted, levels, labels, lasso.settings, workers)
         found = Targets(design, wanted, inference, Workers(n_jobs, progress))
-        notes = _report(diagnostics.about_the_inference(found, lasso.stage))
+        notes = _report(diagnostics.about_the_inference(found, lasso))
         return SystemResults(Fit(lasso, found, notes))
 
     def fit_lasso(
@@ -195,7 +215,7 @@ class SystemOfEquations(Versioned):
         *,
         penalty: Rule | Penalty | float = "joint",
         block_size: BlockSize = "auto",
-        calibration: Calibration = "studentized",
+        calibration: Calibration = "spectral",
         kernel: Kernel = "bartlett",
         maxlags: int | None = None,
         draws: int = 5000,
@@ -221,7 +241,7 @@ class SystemOfEquations(Versioned):
         )
         with workers_for(n_jobs, progress, client) as workers:
             lasso = self._lasso(settings, np.zeros_like(self._free), workers)
-        notes = _report(diagnostics.about_the_selection(self._design, lasso.stage))
+        notes = _report(diagnostics.about_the_selection(lasso))
         return LassoResults(replace(lasso, notes=lasso.notes + notes))
 
     def __repr__(self) -> str:
@@ -260,16 +280,31 @@ class SystemOfEquations(Versioned):
                 f"The equation {design.equations[forced.argmax()]!r} has {forced.max()} "
                 f"unpenalised coefficients and only {len(design.dates)} rows. Penalise more."
             )
+        samples = samples_of(problem)
+        if not samples:
+            raise DataError(
+                f"No equation has enough rows: each needs {FEWEST_ROWS}, and more than its "
+                "unpenalised coefficients."
+            )
+        uneven = min(len(each.rows) for each in samples) < len(design.dates)
+        if uneven and wanted.any() and not settings.spectral:
+            raise ValueError(
+                f"calibration={settings.calibration!r} needs the same rows in all equations. Use "
+                "the default calibration, or missing='drop'."
+            )
         check_memory(
-            footprint(problem, wanted, settings),
+            footprint(problem, samples, wanted, settings),
             "Name fewer coefficients in targets=, use longer blocks, or fit fewer equations.",
         )
         if len(settings.block_sizes) > 1:
             settings = replace(settings, block_sizes=(best_block_size(problem, settings, workers),))
-        system = standardize(problem, nodewise=int(wanted.any(axis=0).sum()))
-        stage = first_stage(system, settings, workers)
-        notes = _report(diagnostics.about_the_data(design, stage))
-        return Selection(design, stage, settings, notes)
+        nodewise = int(wanted.any(axis=0).sum())
+        systems = [
+            free_identities(standardize(restrict(problem, each), each, nodewise))
+            for each in samples
+        ]
+        lasso = Selection(design, first_stage(systems, settings, workers), settings, ())
+        return replace(lasso, notes=_report(diagnostics.about_the_data(lasso)))
 
 
 def model_of(design: Design, unpenalized: Group = ()) -> SystemOfEquations:
@@ -280,6 +315,8 @@ def model_of(design: Design, unpenalized: Group = ()) -> SystemOfEquations:
 def _refuse(unknown: Mapping[str, Any], method: Callable[..., Any]) -> None:
     """Python's own error for a misspelt option does not say what was meant."""
     for name in unknown:
+        if name in _ELSEWHERE:
+            raise TypeError(f"{method.__name__}() has no option {name!r}. {_ELSEWHERE[name]}")
         valid = list(inspect.signature(method).parameters)[:-1]
         raise TypeError(f"{method.__name__}() has no option {name!r}. {suggestion(name, valid)}")
 

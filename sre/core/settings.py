@@ -11,10 +11,12 @@ from sre.core.arrays import Floats
 from sre.core.selection.blocks import block_edges
 from sre.core.selection.longrun import Kernel, LongRun, kernel_weights
 from sre.core.selection.penalty import Noise, Penalty, Rule
+from sre.core.selection.standardize import System
 from sre.exceptions import DataError, InferenceWarning, check_choice, warn
 
 Method = Literal["ls-iv", "lad-iv", "double-ls", "double-lad"]
-Calibration = Literal["studentized", "paper"]
+Calibration = Literal["spectral", "studentized", "paper"]
+InstrumentKind = Literal["auto", "exact", "lasso"]
 LadSolver = Literal["exact", "inverse-qr"]
 BlockSize = Literal["auto"] | int | Sequence[int]
 Seed = int | np.random.Generator | None
@@ -38,6 +40,11 @@ class Settings:
     seed: int
     post_lasso: bool
     lad_solver: LadSolver
+    instruments: InstrumentKind = "auto"
+
+    @property
+    def spectral(self) -> bool:
+        return self.calibration == "spectral"
 
     @property
     def paper(self) -> bool:
@@ -50,13 +57,14 @@ class Settings:
     def edges(self, nobs: int, block_size: int) -> np.ndarray:
         return block_edges(nobs, block_size, keep_all=not self.paper)
 
-    def long_run(self, nobs: int, block_size: int) -> LongRun:
-        edges = self.edges(nobs, block_size)
-        return LongRun(self.lag_weights, edges if self.kernel == "block" else edges[:0])
+    def long_run(self, system: System, block_size: int) -> LongRun:
+        edges = self.edges(system.sample.span, block_size)[: None if self.kernel == "block" else 0]
+        return LongRun(self.lag_weights, np.searchsorted(system.sample.rows, edges))
 
-    def noise(self, penalty: Penalty, nobs: int, block_size: int) -> Noise:
-        long_run, edges = self.long_run(nobs, block_size), self.edges(nobs, block_size)
-        return Noise(penalty, long_run, edges, self.draws, self.seed, separate=self.paper)
+    def noise(self, penalty: Penalty, span: int, block_size: int) -> Noise:
+        edges = self.edges(span, block_size)
+        long_run = LongRun(self.lag_weights, edges if self.kernel == "block" else edges[:0])
+        return Noise(penalty, long_run, span, edges, self.draws, self.seed, separate=self.paper)
 
 
 def make_settings(
@@ -65,18 +73,22 @@ def make_settings(
     method: Method = "ls-iv",
     penalty: Rule | Penalty | float = "joint",
     block_size: BlockSize = "auto",
-    calibration: Calibration = "studentized",
+    calibration: Calibration = "spectral",
     kernel: Kernel = "bartlett",
     maxlags: int | None = None,
     draws: int = 5000,
     seed: Seed = 0,
     post_lasso: bool = True,
     lad_solver: LadSolver = "exact",
+    instruments: InstrumentKind = "auto",
 ) -> Settings:
     """Check the options against each other and the number of rows."""
     check_choice("method", method, get_args(Method))
     check_choice("calibration", calibration, get_args(Calibration))
     check_choice("lad_solver", lad_solver, get_args(LadSolver))
+    check_choice("instruments", instruments, get_args(InstrumentKind))
+    if lad_solver != "exact" and method != "lad-iv":
+        warn(f"lad_solver={lad_solver!r} is not used: it belongs to method='lad-iv'.")
     if not isinstance(post_lasso, bool | np.bool_):
         raise ValueError(f"post_lasso must be True or False, not {post_lasso!r}.")
     check_integer("draws", draws, FEWEST_DRAWS)
@@ -86,6 +98,8 @@ def make_settings(
         )
     if maxlags is not None and check_integer("maxlags", maxlags, 0) >= nobs:
         raise ValueError(f"maxlags={maxlags} must be less than the number of rows, {nobs}.")
+    if maxlags is not None and kernel == "block":
+        warn(f"maxlags={maxlags} is not used: kernel='block' takes its length from block_size.")
     if nobs < FEW_ROWS:
         warn(
             f"Only {nobs} rows are complete. The penalty and the bootstrap are rough with fewer "
@@ -105,6 +119,7 @@ def make_settings(
         seed=check_integer("seed", seed, 0),
         post_lasso=bool(post_lasso),
         lad_solver=lad_solver,
+        instruments=instruments,
     )
 
 

@@ -26,6 +26,11 @@ def present(design: Design) -> Mask:
     return np.column_stack([design.intercept, design.columns >= 0])
 
 
+def category_levels(design: Design) -> Mask:
+    """Which slots are the levels of a category."""
+    return np.isin(np.arange(-1, len(design.regressors)), design.categorical)
+
+
 def term_labels(design: Design) -> NDArray[np.int64]:
     """For each slot the number of the first term that holds it; -1 for the intercept."""
     labels = np.full(len(design.regressors) + 1, -1)
@@ -101,12 +106,12 @@ def _marks(design: Design, group: pd.DataFrame) -> Mask:
 
 
 def _places_in_list(design: Design, members: list[Any], have: Mask, advice: str) -> Indices:
-    couples = [member for member in members if _is_pair(design, member)]
+    couples = [member for member in members if is_pair(design, member)]
     known = {name: _slots(design, name) for name in {name for _, name in couples}}
     equations = _positions(design.equations, [equation for equation, _ in couples], "equation")
     ranks = np.zeros(have.shape, np.int64)
     for place, member in reversed(list(enumerate(members, 1))):
-        if _is_pair(design, member):
+        if is_pair(design, member):
             (equation, name), j = member, equations.pop()
             if not have[j, known[name]].any():
                 raise FormulaError(f"The equation {equation!r} does not have {name!r}{advice}")
@@ -141,7 +146,7 @@ def _is_row(design: Design, name: tuple[Any, ...]) -> bool:
     return design.regressors.inferred_type != "string" and name in set(design.regressors)
 
 
-def _is_pair(design: Design, member: Any) -> bool:
+def is_pair(design: Design, member: Any) -> bool:
     return isinstance(member, tuple) and len(member) == 2 and not _is_row(design, member)
 
 

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+STATISTICS = {"max": "max |t|", "wald": "Wald", "sum": "sum of t^2"}
+
 
 @dataclass(frozen=True)
 class JointTest(Storable):
@@ -25,21 +27,25 @@ class JointTest(Storable):
     Attributes
     ----------
     statistic : float
-        The largest ``|t|`` in the group.
+        The largest ``|t|`` in the group, Wald's statistic, or the sum of squared t-values.
     pvalue : float
-        The share of bootstrap draws whose largest ``|T*|`` is at least as large.
+        The share of bootstrap draws that are at least as extreme. Each t-value counts by its own
+        degrees of freedom, so one that rests on a few dates counts for less.
     size : int
         The number of coefficients tested.
+    kind : {"max", "wald", "sum"}
+        Which statistic it is.
     """
 
     statistic: float
     pvalue: float
     size: int
+    kind: str = "max"
 
     def __str__(self) -> str:
         return (
-            f"Joint test of {self.size:,} coefficients: max |t| = {self.statistic:.3f}, "
-            f"p-value = {cell(self.pvalue, PVALUE)}"
+            f"Joint test of {self.size:,} coefficients: {STATISTICS[self.kind]} = "
+            f"{self.statistic:.3f}, p-value = {cell(self.pvalue, PVALUE)}"
         )
 
 
@@ -50,7 +56,8 @@ class JointRegion(Storable):
     Attributes
     ----------
     critical_value : float
-        Each interval is the estimate plus and minus this many standard errors.
+        The estimates plus and minus this many standard errors hold jointly too. ``bounds`` has
+        each coefficient's own `critical_values`, which are lower for most.
     alpha : float
         The chance that any of them misses its coefficient.
     """
@@ -64,11 +71,18 @@ class JointRegion(Storable):
     _pair: pd.DataFrame | None = None
     # Each coefficient's place in the list that named the group.
     _places: Indices | None = None
+    _criticals: Floats | None = None
+
+    @property
+    def critical_values(self) -> pd.Series:
+        """How many standard errors each bound lies from its estimate."""
+        own = self.critical_value if self._criticals is None else self._criticals
+        return pd.Series(own, self._index.copy(), name="critical_value", copy=True)
 
     @property
     def bounds(self) -> pd.DataFrame:
         """``lower`` and ``upper`` by (equation, regressor); NaN for one that has no estimate."""
-        return intervals(self._index.copy(), self._estimates, self.critical_value * self._errors)
+        return intervals(self._index.copy(), self._estimates, self._margins)
 
     def contains(self, values: Any) -> bool:
         """Whether ``values`` lie within all the bounds.
@@ -81,7 +95,7 @@ class JointRegion(Storable):
         if not known.any():
             raise DataError("None of this region's coefficients could be estimated.")
         distance = np.abs(self._estimates - align(values, self._index, known, self._places))
-        return bool((distance <= self.critical_value * self._errors)[known].all())
+        return bool((distance <= self._margins)[known].all())
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw a region for two coefficients: a rectangle, with their single intervals inside."""
@@ -96,6 +110,10 @@ class JointRegion(Storable):
             raise DataError(f"The region cannot be drawn: {listing(lacking)} has no estimate.")
         return plot_region(self._pair, f"{100 * (1 - self.alpha):g}% joint confidence region", ax)
 
+    @property
+    def _margins(self) -> Floats:
+        return self.critical_values.to_numpy() * self._errors
+
     def __repr__(self) -> str:
         return (
             f"{100 * (1 - self.alpha):g}% joint region for {len(self._index):,} coefficients, "
@@ -105,6 +123,22 @@ class JointRegion(Storable):
 
 def intervals(index: pd.MultiIndex, estimates: Floats, margins: Floats) -> pd.DataFrame:
     return pd.DataFrame({"lower": estimates - margins, "upper": estimates + margins}, index)
+
+
+def estimate_columns(
+    values: Floats, errors: Floats, pvalues: Floats, single: Floats, joint: Floats
+) -> dict[str, Floats]:
+    """The usual columns of a table of estimates, given their single and joint critical values."""
+    return {
+        "estimate": values,
+        "std_error": errors,
+        "tvalue": values / errors,
+        "pvalue": pvalues,
+        "lower": values - single * errors,
+        "upper": values + single * errors,
+        "joint_lower": values - joint * errors,
+        "joint_upper": values + joint * errors,
+    }
 
 
 def align(

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sre.core.arrays import Floats, Mask
-from sre.core.selection.standardize import predict
+from sre.core.selection.lasso import Lasso
+from sre.core.selection.standardize import System
 from sre.report.summary import Summary
 from sre.results import groups
 from sre.results.record import Selection
@@ -47,16 +48,16 @@ class LassoResults(Storable):
         Each is the long-run standard deviation of a centred regressor times the equation's
         post-LASSO residual.
         """
-        scales, fits = self.record.stage.system.scales, self.record.stage.fits
-        penalized = np.zeros(self.record.stage.system.width, bool)
-        penalized[1:] = True
-        values = []
-        for fit, slots in zip(fits, self.record.stage.system.slots, strict=True):
+
+        def in_units(system: System, fit: Lasso) -> Floats:
             response, columns, free = fit.regression
-            values.append(np.where(free, np.nan, fit.loadings * scales[response] * scales[columns]))
-            penalized[slots[free]] = False
-        table = self.record.by_slot(values)
-        return groups.frame(self.record.design, table, penalized | np.isfinite(table).any(axis=0))
+            units = system.scales[response] * system.scales[columns]
+            return np.where(free, np.nan, fit.loadings * units)
+
+        table = self.record.by_slot(in_units)
+        free = (self.record.by_slot(lambda _, fit: fit.regression.free) == 1).any(axis=0)
+        free[0] = True
+        return groups.frame(self.record.design, table, ~free | np.isfinite(table).any(axis=0))
 
     @property
     def penalty(self) -> pd.Series:
@@ -66,17 +67,23 @@ class LassoResults(Storable):
     @property
     def block_size(self) -> int:
         """The number of consecutive dates in a block of the bootstrap."""
-        return self.record.stage.block_size
+        return self.record.block_size
 
     @property
     def nobs(self) -> int:
-        """The number of dates used."""
+        """The number of dates that any equation uses."""
         return len(self.record.design.dates)
+
+    @property
+    def nobs_by_equation(self) -> pd.Series:
+        """The number of dates in each equation; they differ only with ``missing="by_equation"``."""
+        design = self.record.design
+        return pd.Series(design.used.sum(axis=0), design.equations.copy(), name="nobs")
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The post-LASSO fit, dates x equations."""
-        return self._predict(self.record.design.dates, self.record.design.pool)
+        return LassoResults.predict(self)
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -90,11 +97,7 @@ class LassoResults(Storable):
         prediction is NaN where a regressor that its equation selected is missing. Without
         ``data`` these are the fitted values.
         """
-        return (
-            self.fittedvalues
-            if data is None
-            else self._predict(*self.record.design.recipe.build(data))
-        )
+        return self.record.predict(self.record.coef(self.record.settings.post_lasso), data)
 
     def summary(self, max_rows: int | None = 30) -> Summary:
         """The settings and the selected coefficients; at most ``max_rows`` of them."""
@@ -108,10 +111,3 @@ class LassoResults(Storable):
         return groups.frame(
             self.record.design, values, np.any(groups.present(self.record.design), axis=0)
         )
-
-    def _predict(self, dates: pd.Index, pool: Floats) -> pd.DataFrame:
-        values = predict(
-            pool, self.record.design.columns, self.record.coef(self.record.settings.post_lasso)
-        )
-        values[:, self.record.exact] = np.nan
-        return pd.DataFrame(values, dates.copy(), self.record.design.equations.copy())

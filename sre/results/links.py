@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sre.core.arrays import Indices, Mask
+from sre.core.inference.quadratic import Statistic
 from sre.exceptions import FormulaError, check_choice
 from sre.results import excerpt
+from sre.results.joint import STATISTICS
 from sre.results.network import Groups, Network, groups_of, labels
 from sre.results.targets import Control, Targets
 
@@ -26,6 +28,7 @@ def find_network(
     groups: Groups | None = None,
     *,
     self_links: bool = True,
+    statistic: Statistic = "max",
     directed: bool = True,
     title: str = "Network",
     notes: Iterable[str] = (),
@@ -68,7 +71,12 @@ def find_network(
     pairs, numbers = np.unique((tails * len(nodes) + heads)[kept], return_inverse=True)
     hypotheses = np.full(chosen.shape, -1)
     hypotheses[equations[kept], slots[kept]] = numbers
-    tests = _test(targets, hypotheses, len(pairs), method, alpha)
+    tests = _test(targets, hypotheses, len(pairs), method, alpha, statistic)
+    if statistic != "max":
+        notes = (
+            f"Each pair's coefficients are tested together, by {STATISTICS[statistic]}.",
+            *notes,
+        )
     sources, receivers = np.divmod(pairs[tests.index], len(nodes))
     tests.insert(0, "source", nodes[sources])
     tests.insert(1, "target", nodes[receivers])
@@ -96,10 +104,15 @@ def _number(*parts: tuple[Sequence[Hashable], Indices]) -> tuple[pd.Index, list[
 
 
 def _test(
-    targets: Targets, hypotheses: Indices, count: int, control: Control, alpha: float
+    targets: Targets,
+    hypotheses: Indices,
+    count: int,
+    control: Control,
+    alpha: float,
+    statistic: Statistic,
 ) -> pd.DataFrame:
     """The hypotheses that can be tested, by number, each with its strongest coefficient."""
-    statistics, pvalues = targets.adjust(hypotheses, count, control, alpha)
+    statistics, pvalues = targets.adjust(hypotheses, count, control, alpha, statistic)
     strength = excerpt.strengths(targets)
     equations, slots = np.nonzero((hypotheses >= 0) & np.isfinite(strength))
     order = np.argsort(-strength[equations, slots], kind="stable")
@@ -107,7 +120,7 @@ def _test(
     best = order[np.sort(np.unique(numbers[order], return_index=True)[1])]
     tested = numbers[best]
 
-    critical = targets.region(hypotheses >= 0, alpha).critical_value
+    critical = targets.critical(hypotheses >= 0, alpha)
     table = excerpt.table(targets, (equations[best], slots[best]), alpha, critical)
     tests = table[["estimate", "lower", "upper", "joint_lower", "joint_upper"]].assign(
         statistic=statistics[tested],

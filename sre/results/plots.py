@@ -56,7 +56,7 @@ def intervals(
     if not rows:
         raise ValueError("max_rows=0 leaves nothing to plot.")
     shown = excerpt.strongest(targets.design, chosen, excerpt.strengths(targets), rows)
-    table = excerpt.table(targets, shown, alpha, targets.region(chosen, alpha).critical_value)
+    table = excerpt.table(targets, shown, alpha, targets.critical(chosen, alpha))
     title = f"{100 * (1 - alpha):g}% intervals, single and joint over {total:,} coefficients"
     if rows < total:
         title += f"\nThe {rows:,} with the largest |t|, term by term"

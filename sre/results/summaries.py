@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sre.core.arrays import Indices, Mask
+from sre.core.arrays import Floats, Indices
 from sre.core.inference import bootstrap
 from sre.core.selection.penalty import Penalty
 from sre.formula import INTERCEPT, Design
@@ -35,20 +35,28 @@ def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
         *_about_the_data(lasso),
         ("Targets", total),
         ("Method", settings.method + ("" if settings.post_lasso else ", plain LASSO")),
+        ("Instruments", _instruments(fit)),
         ("Calibration", settings.calibration),
         *_about_the_penalty(lasso),
     ]
     shown = excerpt.strongest(targets.design, targets.mask, excerpt.strengths(targets), rows)
-    critical = float(bootstrap.critical_value(_maxima(targets, targets.mask), alpha))
+    critical = targets.critical(targets.mask, alpha)
+    widths = targets.inference.bootstrap.as_tvalues(critical, np.arange(len(targets.found.values)))
+    typical = float(np.median(widths)) if len(widths) else np.nan
     title = "Coefficients"
     notes = [
         f"Each interval [{alpha / 2:g}, {1 - alpha / 2:g}] and P>|t| is for one coefficient on its "
-        f"own. The joint intervals, coef +/- {critical:.2f} std err, hold with "
+        f"own. The joint intervals, coef +/- about {typical:.2f} std err, hold with "
         f"{100 * (1 - alpha):g}% confidence for all {len(targets.found.values):,} estimated "
         "targets at once; joint_region(term) gives narrower ones for one term.",
         "A term's test is that all its coefficients, in all equations, are zero: it rejects at "
-        f"{100 * alpha:g}% if max |t| exceeds crit. With {settings.draws:,} draws no p-value is "
-        f"below {cell(1 / (settings.draws + 1), PVALUE)}.",
+        f"{100 * alpha:g}% if max |t| exceeds crit."
+        + (
+            " Each coefficient has its own degrees of freedom, so a smaller |t| may also reject."
+            if settings.spectral
+            else f" With {settings.draws:,} draws no p-value is below "
+            f"{cell(1 / (settings.draws + 1), PVALUE)}."
+        ),
     ]
     if rows < total:
         title += f": {rows:,} of {total:,}, those with the largest |t| in each term"
@@ -90,8 +98,8 @@ def lasso_summary(lasso: Selection, max_rows: int | None) -> Summary:
     counts, left_out = _first_terms(counts, counts["selected"], max_rows)
 
     # Intercepts have no standardised size, and come last.
-    spreads = np.column_stack([np.full(len(post), np.nan), design.pool.std(axis=0)[design.columns]])
-    scales = np.where(lasso.exact, np.nan, design.endog.std(axis=0))
+    spreads = np.column_stack([np.full(len(post), np.nan), _spreads(design.pool)[design.columns]])
+    scales = np.where(lasso.exact, np.nan, _spreads(design.endog))
     standardized = post * spreads / scales[:, None]
     slopes = support & (np.arange(support.shape[1]) > 0)
     among = slopes if slopes.sum() >= rows else support
@@ -113,12 +121,25 @@ def lasso_summary(lasso: Selection, max_rows: int | None) -> Summary:
     return Summary("System LASSO Results", header, tables, [*notes, *lasso.notes])
 
 
+def _instruments(fit: Fit) -> str:
+    exact, count = len(fit.targets.inference.exact), int(np.isfinite(fit.selection.levels).sum())
+    if 0 < exact < count:
+        return f"exact in {exact:,}, LASSO in {count - exact:,}"
+    return "exact" if exact else "LASSO"
+
+
+def _spreads(columns: Floats) -> Floats:
+    return pd.DataFrame(columns).std(ddof=0).to_numpy()
+
+
 def _about_the_data(lasso: Selection) -> list[tuple[str, Any]]:
-    design = lasso.design
+    design, rows = lasso.design, lasso.design.used.sum(axis=0)
+    each = [("Rows per equation", f"{rows.min():,} to {rows.max():,}")]
     return [
         ("Formula", design.formula),
         ("Sample", f"{label(design.dates[0])} to {label(design.dates[-1])}"),
         ("No. Observations", len(design.dates)),
+        *each * bool(rows.min() < len(design.dates)),
         ("Rows dropped", design.dropped),
         ("Equations", len(design.equations)),
         ("Regressors", len(design.regressors)),
@@ -135,7 +156,7 @@ def _about_the_penalty(lasso: Selection) -> list[tuple[str, Any]]:
         ("Penalty rule", name),
         ("Penalty level", " to ".join(ends)),
         ("Loadings kernel", settings.kernel + lags),
-        ("Block size", lasso.stage.block_size),
+        ("Block size", lasso.block_size),
         ("Bootstrap draws", settings.draws),
     ]
 
@@ -164,12 +185,10 @@ def _term_tests(targets: Targets, alpha: float, max_rows: int | None) -> tuple[p
     )
     table, left_out = _first_terms(table, table["max |t|"], max_rows)
     tests = []
-    for slots, statistic in zip(table.pop("slots"), table["max |t|"], strict=True):
+    for slots in table.pop("slots"):
         chosen = np.zeros_like(targets.mask)
         chosen[:, slots] = True
-        draws = _maxima(targets, chosen)
-        pvalue = bootstrap.joint_pvalue(draws, statistic)
-        tests.append((bootstrap.critical_value(draws, alpha), pvalue))
+        tests.append((targets.bar_of_strongest(chosen, alpha), targets.test(chosen).pvalue))
     table[["crit.", "P>max|t|"]] = np.where(table[["tested"]] > 0, np.array(tests), np.nan)
     return table, left_out
 
@@ -182,7 +201,3 @@ def _first_terms(
     kept = np.sort(np.argsort(-strength.to_numpy(float), kind="stable")[:most])
     words = f": the strongest {most:,} of {len(table):,}; summary(max_rows=None) shows all"
     return table.iloc[kept].set_index("term"), words if most < len(table) else ""
-
-
-def _maxima(targets: Targets, chosen: Mask) -> np.ndarray:
-    return targets.maxima(targets.members(chosen))

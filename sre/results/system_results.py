@@ -8,14 +8,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from sre.core.arrays import Floats
-from sre.core.debias.plan import make_plan
 from sre.core.inference import bootstrap
+from sre.core.inference.quadratic import Statistic
 from sre.core.inference.residual import residual_critical_values
 from sre.core.runtime.cluster import workers_for
 from sre.core.settings import FEWEST_DRAWS, check_integer
-from sre.exceptions import check_choice
+from sre.exceptions import check_alpha, check_choice
 from sre.report.summary import Summary
-from sre.results import excerpt, plots
+from sre.results import combinations, excerpt, groups, plots
 from sre.results.groups import Group
 from sre.results.joint import JointRegion, JointTest, intervals
 from sre.results.lasso_results import LassoResults
@@ -67,7 +67,7 @@ class SystemResults(Storable):
 
     @property
     def pvalues(self) -> pd.DataFrame:
-        """Two-sided bootstrap p-values of single tests, not adjusted for their number."""
+        """Two-sided p-values of single tests, not adjusted for their number."""
         return self.record.targets.frame(self.record.targets.inference.tails.pvalues)
 
     @property
@@ -87,22 +87,57 @@ class SystemResults(Storable):
 
     @property
     def nobs(self) -> int:
-        """The number of dates used."""
+        """The number of dates that any equation uses."""
         return self.lasso.nobs
 
     @property
+    def nobs_by_equation(self) -> pd.Series:
+        """The number of dates in each equation; they differ only with ``missing="by_equation"``."""
+        return self.lasso.nobs_by_equation
+
+    @property
     def resid(self) -> pd.DataFrame:
-        """The post-LASSO residuals, dates x equations."""
-        return self.lasso.resid
+        """The response less ``fittedvalues``, dates x equations."""
+        return self.record.design.endog - self.fittedvalues
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
-        """The post-LASSO fit, dates x equations."""
-        return self.lasso.fittedvalues
+        """The post-LASSO fit, dates x equations; after a LAD method, that of the median."""
+        return self.record.selection.predict(self.record.coef)
 
     def predict(self, data: Any = None) -> pd.DataFrame:
-        """The post-LASSO prediction for new data; see `LassoResults.predict`."""
-        return self.lasso.predict(data)
+        """As ``fittedvalues``, for new data; see `LassoResults.predict`."""
+        return self.record.selection.predict(self.record.coef, data)
+
+    def cov_params(self, group: Group = None) -> pd.DataFrame:
+        """The estimates' covariance, by (equation, regressor) both ways.
+
+        Its diagonal is ``bse**2``. The correlations come from the bootstrap's blocks, so its rank
+        is less than their number: test with `t_test` and `joint_test`, which allow for that.
+        """
+        return combinations.covariance(self.record.targets, self.record.targets.choose(group))
+
+    def t_test(self, weights: Any, value: Any = 0.0, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimate and test linear combinations of the coefficients.
+
+        Parameters
+        ----------
+        weights : dict or str
+            ``{"lag(x)": 1, "lag(x, 2)": 1}`` is one combination in each equation that has those
+            regressors, and a term's weight goes to each of its coefficients.
+            ``{("AAPL", "vix"): 1, ("XOM", "vix"): -1}`` is one combination across equations.
+            ``"a + b = 1"`` is read as in statsmodels.
+        value : float, or one for each row
+            The null hypothesis.
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_error``, ``tvalue``, ``pvalue``, ``lower`` and ``upper``; and
+            ``joint_lower`` and ``joint_upper``, which hold for all rows at once.
+        """
+        return combinations.t_test(self.record.targets, weights, value, alpha)
 
     def conf_int(
         self,
@@ -118,8 +153,8 @@ class SystemResults(Storable):
         ----------
         alpha : float
         method : {"bootstrap", "asymptotic", "residual"}
-            Take critical values from the multiplier bootstrap of the scores, from the normal law,
-            or from refitting the system on bootstrapped residuals, which is much slower.
+            Take critical values from the fit's calibration, from the normal law, or from
+            refitting the system on bootstrapped residuals, which is much slower.
         draws : int, optional
             For ``"residual"``, the number of refits: 499, or the fit's draws if those are fewer.
         client : dask.distributed.Client, optional
@@ -135,7 +170,7 @@ class SystemResults(Storable):
             raise ValueError("draws and client apply to method='residual' only.")
         targets, found = self.record.targets, self.record.targets.found
         if method == "asymptotic":
-            critical = -ndtri(bootstrap.check_alpha(alpha) / 2)
+            critical = -ndtri(check_alpha(alpha) / 2)
         elif method == "bootstrap":
             critical = targets.critical_values(alpha)
         else:
@@ -145,21 +180,34 @@ class SystemResults(Storable):
 
     def joint_region(self, group: Group = None, alpha: float = 0.05) -> JointRegion:
         """Intervals that hold for all of ``group`` at once with probability ``1 − alpha``."""
-        chosen = self.record.targets.choose(group)
-        region = self.record.targets.region(chosen, alpha)
+        targets = self.record.targets
+        chosen, places = groups.listed(targets.design, group, targets.mask)
+        region = replace(targets.region(chosen, alpha), _places=places)
         if chosen.sum() != 2:
             return region
         equations, slots = np.nonzero(chosen)
-        pair = excerpt.table(self.record.targets, (equations, slots), alpha, region.critical_value)
+        pair = excerpt.table(targets, (equations, slots), alpha, targets.critical(chosen, alpha))
         return replace(region, _pair=pair)
 
-    def joint_test(self, group: Group = None, value: Any = 0.0) -> JointTest:
-        """Test that every coefficient in ``group`` equals ``value``, by the largest ``|t|``.
+    def joint_test(
+        self, group: Group = None, value: Any = 0.0, statistic: Statistic = "max"
+    ) -> JointTest:
+        """Test that every coefficient in ``group`` equals ``value``.
 
-        ``value`` is a number, a DataFrame labelled like ``params``, a Series by (equation,
-        regressor), or a sequence in the order of ``joint_region(group).bounds``.
+        Parameters
+        ----------
+        group : group, optional
+        value : float, DataFrame, Series, dict or sequence
+            A number, a DataFrame labelled like ``params``, a Series or dict by (equation,
+            regressor), a dict by regressor, or a sequence: a value for each name in the group's
+            list, or else for each row of ``joint_region(group).bounds``.
+        statistic : {"max", "wald", "sum"}
+            The largest ``|t|`` finds one large effect. Wald's statistic finds several small ones
+            in a small group, and the sum of squared t-values in a group of any size.
         """
-        return self.record.targets.test(self.record.targets.choose(group), value)
+        targets = self.record.targets
+        chosen, places = groups.listed(targets.design, group, targets.mask)
+        return targets.test(chosen, value, statistic, places)
 
     def stepdown(self, group: Group = None, alpha: float = 0.05) -> pd.DataFrame:
         """Which coefficients differ from zero, with at most ``alpha`` chance of any false claim.
@@ -210,6 +258,7 @@ class SystemResults(Storable):
         groups: Groups | None = None,
         *,
         self_links: bool = True,
+        statistic: Statistic = "max",
     ) -> Network:
         """Who affects whom: links from the regressors' units to the equations' units.
 
@@ -229,6 +278,8 @@ class SystemResults(Storable):
         self_links : bool
             Whether to test a unit's effect on itself. With ``False``, a group's link to itself
             means that one member affects another.
+        statistic : {"max", "wald", "sum"}
+            How the coefficients that join a pair are tested together, as in `joint_test`.
         """
         name = f" of {term}" if isinstance(term, str) else ""
         return find_network(
@@ -238,6 +289,7 @@ class SystemResults(Storable):
             control,
             groups,
             self_links=self_links,
+            statistic=statistic,
             title=f"Network{name}{'' if groups is None else ' between groups'}",
             notes=self.record.notes,
         )
@@ -288,11 +340,11 @@ class SystemResults(Storable):
         """The residual bootstrap's critical values, by equation and slot."""
         settings = self.record.settings
         draws = min(settings.draws, _RESIDUAL_DRAWS) if draws is None else draws
-        fewer = replace(settings, draws=check_integer("draws", draws, FEWEST_DRAWS))
-        bootstrap.tail_count(alpha, fewer.draws)
-        local = self.record.targets.workers
-        with workers_for(local.n_jobs, local.progress, client) as workers:
-            plan, tasks = make_plan(
-                self.record.selection.stage, self.record.targets.mask, settings, workers
+        draws = check_integer("draws", draws, FEWEST_DRAWS)
+        bootstrap.tail_count(alpha, draws)
+        targets, stages = self.record.targets, self.record.selection.stages
+        levels = groups.category_levels(targets.design)
+        with workers_for(targets.workers.n_jobs, targets.workers.progress, client) as workers:
+            return residual_critical_values(
+                stages, targets.mask, levels, settings, draws, alpha, workers
             )
-            return residual_critical_values(replace(plan, settings=fewer), tasks, alpha, workers)

@@ -5,7 +5,8 @@ A choice of targets is a mask by equation and slot. Those that could be estimate
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,17 @@ from scipy.special import stdtr
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.inference import bootstrap
+from sre.core.inference.calibration import Calibrated
+from sre.core.inference.draws import Bootstrap
 from sre.core.inference.estimates import USUAL_ALPHA, Coefficients, Inference
+from sre.core.inference.quadratic import Statistic, most_for_wald, quadratic_tests
+from sre.core.inference.sphere import Spherical, common_quantile, directions
+from sre.core.runtime.blas import single_threaded_blas
 from sre.core.runtime.workers import Workers
-from sre.exceptions import FormulaError
+from sre.exceptions import DataError, check_alpha, check_choice
 from sre.formula import INTERCEPT, Design
 from sre.results import groups
-from sre.results.joint import JointRegion, JointTest, align
+from sre.results.joint import JointRegion, JointTest, align, estimate_columns
 
 Control = Literal["fwer", "fdr_bh", "fdr_by", "none"]
 
@@ -36,11 +42,19 @@ class Targets:
     def found(self) -> Coefficients:
         return self.inference.coefficients
 
+    @cached_property
+    def sphere(self) -> Spherical:
+        """The draws for correlations. A block calibration's own do not serve, but its sums do."""
+        own, scores = self.inference.bootstrap, self.inference.scores
+        if isinstance(own, Spherical):
+            return own
+        sums = scores.sums - scores.sums.mean(axis=1, keepdims=True)
+        sums /= np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-30)
+        blocks = sums.shape[1]
+        return Spherical(sums, np.full(len(sums), blocks - 1), directions(blocks, own.draws, 0))
+
     def choose(self, group: groups.Group) -> Mask:
-        chosen = self.mask if group is None else groups.resolve(self.design, group, self.mask)
-        if not chosen.any():
-            raise FormulaError("The group is empty: it must name at least one target.")
-        return chosen
+        return groups.listed(self.design, group, self.mask)[0]
 
     def members(self, chosen: Mask) -> Indices:
         return np.flatnonzero(chosen[self.found.equations, self.found.slots])
@@ -51,9 +65,11 @@ class Targets:
         table[self.found.equations, self.found.slots] = values
         return table
 
-    def marked(self, flags: Mask) -> Mask:
-        """The choice of the members that ``flags`` marks."""
-        return self.by_slot(flags.astype(float)) == 1
+    def marked(self, members: Mask | Indices) -> Mask:
+        """The choice of these members."""
+        chosen = np.zeros_like(self.mask)
+        chosen[self.found.equations[members], self.found.slots[members]] = True
+        return chosen
 
     def frame(self, values: Floats) -> pd.DataFrame:
         return groups.frame(self.design, self.by_slot(values), np.any(self.mask, axis=0))
@@ -67,7 +83,7 @@ class Targets:
     def critical_values(self, alpha: float, members: Indices | None = None) -> Floats:
         """Of single intervals, for ``members`` or for all."""
         members = np.arange(len(self.found.values)) if members is None else members
-        if bootstrap.check_alpha(alpha) == USUAL_ALPHA:
+        if check_alpha(alpha) == USUAL_ALPHA:
             return self.inference.tails.critical_values[members]
         return bootstrap.critical_values(self.inference.bootstrap, members, alpha, self.workers)
 
@@ -83,22 +99,60 @@ class Targets:
             parts.append(bootstrap.maxima(inference.bootstrap, members[broken], self.workers))
         return np.max(parts or np.full((1, inference.bootstrap.draws), np.nan, np.float32), axis=0)
 
+    def critical(self, chosen: Mask, alpha: float) -> float:
+        """The joint critical value of a choice, on the scale of the draws."""
+        members = self.members(chosen)
+        draws = self.inference.bootstrap
+        return bootstrap.joint_critical(draws, self.maxima(members), alpha, len(members))
+
+    def bar_of_strongest(self, chosen: Mask, alpha: float) -> float:
+        """What the largest ``|t|`` of a choice must pass for the joint test to reject."""
+        members = self.members(chosen)
+        if not len(members):
+            return np.nan
+        strongest = members[[np.abs(self.found.tvalues[members]).argmax()]]
+        return float(
+            self.inference.bootstrap.as_tvalues(self.critical(chosen, alpha), strongest)[0]
+        )
+
     def region(self, chosen: Mask, alpha: float) -> JointRegion:
-        critical = float(bootstrap.critical_value(self.maxima(self.members(chosen)), alpha))
+        draws, members = self.inference.bootstrap, self.members(chosen)
+        common = self.critical(chosen, alpha)
         values, errors = (
             self.column(each, chosen) for each in (self.found.values, self.found.errors)
         )
-        return JointRegion(critical, alpha, self.index(chosen), values, errors)
+        own = None
+        if isinstance(draws, Spherical) and len(members):
+            own, known = np.full(len(values), np.nan), np.isfinite(values)
+            own[known] = draws.as_tvalues(common, members)
+            common = common_quantile(draws.freedom[members], own[known])
+        return JointRegion(common, alpha, self.index(chosen), values, errors, _criticals=own)
 
-    def test(self, chosen: Mask, value: Any = 0.0) -> JointTest:
+    def test(
+        self,
+        chosen: Mask,
+        value: Any = 0.0,
+        statistic: Statistic = "max",
+        places: Indices | None = None,
+    ) -> JointTest:
+        check_choice("statistic", statistic, get_args(Statistic))
         members = self.members(chosen)
         if not len(members):
-            return JointTest(np.nan, np.nan, 0)
-        known = np.isfinite(self.column(self.found.values, chosen))
-        null = align(value, self.index(chosen), known)[known]
-        statistic = np.abs((self.found.values[members] - null) / self.found.errors[members]).max()
-        pvalue = bootstrap.joint_pvalue(self.maxima(members), statistic)
-        return JointTest(float(statistic), pvalue, len(members))
+            return JointTest(np.nan, np.nan, 0, statistic)
+        if isinstance(value, float):
+            null = align(value, self.index(self.marked(members[:1])), np.ones(1, bool))
+        else:
+            known = np.isfinite(self.column(self.found.values, chosen))
+            null = align(value, self.index(chosen), known, places)[known]
+        tvalues = (self.found.values[members] - null) / self.found.errors[members]
+        count = np.array([len(members)])
+        reported, sizes, draws, units, _ = self._statistics(members, count, tvalues, statistic)
+        if statistic == "max":
+            maxima = self.maxima(members)
+        else:
+            maxima = bootstrap.maxima(draws, units, self.workers)
+        pvalue = bootstrap.joint_pvalue(draws, maxima, sizes[0], len(units))
+        return JointTest(float(reported[0]), pvalue, len(members), statistic)
 
     def decide(self, chosen: Mask, control: Control, alpha: float) -> pd.DataFrame:
         """Each coefficient's adjusted ``pvalue``, and whether to ``reject`` that it is zero."""
@@ -108,36 +162,43 @@ class Targets:
         return pd.DataFrame({"pvalue": pvalues, "reject": pvalues <= alpha}, self.index(chosen))
 
     def adjust(
-        self, hypotheses: Indices, count: int, control: Control, alpha: float
+        self,
+        hypotheses: Indices,
+        count: int,
+        control: Control,
+        alpha: float,
+        statistic: Statistic = "max",
     ) -> tuple[Floats, Floats]:
         """Test ``count`` hypotheses that each say that some coefficients are all zero.
 
         ``hypotheses`` gives, by equation and slot, the number of each coefficient's hypothesis, or
-        -1. Returns each one's largest ``|t|`` and adjusted p-value; NaN if it has no member.
+        -1. Returns each one's statistic and adjusted p-value; NaN if it has no member.
         """
-        draws = self.inference.bootstrap
-        bootstrap.tail_count(alpha, draws.draws)
+        check_choice("statistic", statistic, get_args(Statistic))
+        bootstrap.tail_count(alpha, self.inference.bootstrap.draws)
         numbers = hypotheses[self.found.equations, self.found.slots]
         members = np.flatnonzero(numbers >= 0)
         members = members[np.argsort(numbers[members], kind="stable")]
-        tested, starts, sizes = np.unique(numbers[members], return_index=True, return_counts=True)
+        tested, counts = np.unique(numbers[members], return_counts=True)
         out = np.full((2, count), np.nan)
         if not len(members):
             return out[0], out[1]
 
-        statistics = np.maximum.reduceat(np.abs(self.found.tvalues[members]), starts)
+        tvalues = self.found.tvalues[members]
+        reported, sizes, draws, units, runs = self._statistics(members, counts, tvalues, statistic)
         if control == "fwer":
-            pvalues = bootstrap.stepdown(draws, members, sizes, statistics, self.workers)
+            pvalues = bootstrap.stepdown(draws, units, runs, sizes, self.workers)
         elif len(members) == len(tested):
             pvalues = self.inference.tails.pvalues[members]
         else:
-            pvalues = bootstrap.joint_pvalues(draws, members, sizes, statistics, self.workers)
+            pvalues = bootstrap.joint_pvalues(draws, units, runs, sizes, self.workers)
         if control.startswith("fdr"):
             from statsmodels.stats.multitest import multipletests
 
-            pvalues = self._beyond_the_draws(pvalues, statistics, members, starts, alpha, control)
+            if isinstance(self.inference.scores, Calibrated) and statistic == "max":
+                pvalues = self._beyond_the_draws(pvalues, reported, members, counts, alpha, control)
             pvalues = multipletests(pvalues, alpha, control)[1]
-        out[:, tested] = statistics, pvalues
+        out[:, tested] = reported, pvalues
         return out[0], out[1]
 
     def estimates(
@@ -148,25 +209,17 @@ class Targets:
         places = self.by_slot(np.arange(len(found.values), dtype=float))[shown]
         known = np.isfinite(places)
         members = places[known].astype(np.int64)
-        values, errors, pvalues, critical = np.full((4, len(known)), np.nan)
+        values, errors, pvalues, single, joint = np.full((5, len(known)), np.nan)
         values[known], errors[known] = found.values[members], found.errors[members]
         pvalues[known] = self.inference.tails.pvalues[members]
-        critical[known] = self.critical_values(alpha, members)
-        return {
-            "estimate": values,
-            "std_error": errors,
-            "tvalue": values / errors,
-            "pvalue": pvalues,
-            "lower": values - critical * errors,
-            "upper": values + critical * errors,
-            "joint_lower": values - joint_critical * errors,
-            "joint_upper": values + joint_critical * errors,
-        }
+        single[known] = self.critical_values(alpha, members)
+        joint[known] = self.inference.bootstrap.as_tvalues(joint_critical, members)
+        return estimate_columns(values, errors, pvalues, single, joint)
 
     def table(self, alpha: float) -> pd.DataFrame:
         """Each target with its single interval, and its joint interval over all targets."""
         equations, slots = np.nonzero(self.mask)
-        joint = self.region(self.mask, alpha).critical_value
+        joint = self.critical(self.mask, alpha)
         terms = np.array([*(term.name for term in self.design.terms), INTERCEPT], object)
         return pd.DataFrame(
             {
@@ -177,16 +230,36 @@ class Targets:
             }
         )
 
+    def _statistics(
+        self, members: Indices, counts: Indices, tvalues: Floats, statistic: Statistic
+    ) -> tuple[Floats, Floats, Bootstrap, Indices, Indices]:
+        """For hypotheses that each cover the next ``counts[h]`` members: their statistics, as
+        reported and on the scale of the draws; those draws; and each one's run of rows in them."""
+        if statistic == "max":
+            draws, starts = self.inference.bootstrap, np.cumsum(counts) - counts
+            sizes = np.maximum.reduceat(draws.as_draws(tvalues, members), starts)
+            return np.maximum.reduceat(np.abs(tvalues), starts), sizes, draws, members, counts
+        blocks = len(self.sphere.multipliers)
+        if statistic == "wald" and counts.max() > most_for_wald(blocks):
+            raise DataError(
+                f"A Wald test of {counts.max():,} coefficients needs their covariance matrix, and "
+                f"{blocks} blocks of dates give one for at most {most_for_wald(blocks)}. Use "
+                "statistic='sum', which needs none, or fit with a smaller block_size."
+            )
+        with single_threaded_blas():
+            tests = quadratic_tests(self.sphere, members, counts, tvalues, statistic)
+        return *tests, np.arange(len(counts)), np.ones_like(counts)
+
     def _beyond_the_draws(
         self,
         pvalues: Floats,
         statistics: Floats,
         members: Indices,
-        starts: Indices,
+        counts: Indices,
         alpha: float,
         control: Control,
     ) -> Floats:
-        """Refine the p-values that no draw reached, if their floor is what blocks a discovery.
+        """Refine a block calibration's p-values that no draw reached, if that bars a discovery.
 
         Among 4,000 tests a lone discovery needs a p-value of 0.05 / 4,000, and 5,000 draws cannot
         give less than 1 / 5,001. Student's t then extends the tail, with as many degrees of
@@ -197,9 +270,7 @@ class Targets:
         strictness = np.sum(1 / np.arange(1, count + 1)) if control == "fdr_by" else 1.0
         if floor * count * strictness <= alpha * unreached.sum():
             return pvalues
-        freedom = np.maximum(
-            1 / np.square(self.inference.scores.shares[members]).sum(axis=1) - 1, 1
-        )
-        bars = np.repeat(statistics, np.diff(starts, append=len(members)))
-        tails = np.add.reduceat(2 * stdtr(freedom, -bars), starts)
+        freedom = np.maximum(1 / self.inference.scores.concentration[members] - 1, 1)
+        bars = np.repeat(statistics, counts)
+        tails = np.add.reduceat(2 * stdtr(freedom, -bars), np.cumsum(counts) - counts)
         return np.where(unreached, np.minimum(tails, floor), pvalues)

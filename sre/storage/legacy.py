@@ -20,8 +20,17 @@ def _without(fields: Fields, *names: str) -> Fields:
 
 
 def _wrap_selection(old: Fields) -> Fields:
-    moved = {name: old.pop(f"_{name}") for name in ("design", "stage", "settings", "notes")}
+    moved = {name: old.pop(f"_{name}") for name in ("design", "settings", "notes")}
+    moved["stages"] = (old.pop("_stage"),)
     return old | {"record": build("Selection", moved)}
+
+
+def _on_all_rows(old: Fields) -> Fields:
+    import numpy as np
+
+    equations, span = np.arange(len(old["equations"])), old["pool"].values.shape[1]
+    sample = build("Sample", {"equations": equations, "rows": np.arange(span), "span": span})
+    return old | {"sample": sample}
 
 
 def _wrap_fit(old: Fields) -> Fields:
@@ -41,6 +50,7 @@ MIGRATIONS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
         "FittedVAR": lambda old: _without(old, "table", "live", "root", "process"),
         "LassoResults": _wrap_selection,
         "StructuralResults": _wrap_fit,
+        "System": _on_all_rows,
         "SystemResults": _wrap_fit,
         "VARLassoResults": _wrap_selection,
         "VARResults": _wrap_fit,

@@ -51,12 +51,15 @@ HOMES = {
     "Lasso": "core.selection.lasso.Lasso",
     "Pool": "core.selection.pool.Pool",
     "Regression": "core.selection.pool.Regression",
+    "Sample": "core.selection.standardize.Sample",
     "System": "core.selection.standardize.System",
     # Its inference
     "Calibrated": "core.inference.calibration.Calibrated",
     "Coefficients": "core.inference.estimates.Coefficients",
     "Inference": "core.inference.estimates.Inference",
     "Published": "core.inference.draws.Published",
+    "Spectral": "core.inference.spectral.Spectral",
+    "Spherical": "core.inference.sphere.Spherical",
     "Studentized": "core.inference.draws.Studentized",
     "Tails": "core.inference.bootstrap.Tails",
     # Classes that only earlier formats hold

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sre.core.inference.bootstrap import tail_count
-from sre.exceptions import check_alpha, warn
+from sre.core.inference.quadratic import Statistic
+from sre.exceptions import check_alpha, check_choice, warn
 from sre.formula import INTERCEPT
 from sre.model import Missing, model_of
 from sre.report.formats import cell, label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_title
+from sre.results.joint import STATISTICS
 from sre.results.system_results import SystemResults
 from sre.storage.storable import Storable
 from sre.systems.inputs import as_blocks, design_of, positions
@@ -49,19 +51,22 @@ class AlphaTest(Storable):
     Attributes
     ----------
     statistic : float
-        The largest ``|t|`` among the alphas.
+        The largest ``|t|`` among the alphas, or the other statistic that was asked for.
     pvalue : float
         Its bootstrap p-value.
     level : float
         The ``alpha`` of the intervals and decisions in `alphas`.
     results : SystemResults
         The regressions, whose targets are the intercepts. ``results.lasso.params`` has the betas.
+    kind : {"max", "wald", "sum"}
+        Which statistic it is.
     """
 
     statistic: float
     pvalue: float
     level: float
     results: SystemResults
+    kind: str = "max"
 
     @property
     def alphas(self) -> pd.DataFrame:
@@ -84,7 +89,9 @@ class AlphaTest(Storable):
         return _summary(self, max_rows)
 
     def __repr__(self) -> str:
-        test = f"max |t| = {self.statistic:.3f}, p-value = {cell(self.pvalue, PVALUE)}"
+        test = (
+            f"{STATISTICS[self.kind]} = {self.statistic:.3f}, p-value = {cell(self.pvalue, PVALUE)}"
+        )
         return f"<{type(self).__name__}: {self.results.params.shape[1]:,} assets, {test}>"
 
 
@@ -95,6 +102,7 @@ def alpha_test(
     *,
     unpenalized: Any = "auto",
     missing: Missing = "drop",
+    statistic: Statistic = "max",
     **options: Any,
 ) -> AlphaTest:
     """Test that every intercept in ``returns ~ factors`` is zero, and find those that are not.
@@ -116,6 +124,9 @@ def alpha_test(
     missing : {"drop", "raise", "by_equation"}
         Whether incomplete rows are dropped, with a warning, or are an error, or each asset keeps
         the dates on which it has a return.
+    statistic : {"max", "wald", "sum"}
+        The largest ``|t|`` finds a few large alphas; the sum of squared t-values finds many small
+        ones, and Wald's statistic does so among up to about 35 assets.
     **options
         Those of `SystemOfEquations.fit`, but for ``targets``.
 
@@ -124,6 +135,7 @@ def alpha_test(
     AlphaTest
     """
     check_alpha(alpha)
+    check_choice("statistic", statistic, STATISTICS)
     if "targets" in options:
         raise TypeError("alpha_test estimates the intercepts, so it takes no targets.")
     if isinstance(unpenalized, bool):
@@ -149,8 +161,8 @@ def alpha_test(
     notes = (*doubts, *fit.record.inference_notes)
     fit = SystemResults(replace(fit.record, inference_notes=notes))
     tail_count(alpha, fit.lasso.record.settings.draws)
-    test = fit.joint_test()
-    return AlphaTest(test.statistic, test.pvalue, alpha, fit)
+    test = fit.joint_test(statistic=statistic)
+    return AlphaTest(test.statistic, test.pvalue, alpha, fit, statistic)
 
 
 def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
@@ -158,15 +170,16 @@ def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
     fit, alphas = test.results, test.alphas
     design, settings = fit.record.design, fit.record.settings
     factors = len(design.regressors)
+    critical = fit.record.targets.bar_of_strongest(fit.record.targets.mask, test.level)
     header: dict[str, Any] = {
         "Sample": f"{label(design.dates[0])} to {label(design.dates[-1])}",
         "No. Observations": fit.nobs,
         "Assets": len(alphas),
         "Factors": f"{factors:,}, of which {len(fit.loadings):,} penalised",
         "Method": f"{settings.method}, {settings.calibration}",
-        "Max |t|": f"{test.statistic:.3f}",
+        STATISTICS[test.kind].capitalize(): f"{test.statistic:.3f}",
         "P-value": cell(test.pvalue, PVALUE),
-        "Critical value": f"{fit.joint_region(alpha=test.level).critical_value:.3f}",
+        "Critical value" if test.kind == "max" else "Critical |t|": f"{critical:.3f}",
         "Alphas not zero": int(alphas["reject"].sum()),
         "Bootstrap": f"{settings.draws:,} draws, blocks of {fit.block_size}",
     }

@@ -4,13 +4,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sre.exceptions import DataError, IdentificationWarning, check_alpha, check_choice, warn
+from sre.core.arrays import Floats
+from sre.exceptions import DataError, check_alpha, check_choice
 from sre.model import Missing, model_of
 from sre.results.links import find_network
 from sre.results.network import CONTROLS, Network, labels
+from sre.results.system_results import SystemResults
 from sre.systems.inputs import as_blocks, design_of
 from sre.systems.lookalikes import (
-    doubts_about_sparsity,
     refuse_categories,
     refuse_correlations,
     refuse_grand_total,
@@ -63,15 +64,12 @@ def graphical_model(
         raise DataError("A graphical model needs at least two series, but x has one.")
     refuse_grand_total(blocks["x"])
     fit = model_of(design_of("x ~ others(x)", blocks, missing)).fit(**options)
-    doubts = list(doubts_about_sparsity(fit.record.design, fit.resid))
-    for doubt in doubts:
-        warn(doubt, IdentificationWarning)
     network = find_network(
         fit.record.targets, fit.record.targets.mask, alpha, control, directed=False
     )
 
     # The slope of j in equation i is their partial correlation times sd(error i) / sd(error j).
-    deviations = fit.resid.std().to_numpy()
+    deviations = _deviations(fit)
     scaled = fit.params.to_numpy() * deviations[:, None] / deviations
     tests = network.tests
     i, j = (names.get_indexer(labels(tests[end], end, False)) for end in ("source", "target"))
@@ -93,5 +91,13 @@ def graphical_model(
         control=control,
         directed=False,
         title="Graphical model",
-        notes=[note, *doubts, *fit.record.notes],
+        notes=[note, *fit.record.notes],
     )
+
+
+def _deviations(fit: SystemResults) -> Floats:
+    """Of each series' error: that of the estimates themselves where they are OLS."""
+    design = fit.record.design
+    if not fit.record.targets.inference.exact or fit.params.isna().sum().max() > 1:
+        return fit.resid.std().to_numpy()
+    return (design.endog - design.endog @ np.nan_to_num(fit.params.to_numpy())).std(axis=0)

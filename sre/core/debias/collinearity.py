@@ -6,7 +6,8 @@ rest, and only a sparse one matters; the nodewise regression finds those.
 
 import numpy as np
 
-from sre.core.arrays import EXACT, Floats, Mask
+from sre.core.arrays import Mask
+from sre.core.debias.span import span_of
 from sre.core.selection.standardize import System
 
 
@@ -15,7 +16,8 @@ def reproduced_columns(system: System) -> list[Mask]:
     values, shared = system.pool.values, system.shared
     narrow = shared < system.nobs - 1
     if narrow:
-        among_shared, basis = _span(values[:shared])
+        span = span_of(values[:shared])
+        among_shared, basis = span.reproduced, span.basis
         rest = values[shared : len(values) - len(system.equations)]
         rest = rest - (rest @ basis.T) @ basis
 
@@ -29,23 +31,10 @@ def reproduced_columns(system: System) -> list[Mask]:
             if (
                 narrow
                 and (inside.sum() == shared or not among_shared.any())
-                and _independent(rest[columns[~inside] - shared])
+                and not len(span_of(rest[columns[~inside] - shared]).relations)
             ):
                 mask[inside] = among_shared[columns[inside]]
             else:
-                mask = _span(values[columns])[0]
+                mask = span_of(values[columns]).reproduced
         found.append(mask)
     return found
-
-
-def _independent(series: Floats) -> bool:
-    return bool((np.linalg.eigvalsh(series @ series.T / series.shape[1]) > EXACT).all())
-
-
-def _span(series: Floats) -> tuple[Mask, Floats]:
-    """Which rows take part in an exact relation, and an orthonormal basis of all of them."""
-    nobs = series.shape[1]
-    variances, directions = np.linalg.eigh(series @ series.T / nobs)
-    null = variances <= EXACT
-    involved = (directions[:, null] ** 2).sum(axis=1) > 1e-8
-    return involved, (directions[:, ~null] / np.sqrt(nobs * variances[~null])).T @ series

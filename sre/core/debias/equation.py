@@ -97,9 +97,14 @@ class Equation(NamedTuple):
 
 def first_fit(system: System, j: int, fit: Lasso, settings: Settings) -> Equation:
     """The fit that de-biasing starts from: the LASSO's, or its refit at the median."""
-    start = _with_coef(system, j, fit.support, fit.coef(settings.post_lasso))
-    at_median = settings.median and settings.post_lasso and not settings.paper
-    return start.at_median() if at_median else start
+    if settings.median and settings.post_lasso and not settings.paper:
+        return median_fit(system, j, fit)
+    return _with_coef(system, j, fit.support, fit.coef(settings.post_lasso))
+
+
+def median_fit(system: System, j: int, fit: Lasso) -> Equation:
+    """The median regression on what the LASSO selected."""
+    return _with_coef(system, j, fit.support, fit.refitted).at_median()
 
 
 def _with_coef(system: System, j: int, support: Mask, coef: Floats) -> Equation:

@@ -9,6 +9,7 @@ import numpy as np
 from sre.core.arrays import EXACT, Floats, Indices, Mask
 from sre.core.debias import median
 from sre.core.debias.equation import CONSTANT, Equation
+from sre.core.debias.exact import Exact
 from sre.core.debias.nodewise import Instruments
 from sre.core.runtime.compiler import compiled
 from sre.core.selection.pool import is_exact
@@ -25,6 +26,7 @@ class Estimates:
     A target's score is ``ψ_t = instruments_t * errors_t``, and its estimate misses the truth by
     about ``mean(ψ) / slope``; the slope is NaN if it is not identified. ``resid`` is the equation's
     own error (its sign, for the median), and ``fitted`` the number of coefficients behind it.
+    ``errors`` may have one row for all targets.
     """
 
     values: Floats
@@ -45,13 +47,18 @@ class Directions(NamedTuple):
 
 
 def debias(
-    equation: Equation, positions: Indices, found: Instruments, settings: Settings
+    equation: Equation, positions: Indices, found: Instruments | Exact, settings: Settings
 ) -> Estimates:
     """Estimate the targets at ``positions`` by the method that ``settings`` names."""
-    if settings.method.startswith("double"):
-        return _double_selection(equation, positions, found, settings)
+    if isinstance(found, Exact) and settings.method != "lad-iv":
+        return _on_all_regressors(equation, positions, found, settings)
     v = found.values
-    if settings.post_lasso and not settings.paper:
+    if isinstance(found, Exact):
+        v = v / np.einsum("it,it->i", v, v)[:, None]
+        squares, products = equation.moments(v, positions)
+    elif settings.method.startswith("double"):
+        return _double_selection(equation, positions, found, settings)
+    elif settings.post_lasso and not settings.paper:
         v, squares, products = _orthogonal_to_selection(equation, positions, found)
     else:
         squares, products = equation.moments(v, positions)
@@ -66,6 +73,24 @@ def debias(
         x = Directions(v, products / squares)
     solve = _lad_iv if settings.median else _ls_iv
     return solve(equation, positions, v, x, products / v.shape[1], settings)
+
+
+def _on_all_regressors(
+    equation: Equation, positions: Indices, found: Exact, settings: Settings
+) -> Estimates:
+    """With exact instruments, least squares is OLS and ``"double-lad"`` the median regression."""
+    v, nobs = found.values, len(equation.resid)
+    resid = found.resid(equation.resid)
+    slopes = np.full(len(v), np.nan if is_exact(resid) else 1 / nobs)
+    if not settings.median or is_exact(resid):
+        values = equation.coef[positions] + v @ equation.resid
+        errors = resid[None] if settings.spectral else np.tile(resid, (len(v), 1))
+        return Estimates(values, v, errors, slopes, resid, round(found.hat.leverage.sum()))
+    refit = equation.refit(np.ones_like(equation.support)).at_median()
+    errors = np.tile(refit.resid, (len(v), 1))
+    heights, tied = _densities(refit, errors, v, settings)
+    signs = _signs(errors), heights * slopes, _signs(refit.resid)
+    return Estimates(refit.coef[positions], v, *signs, refit.fitted, False, tied)
 
 
 def _ls_iv(

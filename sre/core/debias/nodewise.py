@@ -12,20 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask
-from sre.core.inference.dependence import trusted_lags
+from sre.core.inference.bands import band_shares
+from sre.core.inference.dependence import lag_profiles
 from sre.core.runtime.compiler import compiled
 from sre.core.runtime.workers import Workers
 from sre.core.selection import lasso
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.longrun import (
     LongRun,
-    autocorrelations,
     score_deviations,
     score_variance,
     scratch_for,
 )
+from sre.core.selection.penalty import Pilots
 from sre.core.selection.pool import Pool, Regression, make_pool
-from sre.core.selection.stage import FirstStage, fit_pilots, select
+from sre.core.selection.stage import FirstStage, fit_pilots, levels_for, settle
 from sre.core.selection.standardize import System, gram_size
 from sre.core.settings import Settings
 
@@ -36,20 +37,23 @@ NODEWISE_DRAWS = 1000
 
 
 class Instruments(NamedTuple):
-    """For each of some targets: the instrument, its autocorrelations, and the fit behind it."""
+    """For each of some targets: the instrument, its serial dependence, and the fit behind it.
+
+    ``profiles`` are shares by band of frequencies, or autocorrelations for the block calibrations.
+    """
 
     values: Floats
-    autocorrelations: Floats
+    profiles: Floats
     fits: list[Lasso]
 
     def take(self, keep: Mask) -> "Instruments":
         fits = list(compress(self.fits, keep))
-        return Instruments(self.values[keep], self.autocorrelations[keep], fits)
+        return Instruments(self.values[keep], self.profiles[keep], fits)
 
     def join(self, other: "Instruments") -> "Instruments":
         values = np.vstack([self.values, other.values])
-        correlations = np.vstack([self.autocorrelations, other.autocorrelations])
-        return Instruments(values, correlations, self.fits + other.fits)
+        profiles = np.vstack([self.profiles, other.profiles])
+        return Instruments(values, profiles, self.fits + other.fits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +73,7 @@ class Nodewise:
     free: Mask
     own: dict[tuple[int, int], Lasso]
     long_run: LongRun
-    post_lasso: bool
+    settings: Settings
     block_size: int
 
 
@@ -109,15 +113,15 @@ def fit_nodewise(
     for support, fit in zip(supports, shared, strict=True):
         support[fit.regression.columns[fit.support]] = True
     return Nodewise(
-        shared=_instruments(pool, shared, settings.post_lasso, stage.block_size),
+        shared=_instruments(pool, shared, settings, stage.block_size),
         row_of=row_of,
         lasso_resid=_residuals(pool, shared, post_lasso=False),
         supports=supports,
         levels=np.array([fit.level for fit in shared]),
         free=common.free,
         own=dict(zip(own, fits[len(rows) :], strict=True)),
-        long_run=settings.long_run(system.nobs, stage.block_size),
-        post_lasso=settings.post_lasso,
+        long_run=settings.long_run(system, stage.block_size),
+        settings=settings,
         block_size=stage.block_size,
     )
 
@@ -137,16 +141,16 @@ def instruments(nodewise: Nodewise, system: System, j: int, positions: Indices) 
         else:
             regression = _on_the_rest(equation, position)
             refits.append(_refit(pool, regression, shared.fits[row], nodewise.long_run))
-    fresh = _instruments(pool, refits, nodewise.post_lasso, nodewise.block_size)
+    fresh = _instruments(pool, refits, nodewise.settings, nodewise.block_size)
     if not reused.any():
         return fresh
 
-    values, correlations = shared.values[rows], shared.autocorrelations[rows]
-    values[again], correlations[again] = fresh.values, fresh.autocorrelations
+    values, profiles = shared.values[rows], shared.profiles[rows]
+    values[again], profiles[again] = fresh.values, fresh.profiles
     fits = [shared.fits[row] for row in rows.tolist()]
     for i, fit in zip(again, refits, strict=True):
         fits[i] = fit
-    return Instruments(values, correlations, fits)
+    return Instruments(values, profiles, fits)
 
 
 def intercept_instruments(
@@ -178,7 +182,7 @@ def intercept_instruments(
     )
     fits = _fit_all(pool, list(distinct.values()), stage, settings, workers)
     found = {
-        key: _instruments(pool, [fit], settings.post_lasso, stage.block_size)
+        key: _instruments(pool, [fit], settings, stage.block_size)
         for key, fit in zip(distinct, fits, strict=True)
     }
     return {j: found[key] for j, key in zip(equations, keys, strict=True)}
@@ -191,11 +195,19 @@ def _fit_all(
     settings: Settings,
     workers: Workers,
 ) -> list[Lasso]:
-    long_run = settings.long_run(stage.system.nobs, stage.block_size)
+    """Nodewise fits at the first stage's penalty, which does not depend on the targets.
+
+    The block calibrations find a penalty of their own, jointly over these regressions.
+    """
+    long_run, sample = settings.long_run(stage.system, stage.block_size), stage.system.sample
     pilots = fit_pilots(pool, regressions, long_run, True, workers)
-    share = penalty_share(stage.system, settings)
-    fewer = replace(settings, draws=min(settings.draws, NODEWISE_DRAWS))
-    return select(pool, pilots, fewer, stage.block_size, share, workers)
+    if settings.spectral:
+        levels = np.full(len(pilots), np.median([fit.level for fit in stage.fits]))
+    else:
+        fewer = replace(settings, draws=min(settings.draws, NODEWISE_DRAWS))
+        group = Pilots(pool, pilots, sample.rows)
+        (levels,) = levels_for([group], fewer, sample.span, stage.block_size, workers)
+    return settle(pool, pilots, penalty_share(stage.system, settings) * levels, long_run, workers)
 
 
 def _on_the_rest(equation: Regression, position: int) -> Regression:
@@ -208,11 +220,10 @@ def _residuals(pool: Pool, fits: Sequence[Lasso], post_lasso: bool) -> Floats:
     return np.array(rows).reshape(len(fits), pool.values.shape[1])
 
 
-def _instruments(pool: Pool, fits: list[Lasso], post_lasso: bool, block_size: int) -> Instruments:
-    values = _residuals(pool, fits, post_lasso)
-    return Instruments(
-        values, trusted_lags(autocorrelations(values), values.shape[1], block_size), fits
-    )
+def _instruments(pool: Pool, fits: list[Lasso], settings: Settings, block_size: int) -> Instruments:
+    values = _residuals(pool, fits, settings.post_lasso)
+    profiles = band_shares(values) if settings.spectral else lag_profiles(values, block_size)
+    return Instruments(values, profiles, fits)
 
 
 def _still_optimal(nodewise: Nodewise, system: System, equation: Regression, rows: Indices) -> Mask:

@@ -1,4 +1,4 @@
-"""Which targets can be estimated, and what each equation needs to do so."""
+"""Which instruments a sample gets, which targets can be estimated, and what each equation needs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ import numpy as np
 from sre.core.arrays import Indices, Mask
 from sre.core.debias.collinearity import reproduced_columns
 from sre.core.debias.equation import CONSTANT
+from sre.core.debias.exact import Exact, Factored, exact_instruments, factorize
 from sre.core.debias.nodewise import (
     Instruments,
     Nodewise,
@@ -18,6 +19,7 @@ from sre.core.debias.nodewise import (
     instruments,
     intercept_instruments,
 )
+from sre.core.debias.sparsity import density
 from sre.core.runtime.workers import R, Workers
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.penalty import stream_of
@@ -25,6 +27,14 @@ from sre.core.selection.pool import Pool
 from sre.core.selection.stage import FirstStage
 from sre.core.selection.standardize import System
 from sre.core.settings import Settings
+from sre.exceptions import DataError
+
+# With this many rows for each regressor, exact instruments at most double an estimate's variance.
+_PLENTIFUL = 2.0
+# Down to this many they cost little more, and serve if the first stage is plainly not sparse.
+_AFFORDABLE, _DENSE = 1.75, 3.0
+# Dummies stay in every nodewise regression if there are this many rows for each.
+_ROWS_PER_DUMMY = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +44,30 @@ class Task:
     index: int
     fit: Lasso
     positions: Indices
-    intercept: Instruments | None
+    intercept: Instruments | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What all equations need in order to de-bias their targets."""
+    """What all equations of a sample need in order to de-bias their targets."""
 
     system: System
-    nodewise: Nodewise
+    source: Nodewise | Factored
     settings: Settings
     block_size: int
 
-    def instruments(self, task: Task) -> tuple[Indices, Instruments]:
+    @property
+    def edges(self) -> Indices:
+        """Where the calendar's blocks begin and end among the sample's rows."""
+        sample = self.system.sample
+        return np.searchsorted(sample.rows, self.settings.edges(sample.span, self.block_size))
+
+    def instruments(self, task: Task) -> tuple[Indices, Instruments | Exact]:
         """The targets that can be estimated, the intercept first, and their instruments."""
         positions = task.positions
-        found = instruments(self.nodewise, self.system, task.index, positions)
+        if isinstance(self.source, Factored):
+            return exact_instruments(self.source, self.system, task.index, positions)
+        found = instruments(self.source, self.system, task.index, positions)
         if task.intercept is not None:
             positions = np.append(CONSTANT, positions)
             found = task.intercept.join(found)
@@ -90,23 +108,73 @@ class Plan:
 
 
 def make_plan(
-    stage: FirstStage, targets: Mask, settings: Settings, workers: Workers
+    stage: FirstStage, targets: Mask, levels: Mask, settings: Settings, workers: Workers
 ) -> tuple[Plan, list[Task]]:
-    """Run the nodewise regressions for ``targets``, a mask by equation and slot."""
+    """Prepare the instruments of ``targets``, a mask by the whole system's equations and slots.
+
+    ``levels`` marks the slots that are the levels of a category.
+    """
     system = stage.system
-    reproduced = reproduced_columns(system)
-    wanted = targets & ~stage.exact[:, None]
+    wanted = targets[system.sample.equations] & ~stage.exact[:, None]
     positions = [
-        np.flatnonzero(wanted[j, system.slots[j]] & ~reproduced[j]) for j in range(len(wanted))
+        np.flatnonzero(row[slots]) for row, slots in zip(wanted, system.slots, strict=True)
     ]
-    nodewise = fit_nodewise(stage, positions, settings, workers)
-    constants = intercept_instruments(
-        stage, np.flatnonzero(wanted[:, 0]).tolist(), reproduced, settings, workers
-    )
-    tasks = [Task(j, fit, positions[j], constants.get(j)) for j, fit in enumerate(stage.fits)]
+    source: Nodewise | Factored
+    if _takes_exact_instruments(stage, settings):
+        source = factorize(system.pool.values[: system.shared])
+        tasks = [
+            Task(j, fit, np.append(CONSTANT, positions[j]) if wanted[j, 0] else positions[j])
+            for j, fit in enumerate(stage.fits)
+        ]
+    else:
+        if settings.spectral:
+            stage = replace(stage, system=_keep_dummies(system, levels))
+        reproduced = reproduced_columns(system)
+        positions = [some[~known[some]] for some, known in zip(positions, reproduced, strict=True)]
+        source = fit_nodewise(stage, positions, settings, workers)
+        constants = intercept_instruments(
+            stage, np.flatnonzero(wanted[:, 0]).tolist(), reproduced, settings, workers
+        )
+        tasks = [Task(j, fit, positions[j], constants.get(j)) for j, fit in enumerate(stage.fits)]
     needed = [task for task in tasks if len(task.positions) or task.intercept is not None]
     # With nothing to estimate, one empty task still gives results of the right shape.
-    return Plan(system, nodewise, settings, stage.block_size), needed or tasks[:1]
+    return Plan(stage.system, source, settings, stage.block_size), needed or tasks[:1]
+
+
+def _takes_exact_instruments(stage: FirstStage, settings: Settings) -> bool:
+    """The choice reads the regressors and the first stage, never the targets."""
+    system = stage.system
+    width = max(len(equation.columns) for equation in system.equations)
+    if settings.instruments == "exact" and width + 2 > system.nobs:
+        raise DataError(
+            f"Exact instruments need more rows than coefficients, but an equation has {width + 1} "
+            f"coefficients and {system.nobs} rows. Leave instruments at 'auto'."
+        )
+    if settings.instruments != "auto" or not settings.spectral:
+        return settings.instruments == "exact"
+    if system.nobs >= _PLENTIFUL * width or all(each.free.all() for each in system.equations):
+        return True
+    resid = [fit.resid(system.pool) for fit in stage.fits if not fit.exact]
+    if system.nobs < _AFFORDABLE * width or not resid:
+        return False
+    return bool(np.median(density(system.pool.values[: system.shared], np.array(resid))) > _DENSE)
+
+
+def _keep_dummies(system: System, levels: Mask) -> System:
+    """Lift the penalty from categories' levels, and then from other dummies, while rows allow.
+
+    A set of dummies is dense by nature: each does little, and together they make a season.
+    """
+    values = system.pool.values
+    ends = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    dummy = ((values == ends[0]) | (values == ends[1])).all(axis=1)
+    equations = []
+    for equation, slots in zip(system.equations, system.slots, strict=True):
+        for more in levels[slots], dummy[equation.columns]:
+            if _ROWS_PER_DUMMY * (equation.free | more).sum() <= system.nobs:
+                equation = equation._replace(free=equation.free | more)
+        equations.append(equation)
+    return replace(system, equations=equations)
 
 
 def _with_plan(

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.inference.draws import Bootstrap
+from sre.core.inference.sphere import Spherical, quantiles, two_sided
 from sre.core.runtime.compiler import compiled, vectorized
 from sre.core.runtime.workers import Workers
+from sre.core.selection.blocks import raise_to_largest
 from sre.exceptions import check_alpha
 
 # Statistics computed at a time, so that they stay in the processor's cache; and the draws that one
@@ -52,9 +54,15 @@ def pvalue(exceedances: Indices | int, draws: int) -> Floats:
     return (1 + np.asarray(exceedances)) / (1 + draws)
 
 
-def joint_pvalue(maxima: Singles, statistic: Floats) -> float:
-    """The p-value of a group's largest ``|t|``, from its largest ``T*²`` in each draw."""
-    return float(pvalue(int(np.count_nonzero(maxima >= bar(statistic))), len(maxima)))
+def joint_critical(bootstrap: Bootstrap, maxima: Singles, alpha: float, count: int) -> float:
+    """The critical ``|T*|`` of ``count`` targets, from their largest ``T*²`` in each draw."""
+    return bootstrap.bounded_critical(float(critical_value(maxima, alpha)), alpha, count)
+
+
+def joint_pvalue(bootstrap: Bootstrap, maxima: Singles, size: Floats, count: int) -> float:
+    """The p-value of the largest of ``count`` statistics, from their largest ``T*²`` by draw."""
+    simulated = pvalue(int(np.count_nonzero(maxima >= bar(size))), len(maxima))
+    return float(bootstrap.within_bounds(simulated, size, count))
 
 
 def tails(bootstrap: Bootstrap, tvalues: Floats, labels: Indices, alpha: float) -> Tails:
@@ -62,19 +70,26 @@ def tails(bootstrap: Bootstrap, tvalues: Floats, labels: Indices, alpha: float) 
     counts, critical = np.empty(len(tvalues), np.int64), np.empty(len(tvalues))
     names, rows = np.unique(labels, return_inverse=True)
     maxima = np.zeros((len(names), bootstrap.draws), np.float32)
+    by_label = dict(zip(names.tolist(), maxima, strict=True))
+    if isinstance(bootstrap, Spherical):
+        for row, largest in enumerate(maxima):
+            raise_to_largest(largest, bootstrap.sums[rows == row], bootstrap.multipliers)
+        np.square(maxima, out=maxima)
+        freedom = bootstrap.freedom
+        return Tails(two_sided(freedom, tvalues), quantiles(freedom, alpha), by_label)
     bars = bar(tvalues)
     for part, squares in _tiles(bootstrap, np.arange(len(tvalues))):
         counts[part] = _count_and_raise(squares, bars[part], maxima, rows[part])
         critical[part] = critical_value(squares, alpha)
-    return Tails(
-        pvalue(counts, bootstrap.draws), critical, dict(zip(names.tolist(), maxima, strict=True))
-    )
+    return Tails(pvalue(counts, bootstrap.draws), critical, by_label)
 
 
 def critical_values(
     bootstrap: Bootstrap, targets: Indices, alpha: float, workers: Workers
 ) -> Floats:
     """Each target's own critical value."""
+    if isinstance(bootstrap, Spherical):
+        return quantiles(bootstrap.freedom[targets], alpha)
 
     def run(chunk: Indices) -> Floats:
         return np.concatenate([critical_value(tile, alpha) for _, tile in _tiles(bootstrap, chunk)])
@@ -96,16 +111,17 @@ def stepdown(
 ) -> Floats:
     """Romano and Wolf's adjusted p-values for hypotheses that each cover a run of ``targets``.
 
-    Hypothesis h covers the next ``sizes[h]`` targets, and ``statistics[h]`` is their largest
-    ``|t|``. It is compared with the maximum over itself and all weaker hypotheses, which is a
-    running maximum once they are sorted from the weakest up.
+    Hypothesis h covers the next ``sizes[h]`` targets, and ``statistics[h]`` is their largest,
+    on the draws' scale. It is compared with the maximum over itself and all weaker hypotheses,
+    which is a running maximum once they are sorted from the weakest up.
     """
     order = np.argsort(statistics, kind="stable")
     rank = np.argsort(order)
     queue = targets[np.argsort(np.repeat(rank, sizes), kind="stable")]
     counts = _exceedances(bootstrap, queue, sizes[order], statistics[order], False, workers)
-    monotone = np.maximum.accumulate(counts[::-1])[::-1]
-    return pvalue(monotone[rank], bootstrap.draws)
+    simulated = pvalue(counts, bootstrap.draws)
+    pvalues = bootstrap.within_bounds(simulated, statistics[order], np.cumsum(sizes[order]))
+    return np.maximum.accumulate(pvalues[::-1])[::-1][rank]
 
 
 def joint_pvalues(
@@ -113,7 +129,7 @@ def joint_pvalues(
 ) -> Floats:
     """As ``stepdown``, but each hypothesis is tested on its own."""
     counts = _exceedances(bootstrap, targets, sizes, statistics, True, workers)
-    return pvalue(counts, bootstrap.draws)
+    return bootstrap.within_bounds(pvalue(counts, bootstrap.draws), statistics, sizes)
 
 
 def _exceedances(

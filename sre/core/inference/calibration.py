@@ -1,4 +1,4 @@
-"""From scores to standard errors, and to the block sums that the bootstrap multiplies."""
+"""Standard errors and block sums under the calibrations ``"studentized"`` and ``"paper"``."""
 
 from typing import NamedTuple
 
@@ -50,6 +50,10 @@ class Calibrated(NamedTuple):
     resampled: Singles
     peaks: Indices
 
+    @property
+    def concentration(self) -> Singles:
+        return np.square(self.shares).sum(axis=1)
+
 
 def multipliers(settings: Settings, count: int, stream: int = 0) -> Singles:
     """One multiplier for each of ``count`` blocks in each draw.
@@ -76,7 +80,7 @@ def calibrate(
     imputed, resampled = np.zeros((2, len(v)))
     peaks = np.zeros(len(v), np.int64)
     if settings.paper:
-        long_run = settings.long_run(nobs, block_size)
+        long_run = settings.long_run(equation.system, block_size)
         variances = nobs * _long_run_variances(v, estimates.errors, long_run)
         margin = np.ones(len(v))
     else:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core.arrays import Floats
+from sre.core.selection.longrun import autocorrelations
 
 # Lags count until their noise would have this standard deviation, relative to a variance of 1.
 _NOISE_BUDGET = 0.25
@@ -46,12 +47,13 @@ def choose_block_size(regressors: Floats, resid: Floats, selected: int, nobs: in
     return size
 
 
-def trusted_lags(instruments: Floats, nobs: int, block_size: int) -> Floats:
+def lag_profiles(series: Floats, block_size: int) -> Floats:
     """The instruments' autocorrelations, cut off where they would add more noise than news.
 
     Each lag brings in one noisy autocorrelation of the errors, weighted by the instrument's own.
     For a very smooth instrument, such as an intercept's, n/4 of them would drown the answer.
     """
+    instruments, nobs = autocorrelations(series), series.shape[1]
     noise = 4 * np.cumsum(instruments**2, axis=-1) / nobs
     keep = noise <= _NOISE_BUDGET**2
     keep[..., :block_size] = True

@@ -1,4 +1,4 @@
-"""The bootstrap statistics ``T*`` under each calibration, computed on demand.
+"""What a bootstrap must offer, and the statistics ``T*`` of the two block calibrations.
 
 A table of draws by targets would not fit in memory for a large system, so what is kept is the
 scores' block sums and the multipliers. Everything works on ``T*²``, which needs no square root.
@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sre.core.arrays import Indices, Singles
+from sre.core.arrays import Floats, Indices, Singles
 from sre.core.inference.calibration import Calibrated
 from sre.core.runtime.compiler import vectorized
 
@@ -23,9 +23,37 @@ class Bootstrap(Protocol):
     def squares(self, targets: Indices, draws: slice) -> Singles:
         """``T*²``, targets x draws."""
 
+    def as_draws(self, tvalues: Floats, targets: Indices) -> Floats:
+        """The ``|T*|`` that is as rare as each target's t-value."""
+
+    def as_tvalues(self, critical: float, targets: Indices) -> Floats:
+        """For each target, the ``|t|`` that is as rare as this ``|T*|``."""
+
+    def within_bounds(self, pvalues: Floats, sizes: Floats, counts: Indices | int) -> Floats:
+        """Simulated p-values of maxima over ``counts`` targets, held to what theory allows."""
+
+    def bounded_critical(self, critical: float, alpha: float, count: int) -> float:
+        """Likewise for a critical value."""
+
+
+class Simulated:
+    """A bootstrap whose draws are t-values, and of whose law nothing else is known."""
+
+    def as_draws(self, tvalues: Floats, targets: Indices) -> Floats:
+        return np.abs(tvalues)
+
+    def as_tvalues(self, critical: float, targets: Indices) -> Floats:
+        return np.full(len(targets), critical)
+
+    def within_bounds(self, pvalues: Floats, sizes: Floats, counts: Indices | int) -> Floats:
+        return pvalues
+
+    def bounded_critical(self, critical: float, alpha: float, count: int) -> float:
+        return critical
+
 
 @dataclass(frozen=True, eq=False)
-class Published:
+class Published(Simulated):
     """The paper's statistic ``T* = Σ e_i H_i``, which treats the standard errors as known.
 
     ``multipliers`` is equations x blocks x draws, and ``rows`` has each target's place in it.
@@ -48,8 +76,8 @@ class Published:
 
 
 @dataclass(frozen=True, eq=False)
-class Studentized:
-    """The default statistic, whose standard error is computed afresh in each draw.
+class Studentized(Simulated):
+    """A statistic whose standard error is computed afresh in each draw.
 
     A draw multiplies block i's sum by ``e_i``. The estimate then moves by ``S = Σ e_i H_i``, which
     takes ``w_i S`` out of each block's sum, so that

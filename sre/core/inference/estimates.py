@@ -2,21 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.debias import median
-from sre.core.debias.equation import first_fit
-from sre.core.debias.methods import debias
-from sre.core.debias.plan import Plan, Task
+from sre.core.debias.equation import Equation, first_fit
+from sre.core.debias.exact import Exact, Factored
+from sre.core.debias.methods import Estimates, debias
+from sre.core.debias.nodewise import Instruments
+from sre.core.debias.plan import Plan, Task, make_plan
+from sre.core.debias.span import hat_of, span_of
+from sre.core.debias.sparsity import density
 from sre.core.inference.bootstrap import Tails, tails
 from sre.core.inference.calibration import Calibrated, calibrate, multipliers
+from sre.core.inference.dependence import lag_profiles
 from sre.core.inference.draws import Bootstrap, Published, Studentized
+from sre.core.inference.spectral import Spectral, calibrate_spectral
+from sre.core.inference.sphere import Spherical, directions
+from sre.core.inference.survey import Survey, survey
 from sre.core.runtime.workers import Workers, split, turn
+from sre.core.selection.stage import FirstStage
+from sre.core.settings import Settings
 
 USUAL_ALPHA = 0.05
+# Sparsity is checked for this many of the strongest targets, if their |t| is at least 2, and is
+# rejected beyond this many standard deviations.
+_CHECKED, _DENSE = 10, 3.0
+
+Scores = Spectral | Calibrated
 
 
 class Coefficients(NamedTuple):
@@ -39,74 +54,144 @@ class Coefficients(NamedTuple):
 class Inference:
     """Estimates and their bootstrap.
 
-    ``tails`` is at ``USUAL_ALPHA``, and its maxima are by the ``labels`` of the slots.
+    ``tails`` is at ``USUAL_ALPHA``, and its maxima are by the ``labels`` of the slots. ``exact``
+    lists the equations that have exact instruments, and ``dense`` the equation and slot of targets
+    whose LASSO instruments are plainly not sparse.
     """
 
     coefficients: Coefficients
-    scores: Calibrated
+    scores: Scores
     bootstrap: Bootstrap
     labels: Indices
     tails: Tails
+    exact: tuple[int, ...] = ()
+    dense: tuple[tuple[int, int], ...] = ()
 
 
-def infer(plan: Plan, tasks: Sequence[Task], labels: Indices, workers: Workers) -> Inference:
-    """Estimates, standard errors and bootstrap tails of every target in ``tasks``."""
-    nobs, settings = plan.system.nobs, plan.settings
-    count = nobs // plan.block_size
-    common = multipliers(settings, count)
-    cost = 20 * nobs + settings.draws * count // 4
-    chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks])
-    parts = plan.map(workers, _infer, chunks, labels, common, label="inference")
+def infer(
+    stages: Sequence[FirstStage],
+    targets: Mask,
+    levels: Mask,
+    labels: Indices,
+    settings: Settings,
+    workers: Workers,
+) -> Inference:
+    """Estimates, standard errors and bootstrap tails of all ``targets``; see ``make_plan``."""
+    count = stages[0].system.sample.span // stages[0].block_size
+    slow = survey(stages, len(targets), workers) if settings.spectral else None
+    common = (
+        directions(count, settings.draws, settings.seed)
+        if settings.spectral
+        else multipliers(settings, count)
+    )
+    parts, exact, dense = [], [], []
+    for stage in stages:
+        plan, tasks = make_plan(stage, targets, levels, settings, workers)
+        cost = 20 * plan.system.nobs + settings.draws * count // 4
+        chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks])
+        found = plan.map(workers, _infer, chunks, labels, common, slow, label="inference")
+        parts += found
+        if isinstance(plan.source, Factored):
+            exact += plan.system.sample.equations.tolist()
+        elif settings.spectral:
+            dense += _dense_targets(plan, tasks, _join([part[0] for part in found]))
 
-    coefficients, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
-    found = [part[2] for part in parts]
     maxima: dict[int, Singles] = {}
-    for label, largest in (item for each in found for item in each.maxima.items()):
+    for label, largest in (item for part in parts for item in part[2].maxima.items()):
         maxima[label] = np.maximum(largest, maxima.get(label, largest))
-    pvalues = np.concatenate([each.pvalues for each in found])
-    critical = np.concatenate([each.critical_values for each in found])
+    singles = [np.concatenate([part[2][k] for part in parts]) for k in range(2)]
+    coefficients, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
+    if len(stages) > 1:
+        order = np.argsort(coefficients.equations, kind="stable")
+        coefficients, scores = _take(coefficients, order), _take(scores, order)
+        singles = [each[order] for each in singles]
     bootstrap = _bootstrap(plan, tasks, coefficients, scores, common)
-    return Inference(coefficients, scores, bootstrap, labels, Tails(pvalues, critical, maxima))
+    summed = Tails(singles[0], singles[1], maxima)
+    return Inference(coefficients, scores, bootstrap, labels, summed, tuple(exact), tuple(dense))
+
+
+def estimate(
+    plan: Plan,
+    equation: Equation,
+    positions: Indices,
+    found: Instruments | Exact,
+    slow: Survey | None,
+) -> tuple[Estimates, Scores]:
+    """One equation's de-biased estimates and their standard errors, in standardised units."""
+    settings = plan.settings
+    estimates = debias(equation, positions, found, settings)
+    if slow is None:
+        lags = found.profiles
+        if isinstance(found, Exact):
+            lags = lag_profiles(found.values, plan.block_size)
+        return estimates, calibrate(equation, estimates, lags, settings, plan.block_size)
+    if isinstance(found, Exact) and settings.method != "lad-iv":
+        hat = found.hat
+    else:
+        hat = hat_of(span_of(equation.fitted_regressors()).basis)
+    steep = bool(slow.steep[plan.system.sample.equations[equation.number]])
+    return estimates, calibrate_spectral(
+        estimates, found.profiles, hat, plan.edges, steep, slow.alarm, settings.median
+    )
 
 
 def _infer(
-    tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles
-) -> tuple[Coefficients, Calibrated, Tails]:
+    tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles, slow: Survey | None
+) -> tuple[Coefficients, Scores, Tails]:
     with turn(plan.system.nobs * len(tasks[0].positions)):
-        parts = [_estimate(plan, task) for task in tasks]
+        parts = [_coefficients(plan, task, slow) for task in tasks]
     found, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
     bootstrap = _bootstrap(plan, tasks, found, scores, common)
     return found, scores, tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
 
 
-def _estimate(plan: Plan, task: Task) -> tuple[Coefficients, Calibrated]:
-    """One equation: instruments, de-biased estimates, and their standard errors."""
-    system, settings = plan.system, plan.settings
+def _coefficients(plan: Plan, task: Task, slow: Survey | None) -> tuple[Coefficients, Scores]:
+    system = plan.system
     positions, instruments = plan.instruments(task)
-    equation = first_fit(system, task.index, task.fit, settings)
-    estimates = debias(equation, positions, instruments, settings)
-    scores = calibrate(equation, estimates, instruments.autocorrelations, settings, plan.block_size)
+    equation = first_fit(system, task.index, task.fit, plan.settings)
+    estimates, scores = estimate(plan, equation, positions, instruments, slow)
 
     slots = plan.slots(task, positions)
     units = system.units(task.index)[slots]
     found = Coefficients(
-        equations=np.full(len(slots), task.index),
+        equations=np.full(len(slots), system.sample.equations[task.index]),
         slots=slots,
         values=estimates.values * units,
         errors=scores.errors * units,
         fitted=np.full(len(slots), estimates.fitted, float),
-        on_edge=np.broadcast_to(estimates.on_edge, len(slots)),
+        on_edge=np.full(len(slots), estimates.on_edge),
         degenerate=np.full(len(slots), estimates.degenerate),
     )
     usable = np.isfinite(scores.errors) & (scores.errors > 0)
     return (found, scores) if usable.all() else (_take(found, usable), _take(scores, usable))
 
 
+def _dense_targets(plan: Plan, tasks: Sequence[Task], found: Coefficients) -> list[tuple[int, int]]:
+    """The strongest targets of which the equation's other regressors explain much, all together.
+
+    Many small controls that also move the response would look like the target's own effect.
+    """
+    system, dense = plan.system, []
+    by_number = {int(system.sample.equations[task.index]): task for task in tasks}
+    strength = np.abs(found.tvalues) * (found.slots > 0)
+    for i in np.argsort(-strength, kind="stable")[: min(_CHECKED, np.sum(strength >= 2))]:
+        number, slot = int(found.equations[i]), int(found.slots[i])
+        task = by_number[number]
+        position = np.flatnonzero(system.slots[task.index] == slot)
+        v = plan.instruments(Task(task.index, task.fit, position))[1].values
+        others = np.delete(task.fit.regression.columns, position)
+        if (density(system.pool.values[others], v) > _DENSE).any():
+            dense.append((number, slot))
+    return dense
+
+
 def _bootstrap(
-    plan: Plan, tasks: Sequence[Task], found: Coefficients, scores: Calibrated, common: Singles
+    plan: Plan, tasks: Sequence[Task], found: Coefficients, scores: Scores, common: Singles
 ) -> Bootstrap:
+    if isinstance(scores, Spectral):
+        return Spherical(scores.sums, scores.freedom, common)
     settings, indices = plan.settings, [task.index for task in tasks]
-    rows = np.searchsorted(indices, found.equations)
+    rows = np.searchsorted(plan.system.sample.equations[indices], found.equations)
     if settings.paper:
         own = [multipliers(settings, len(common), plan.stream(j)) for j in indices]
         return Published(scores.sums, np.array(own), rows)
@@ -118,12 +203,12 @@ def _bootstrap(
     return Studentized(scores, common, resid, rows)
 
 
-Table = TypeVar("Table", Coefficients, Calibrated)
+Table = TypeVar("Table", bound=Any)
 
 
 def _join(parts: Sequence[Table]) -> Table:
     return type(parts[0])._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
-def _take(table: Table, keep: Mask) -> Table:
+def _take(table: Table, keep: Mask | Indices) -> Table:
     return type(table)._make(np.asarray(column)[keep] for column in table)

@@ -9,43 +9,55 @@ from dataclasses import replace
 
 import numpy as np
 
-from sre.core.arrays import Floats, Indices
+from sre.core.arrays import Floats, Indices, Mask
 from sre.core.debias.equation import first_fit
-from sre.core.debias.methods import debias
-from sre.core.debias.plan import Plan, Task
+from sre.core.debias.plan import Plan, Task, make_plan
 from sre.core.inference.bootstrap import critical_value
-from sre.core.inference.calibration import calibrate, multipliers
+from sre.core.inference.calibration import multipliers
+from sre.core.inference.estimates import estimate
+from sre.core.inference.survey import Survey, survey
 from sre.core.runtime.workers import Workers, split, turn
 from sre.core.selection import lasso
 from sre.core.selection.pool import Pool
+from sre.core.selection.stage import FirstStage
 from sre.core.selection.standardize import System
+from sre.core.settings import Settings
 
 
 def residual_critical_values(
-    plan: Plan, tasks: Sequence[Task], alpha: float, workers: Workers
+    stages: Sequence[FirstStage],
+    targets: Mask,
+    levels: Mask,
+    settings: Settings,
+    draws: int,
+    alpha: float,
+    workers: Workers,
 ) -> Floats:
-    """Critical values of ``|t|`` by equation and slot, from ``plan.settings.draws`` refits."""
-    cost = 50 * plan.system.nobs * plan.settings.draws
-    chunks = split(tasks, [cost * (len(task.fit.penalized) + 1) for task in tasks])
-    out = np.full((len(plan.system.equations), plan.system.width), np.nan)
-    for part in plan.map(workers, _critical_values, chunks, alpha, label="residual bootstrap"):
-        for j, slots, values in part:
-            out[j, slots] = values
+    """Critical values of ``|t|`` by equation and slot, from ``draws`` refits."""
+    out = np.full(targets.shape, np.nan)
+    slow = survey(stages, len(targets), workers) if settings.spectral else None
+    for stage in stages:
+        plan, tasks = make_plan(stage, targets, levels, settings, workers)
+        plan, cost = replace(plan, settings=replace(settings, draws=draws)), 50 * draws
+        chunks = split(tasks, [cost * plan.system.nobs * (len(t.fit.penalized) + 1) for t in tasks])
+        parts = plan.map(workers, _critical_values, chunks, alpha, slow, label="residual bootstrap")
+        for j, slots, values in (each for part in parts for each in part):
+            out[plan.system.sample.equations[j], slots] = values
     return out
 
 
 def _critical_values(
-    tasks: Sequence[Task], plan: Plan, alpha: float
+    tasks: Sequence[Task], plan: Plan, alpha: float, slow: Survey | None
 ) -> list[tuple[int, Indices, Floats]]:
     out = []
     for task in tasks:
         with turn(plan.system.nobs * len(task.positions)):
-            slots, tvalues = _draws(plan, task)
+            slots, tvalues = _draws(plan, task, slow)
         out.append((task.index, slots, critical_value(np.square(tvalues, dtype=np.float32), alpha)))
     return out
 
 
-def _draws(plan: Plan, task: Task) -> tuple[Indices, Floats]:
+def _draws(plan: Plan, task: Task, slow: Survey | None) -> tuple[Indices, Floats]:
     """One equation's targets, and ``(β* − β¹) / se*`` for each of them in each draw."""
     settings, nobs, j = plan.settings, plan.system.nobs, task.index
     positions, instruments = plan.instruments(task)
@@ -55,9 +67,9 @@ def _draws(plan: Plan, task: Task) -> tuple[Indices, Floats]:
     row = task.fit.regression.response
     signal = plan.system.pool.values[row] - truth.resid
 
-    lengths = np.diff(settings.edges(nobs, plan.block_size))
+    lengths = np.diff(plan.edges)
     lengths[-1] += nobs - lengths.sum()
-    long_run = settings.long_run(nobs, plan.block_size)
+    long_run = settings.long_run(plan.system, plan.block_size)
     tvalues = np.empty((len(positions), settings.draws))
     system = _scratch(plan.system)
     for draw, signs in enumerate(multipliers(settings, len(lengths), plan.stream(j)).T):
@@ -69,10 +81,7 @@ def _draws(plan: Plan, task: Task) -> tuple[Indices, Floats]:
             system.pool, lasso.reload(system.pool, task.fit, long_run), task.fit.level, long_run
         )
         equation = first_fit(system, j, fit, settings)
-        estimates = debias(equation, positions, instruments, settings)
-        found = calibrate(
-            equation, estimates, instruments.autocorrelations, settings, plan.block_size
-        )
+        estimates, found = estimate(plan, equation, positions, instruments, slow)
         with np.errstate(divide="ignore", invalid="ignore"):
             tvalues[:, draw] = (estimates.values - truth.coef[positions]) / found.errors
     return plan.slots(task, positions), np.nan_to_num(tvalues, nan=np.inf)

@@ -5,9 +5,12 @@ from typing import Literal
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Singles
+from sre.core.runtime.compiler import vectorized
 
 Law = Literal["normal", "rademacher", "mammen", "webb"]
 
+# Draws computed at a time, so that they stay in the processor's cache.
+_TILE = 400_000
 _ROOT5 = np.sqrt(5)
 _POINTS = {
     "rademacher": (np.array([-1.0, 1.0]), None),
@@ -70,3 +73,19 @@ def correlated(nobs: int, draws: int, weights: Floats, rng: np.random.Generator)
     noise = np.fft.rfft(draw("normal", (length, draws), rng), axis=0)
     shaped = np.fft.irfft(noise * np.sqrt(spectrum)[:, None], length, axis=0)
     return shaped[:nobs].astype(np.float32)
+
+
+def raise_to_largest(largest: Singles, sums: Singles, multipliers: Singles) -> None:
+    """Raise ``largest``, in each draw, to the largest size among ``sums @ multipliers``."""
+    tile = np.empty((min(max(_TILE // len(largest), 1), len(sums) + 1), len(largest)), np.float32)
+    for start in range(0, len(sums), len(tile)):
+        part = sums[start : start + len(tile)]
+        _raise_to(largest, np.matmul(part, multipliers, out=tile[: len(part)]))
+
+
+@vectorized
+def _raise_to(largest: Singles, draws: Singles) -> None:
+    for i in range(len(draws)):
+        row = draws[i]
+        for b in range(len(row)):
+            largest[b] = max(largest[b], abs(row[b]))

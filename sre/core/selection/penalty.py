@@ -3,8 +3,9 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -21,9 +22,6 @@ from sre.exceptions import check_choice
 Rule = Literal["joint", "gaussian", "canonical"]
 Scope = Literal["system", "equation"]
 Scheme = Literal["non-overlapping", "circular", "stationary"]
-
-# Draws of scores computed at a time, so that they stay in the processor's cache.
-_TILE = 400_000
 
 
 @dataclass(frozen=True)
@@ -78,14 +76,15 @@ class Noise:
 
     penalty: Penalty
     long_run: LongRun
+    span: int
     edges: Indices
     draws: int
     seed: int
     separate: bool
 
-    def multipliers(self, nobs: int, stream: int = 0) -> tuple[Singles, Indices]:
+    def multipliers(self, stream: int = 0) -> tuple[Singles, Indices]:
         """Multipliers (stretches x draws), and the edges of the stretches of time they cover."""
-        rng = np.random.default_rng([self.seed, 1, stream])
+        nobs, rng = self.span, np.random.default_rng([self.seed, 1, stream])
         law, scheme = self.penalty.multipliers, self.penalty.blocks
         dates = np.arange(nobs + 1, dtype=np.int64)
         if self.penalty.rule == "gaussian":
@@ -100,49 +99,67 @@ class Noise:
         return blocks.stationary(innovations, size, rng), dates
 
 
-def penalty_levels(pool: Pool, pilots: Sequence[Lasso], noise: Noise, workers: Workers) -> Floats:
-    """The penalty level for each regression, from the pilots' residuals and loadings."""
-    penalty, nobs = noise.penalty, pool.values.shape[1]
-    counts = np.array([0 if p.exact else np.count_nonzero(~p.regression.free) for p in pilots])
-    if not counts.any():
-        return np.zeros(len(pilots))
-    if penalty.rule == "canonical":
-        if penalty.scope == "system":
-            counts = np.full(len(pilots), counts.sum())
-        return np.array([canonical_level(nobs, k, penalty.c, penalty.alpha) for k in counts])
+class Pilots(NamedTuple):
+    """The pilot fits of one sample, and its rows of the calendar."""
 
-    common = None if noise.separate else noise.multipliers(nobs)
-    chunks = split(pilots, counts * (noise.draws * len(noise.edges) // 8))
-    parts = workers.map(_maxima, chunks, pool, noise, common, label="penalty")
-    if penalty.scope == "system":
-        quantiles = np.full(len(pilots), np.quantile(np.max(parts, axis=0), 1 - penalty.alpha))
+    pool: Pool
+    fits: Sequence[Lasso]
+    rows: Indices
+
+
+def penalty_levels(groups: Sequence[Pilots], noise: Noise, workers: Workers) -> list[Floats]:
+    """The penalty level for each regression, from the pilots' residuals and loadings."""
+    penalty, pooled = noise.penalty, noise.penalty.scope == "system"
+    counts = [
+        np.array([0 if p.exact else np.count_nonzero(~p.regression.free) for p in group.fits])
+        for group in groups
+    ]
+    total = sum(int(each.sum()) for each in counts)
+    if not total:
+        return [np.zeros(len(each)) for each in counts]
+    if penalty.rule == "canonical":
+        level = partial(canonical_level, c=penalty.c, alpha=penalty.alpha)
+        return [
+            np.array([level(len(group.rows), total if pooled else count) for count in each])
+            for group, each in zip(groups, counts, strict=True)
+        ]
+
+    common, parts = None if noise.separate else noise.multipliers(), []
+    for (pool, fits, rows), each in zip(groups, counts, strict=True):
+        chunks = split(fits, each * (noise.draws * len(noise.edges) // 8))
+        parts.append(workers.map(_maxima, chunks, pool, rows, noise, common, label="penalty"))
+    if pooled:
+        maxima = np.max([np.max(part, axis=0) for part in parts], axis=0)
+        quantiles = [np.full(len(each), np.quantile(maxima, 1 - penalty.alpha)) for each in counts]
     else:
-        quantiles = np.concatenate(parts)
-    return 2 * penalty.c * np.sqrt(nobs) * quantiles.astype(np.float64)
+        quantiles = [np.concatenate(part) for part in parts]
+    return [
+        2 * penalty.c * np.sqrt(len(group.rows)) * each.astype(np.float64)
+        for group, each in zip(groups, quantiles, strict=True)
+    ]
 
 
 def _maxima(
-    pilots: Sequence[Lasso], pool: Pool, noise: Noise, common: tuple[Singles, Indices] | None
+    pilots: Sequence[Lasso],
+    pool: Pool,
+    rows: Indices,
+    noise: Noise,
+    common: tuple[Singles, Indices] | None,
 ) -> Singles:
     """``max |Z| / Ψ`` over these regressions in each draw; or each regression's own quantile."""
     pooled = noise.penalty.scope == "system"
     maxima = np.zeros((1 if pooled else len(pilots), noise.draws), np.float32)
-    tile = np.empty((max(_TILE // noise.draws, 1), noise.draws), np.float32)
     for i, first in enumerate(pilots):
         if first.exact:
             continue
         response, columns, free = first.regression
-        multipliers, edges = common or noise.multipliers(
-            pool.values.shape[1], stream_of(pool.values[response])
-        )
+        multipliers, edges = common or noise.multipliers(stream_of(pool.values[response]))
         keep = ~free & (first.loadings > 0)
         resid, loadings = first.resid(pool), first.loadings[keep]
-        sums = _block_sums(pool.values, columns[keep], resid, loadings, edges)
-        for start in range(0, len(sums), len(tile)):
-            part = sums[start : start + len(tile)]
-            _raise_to(
-                maxima[0 if pooled else i], np.matmul(part, multipliers, out=tile[: len(part)])
-            )
+        sums = _block_sums(
+            pool.values, columns[keep], resid, loadings, np.searchsorted(rows, edges)
+        )
+        blocks.raise_to_largest(maxima[0 if pooled else i], sums, multipliers)
     return maxima[0] if pooled else np.quantile(maxima, 1 - noise.penalty.alpha, axis=1)
 
 
@@ -165,11 +182,3 @@ def _block_sums(
                 total += column[t] * resid[t]
             out[i, block] = total * scale
     return out
-
-
-@vectorized
-def _raise_to(largest: Singles, draws: Singles) -> None:
-    for i in range(len(draws)):
-        row = draws[i]
-        for b in range(len(row)):
-            largest[b] = max(largest[b], abs(row[b]))

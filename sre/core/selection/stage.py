@@ -11,8 +11,9 @@ from sre.core.runtime.workers import Workers, split, turn
 from sre.core.selection import lasso
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.longrun import LongRun, autocorrelations
-from sre.core.selection.penalty import Penalty, penalty_levels
+from sre.core.selection.penalty import Penalty, Pilots, penalty_levels
 from sre.core.selection.pool import Pool, Regression
+from sre.core.selection.samples import restrict, samples_of
 from sre.core.selection.standardize import Problem, System, predict, standardize
 from sre.core.settings import Settings
 
@@ -21,7 +22,7 @@ _HELD_OUT = 0.25
 
 @dataclass(frozen=True, eq=False)
 class FirstStage:
-    """Each equation's LASSO, and the block size behind the penalty."""
+    """The LASSO of each equation in a sample, and the block size behind the penalty."""
 
     system: System
     fits: list[Lasso]
@@ -38,14 +39,33 @@ class FirstStage:
         return np.array([self.system.unscale(j, fit.coef(post_lasso)) for j, fit in fits])
 
 
-def first_stage(system: System, settings: Settings, workers: Workers) -> FirstStage:
+def first_stage(
+    systems: Sequence[System], settings: Settings, workers: Workers
+) -> tuple[FirstStage, ...]:
     """Fit pilots, choose the blocks and the penalty from their residuals, and fit in earnest."""
-    pool, nobs = system.pool, system.nobs
-    size = settings.block_sizes[0] if settings.block_sizes else default_block_size(nobs)
-    pilots = fit_pilots(pool, system.equations, settings.long_run(nobs, size), False, workers)
+    span = systems[0].sample.span
+    size = settings.block_sizes[0] if settings.block_sizes else default_block_size(span)
+    pilots = [
+        fit_pilots(each.pool, each.equations, settings.long_run(each, size), False, workers)
+        for each in systems
+    ]
     if not settings.block_sizes:
-        size = _automatic_block_size(system, pilots)
-    return FirstStage(system, select(pool, pilots, settings, size, 1.0, workers), size)
+        size = _automatic_block_size(systems, pilots)
+    long_runs = [settings.long_run(each, size) for each in systems]
+    if settings.kernel == "block":  # Block loadings follow the block size, which came after them.
+        pilots = [
+            [lasso.reload(each.pool, first, long_run) for first in some]
+            for each, some, long_run in zip(systems, pilots, long_runs, strict=True)
+        ]
+    groups = [
+        Pilots(each.pool, some, each.sample.rows)
+        for each, some in zip(systems, pilots, strict=True)
+    ]
+    levels = levels_for(groups, settings, span, size, workers)
+    return tuple(
+        FirstStage(each, settle(each.pool, some, level, long_run, workers), size)
+        for each, some, level, long_run in zip(systems, pilots, levels, long_runs, strict=True)
+    )
 
 
 def fit_pilots(
@@ -61,24 +81,20 @@ def fit_pilots(
     return [first for part in parts for first in part]
 
 
-def select(
-    pool: Pool,
-    pilots: Sequence[Lasso],
-    settings: Settings,
-    block_size: int,
-    share: float,
-    workers: Workers,
+def levels_for(
+    groups: Sequence[Pilots], settings: Settings, span: int, block_size: int, workers: Workers
+) -> list[Floats]:
+    """The penalty level of each pilot in each group, by the rule or number in ``settings``."""
+    if isinstance(settings.penalty, Penalty):
+        return penalty_levels(groups, settings.noise(settings.penalty, span, block_size), workers)
+    return [np.full(len(group.fits), settings.penalty) for group in groups]
+
+
+def settle(
+    pool: Pool, pilots: Sequence[Lasso], levels: Floats, long_run: LongRun, workers: Workers
 ) -> list[Lasso]:
-    """Settle each regression from its pilot, at ``share`` times the penalty level."""
-    nobs, penalty = pool.values.shape[1], settings.penalty
-    long_run = settings.long_run(nobs, block_size)
-    if len(long_run.edges):  # Block loadings follow the block size, which the pilots preceded.
-        pilots = [lasso.reload(pool, first, long_run) for first in pilots]
-    if isinstance(penalty, Penalty):
-        levels = penalty_levels(pool, pilots, settings.noise(penalty, nobs, block_size), workers)
-    else:
-        levels = np.full(len(pilots), penalty)
-    starts = list(zip(pilots, (share * levels).tolist(), strict=True))
+    """Settle each regression from its pilot, at its penalty level."""
+    starts = list(zip(pilots, levels.tolist(), strict=True))
     chunks = split(starts, _costs(pool, [first.regression for first in pilots]))
     parts = workers.map(_settled, chunks, pool, long_run, label="LASSO fits")
     return [fit for part in parts for fit in part]
@@ -90,28 +106,34 @@ def best_block_size(problem: Problem, settings: Settings, workers: Workers) -> i
     Each equation's squared error counts relative to its response's variance. Ties go to the
     shorter block.
     """
-    endog, exog, columns = problem.endog, problem.exog, problem.columns
+    endog, exog = problem.endog, problem.exog
     cut = len(endog) - int(_HELD_OUT * len(endog))
-    system = standardize(problem._replace(endog=endog[:cut], exog=exog[:cut]))
-    errors = []
-    for size in settings.block_sizes:
-        stage = first_stage(system, replace(settings, block_sizes=(size,)), workers)
-        missed = endog[cut:] - predict(exog[cut:], columns, stage.coef(settings.post_lasso))
-        errors.append(np.mean((missed / system.scales[-endog.shape[1] :]) ** 2))
+    early = problem._replace(endog=endog[:cut], exog=exog[:cut])
+    systems = [standardize(restrict(early, each), each) for each in samples_of(early)]
+    errors = np.zeros(len(settings.block_sizes))
+    for i, size in enumerate(settings.block_sizes if systems else ()):
+        for stage in first_stage(systems, replace(settings, block_sizes=(size,)), workers):
+            j = stage.system.sample.equations
+            fitted = predict(exog[cut:], problem.columns[j], stage.coef(settings.post_lasso))
+            errors[i] += np.nansum(
+                ((endog[cut:, j] - fitted) / stage.system.scales[-len(j) :]) ** 2
+            )
     return settings.block_sizes[int(np.argmin(errors))]
 
 
-def _automatic_block_size(system: System, pilots: Sequence[Lasso]) -> int:
-    live = [first for first in pilots if not first.exact]
+def _automatic_block_size(systems: Sequence[System], pilots: Sequence[Sequence[Lasso]]) -> int:
+    """The size that suits the sample with the most observations."""
+    largest = int(np.argmax([each.nobs * len(each.equations) for each in systems]))
+    system, live = systems[largest], [first for first in pilots[largest] if not first.exact]
+    least = default_block_size(system.sample.span)
     if not live:
-        return default_block_size(system.nobs)
+        return least
     used = np.unique(np.concatenate([first.regression.columns for first in live]))
     regressors = system.pool.values[used] if len(used) else np.ones((1, system.nobs))
     resid = np.array([first.resid(system.pool) for first in live])
     selected = round(np.mean([first.support.sum() for first in live]))
-    return choose_block_size(
-        autocorrelations(regressors), autocorrelations(resid), selected, system.nobs
-    )
+    lags = autocorrelations(regressors), autocorrelations(resid)
+    return max(choose_block_size(*lags, selected, system.nobs), least)
 
 
 def _costs(pool: Pool, regressions: Sequence[Regression]) -> list[int]:

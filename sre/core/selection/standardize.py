@@ -32,6 +32,14 @@ class Problem(NamedTuple):
     free: Mask
 
 
+class Sample(NamedTuple):
+    """Some equations of a system, and the rows that they have among the calendar's ``span``."""
+
+    equations: Indices
+    rows: Indices
+    span: int
+
+
 def predict(exog: Floats, columns: Indices, coef: Floats) -> Floats:
     """Fitted values, n x J, from coefficients by equation and slot.
 
@@ -45,7 +53,7 @@ def predict(exog: Floats, columns: Indices, coef: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Standardised equations.
+    """The standardised equations of one sample.
 
     Attributes
     ----------
@@ -61,6 +69,8 @@ class System:
         Which equations have one.
     width : int
         The number of slots.
+    sample : Sample
+        Where these equations and their rows stand in the whole system.
     """
 
     pool: Pool
@@ -71,6 +81,7 @@ class System:
     slots: list[Indices]
     intercept: Mask
     width: int
+    sample: Sample
 
     @property
     def nobs(self) -> int:
@@ -108,7 +119,7 @@ def gram_size(shared: int, regressions: int) -> int:
     return shared if shared <= max(_SMALL_GRAM, _COLUMNS_PER_REGRESSION * regressions) else 0
 
 
-def standardize(problem: Problem, nodewise: int = 0) -> System:
+def standardize(problem: Problem, sample: Sample, nodewise: int = 0) -> System:
     """Centre and scale, leaving out constant regressors; about ``nodewise`` regressions follow."""
     endog, exog, columns, intercept, free = problem
     count, distinct = endog.shape[1], exog.shape[1]
@@ -144,6 +155,7 @@ def standardize(problem: Problem, nodewise: int = 0) -> System:
         slots=[np.flatnonzero(row) + 1 for row in used],
         intercept=intercept,
         width=columns.shape[1] + 1,
+        sample=sample,
     )
 
 

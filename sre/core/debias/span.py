@@ -1,0 +1,60 @@
+"""The space that some regressors span, and how much of the errors a fit on it absorbs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sre.core.arrays import EXACT, Floats, Mask
+from sre.core.inference.bands import bands_of, cosines
+
+
+class Span(NamedTuple):
+    """Of some series, one to a row: an orthonormal ``basis``, and each one's dual.
+
+    A series' dual has a product of 1 with it and of 0 with the others, so its product with a
+    response is the OLS coefficient. ``relations`` has a row of weights for each exact linear
+    relation among the series; those that take part in one have no dual worth the name.
+    """
+
+    basis: Floats
+    duals: Floats
+    relations: Floats
+
+    @property
+    def reproduced(self) -> Mask:
+        return np.square(self.relations).sum(axis=0) > 1e-8
+
+
+def span_of(series: Floats) -> Span:
+    """Factorise series of unit mean square, or what a regression has left of such series."""
+    if len(series) == 1 and (square := series[0] @ series[0]) > EXACT * series.shape[1]:
+        return Span(series / np.sqrt(square), series / square, np.empty((0, 1)))
+    squares, directions = np.linalg.eigh(series @ series.T)
+    null = squares <= EXACT * series.shape[1]
+    whitening = directions[:, ~null] / np.sqrt(squares[~null])
+    basis = whitening.T @ series
+    return Span(basis, whitening @ basis, directions[:, null].T)
+
+
+class Hat(NamedTuple):
+    """What matters of a fit's projection matrix ``H``.
+
+    ``leverage`` is its diagonal, and ``overlaps`` the sums of its squares between each two bands of
+    frequencies. Of those, ``absorbed`` are the row sums: each band's share of the fit's rank.
+    """
+
+    leverage: Floats
+    overlaps: Floats
+
+    @property
+    def absorbed(self) -> Floats:
+        return self.overlaps.sum(axis=1)
+
+
+def hat_of(basis: Floats, waves: Floats | None = None, signs: Floats | None = None) -> Hat:
+    """The hat ``Σ signs_i q_i q_i'`` of the rows ``q`` of ``basis``, with cosines ``waves``."""
+    waves = cosines(basis) if waves is None else waves
+    parts = np.split(waves, bands_of(basis.shape[1]).starts[1:], axis=1)
+    grams = np.array([(part @ part.T).ravel() for part in parts])
+    signs = np.ones(len(basis)) if signs is None else signs
+    return Hat(signs @ np.square(basis), (grams * np.outer(signs, signs).ravel()) @ grams.T)

@@ -1,0 +1,182 @@
+"""The default calibration: a standard error and degrees of freedom for each target.
+
+An estimate misses by ``Σ v_t ε_t`` over a slope. The variance of that sum is
+
+1. what it would be with independent errors, however their variance moves over time,
+2. times a factor for serial dependence: the errors' spectrum, weighted by the instrument's,
+3. unless the score's own slow frequencies clearly say that it is more, as when a slope drifts.
+
+The score's sums over blocks of dates serve only for the correlation between targets.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from sre.core.arrays import Floats, Indices, Singles
+from sre.core.debias.methods import Estimates
+from sre.core.debias.span import Hat
+from sre.core.inference.bands import Bands, bands_of, cosines
+from sre.core.runtime.compiler import vectorized
+
+# A date that the fit passes through keeps this much of its error, for the arithmetic's sake.
+_LEAST_LEFT = 0.02
+# Degrees of freedom are matched at this t², about where joint tests over thousands decide.
+_MATCHED_AT = 20.0
+_FREEDOMS = np.geomspace(0.5, 1e6, 500)
+_MATCHES = _FREEDOMS * np.log1p(_MATCHED_AT / _FREEDOMS)
+
+
+class Spectral(NamedTuple):
+    """For each target, its standard error, its Student degrees of freedom, and more.
+
+    Attributes
+    ----------
+    whole : ndarray
+        The factor for serial dependence.
+    sums : ndarray, targets x blocks
+        The score's block sums, centred and scaled to unit length.
+    concentration : ndarray
+        The sum of the squares of the blocks' shares of ``Σ v²``: 1 if one block has it all.
+    """
+
+    errors: Floats
+    freedom: Indices
+    whole: Floats
+    sums: Singles
+    concentration: Singles
+
+
+def calibrate_spectral(
+    estimates: Estimates,
+    profiles: Floats,
+    hat: Hat,
+    edges: Indices,
+    steep: bool,
+    alarm: float,
+    median: bool,
+) -> Spectral:
+    """Calibrate an equation's estimates.
+
+    ``profiles`` are the instruments' shares in each band. ``steep`` says that the errors' spectrum
+    is not flat near zero, and ``alarm`` is the level of the test for drift.
+    """
+    nobs = len(estimates.resid)
+    bands, spare = bands_of(nobs), np.maximum(nobs - estimates.fitted, 1)
+    # A residual's sign is as large as an error's, whatever was fitted.
+    leverage = np.zeros(nobs) if median else np.minimum(hat.leverage, 1 - _LEAST_LEFT)
+    scores, sums, (alike, robust, concentration, spikiness) = _moments(
+        estimates.instruments, estimates.errors, leverage, edges
+    )
+    variances = np.maximum(alike / (nobs if median else spare), robust)
+
+    whole, freedom = _serial_factor(profiles, estimates.resid, hat, bands, steep)
+    variances, freedom = variances * whole, np.minimum(freedom, spare)
+    if median:  # A median that rests on few dates is far from normal, and signs do not show it.
+        freedom = np.minimum(freedom, 1 / spikiness + 4)
+
+    slow = nobs * np.square(scores @ bands.slow.T)
+    average, count = slow @ bands.weights, len(bands.weights) // 3
+    drifts = average > variances * drift_bar(bands, alarm)
+    variances = np.where(drifts, np.maximum(average, slow[:, :count].mean(axis=1)), variances)
+    freedom = np.where(drifts, np.minimum(freedom, count), freedom)
+
+    errors = np.sqrt(variances) / (nobs * np.abs(estimates.slopes))
+    whole_numbers = np.maximum(np.nan_to_num(freedom) + 1e-6, 1).astype(np.int64)
+    return Spectral(errors, whole_numbers, whole, sums, concentration.astype(np.float32))
+
+
+def drift_bar(bands: Bands, level: float) -> float:
+    """The multiple of a score's variance that its slow cosines exceed with the chance ``level``."""
+    return _chi2_bar(2 * len(bands.weights) // 3, level)
+
+
+@cache
+def _chi2_bar(freedom: int, level: float) -> float:
+    return float(chdtri(freedom, level) / freedom)
+
+
+def _serial_factor(
+    profiles: Floats, resid: Floats, hat: Hat, bands: Bands, steep: bool
+) -> tuple[Floats, Floats]:
+    """The errors' spectrum under each instrument's, over their variance; and how well it is known.
+
+    The fit moves error from band to band: ``mixing[a, b]`` is what a variance of 1 in band b leaves
+    in the residuals of band a.
+    """
+    mixing = hat.overlaps + np.diag(bands.members.sum(axis=0) - 2 * hat.absorbed)
+    energies = bands.energies(cosines(resid))
+    energies *= mixing.sum() / max(energies.sum(), np.finfo(float).tiny)
+
+    pooled = np.eye(len(mixing))[:, (1 if steep else bands.flat - 1) :].copy()
+    pooled[: 2 if steep else bands.flat, 0] = 1
+    levels, freedoms = _levels(energies @ pooled, pooled.T @ mixing @ pooled)
+    parts = (profiles @ pooled) * levels
+    factor = np.maximum(parts.sum(axis=1), 1e-12)
+    # The chance that a weighted sum of χ² lets t² pass a bar is near Π (1 + bar w/d)^(−d/2).
+    # Satterthwaite's rule matches that for a small bar, and wastes power at a large one.
+    match = np.log1p(parts * (_MATCHED_AT / freedoms) / factor[:, None]) @ freedoms
+    if steep:  # Long memory piles up within the first band. Its slowest part can only add.
+        factor = np.maximum(factor, profiles @ _levels(energies, mixing)[0])
+    return factor, np.interp(match, _MATCHES, _FREEDOMS)
+
+
+def _levels(energies: Floats, mixing: Floats) -> tuple[Floats, Floats]:
+    """The errors' variance in each band, and its degrees of freedom.
+
+    Undoing the mixing is noisy, so it may take away at most half of the plain estimate. A band that
+    the fit has absorbed gets the overall variance.
+    """
+    mixing, energies = mixing + _LEAST_LEFT * np.eye(len(mixing)), energies + _LEAST_LEFT
+    plain = energies / mixing.sum(axis=1)
+    return np.maximum(np.linalg.solve(mixing, energies), plain / 2), mixing.diagonal()
+
+
+@vectorized
+def _moments(
+    instruments: Floats, errors: Floats, leverage: Floats, edges: Indices
+) -> tuple[Floats, Singles, Floats]:
+    """The scores, their block sums, and four sums for each target; ``errors`` may have one row.
+
+    The sums are ``Σv² Σe²``, ``Σ v² σ²``, and the squared shares of ``Σv²`` by block and by date.
+    A date with leverage h keeps about ``(1 − h)²`` of its own error's variance σ², and gets
+    ``h (1 − h)`` of that of the other dates with leverage; solving for σ² undoes both.
+    """
+    count, nobs = instruments.shape
+    scores, out = np.empty((count, nobs)), np.empty((4, count))
+    sums, block = np.empty((count, len(edges) - 1), np.float32), np.empty(len(edges) - 1)
+    inflation, root, rank = np.empty(nobs), np.empty(nobs), 1e-300
+    for t in range(nobs):
+        inflation[t] = 1 / (1 - leverage[t])
+        root[t], rank = np.sqrt(inflation[t]), rank + leverage[t]
+    for g in range(count):
+        v, e, score = instruments[g], errors[min(g, len(errors) - 1)], scores[g]
+        vv = ee = others = own = lent = fourth = 0.0
+        for t in range(nobs):
+            square, error = v[t] * v[t], e[t] * e[t]
+            odds = inflation[t] - 1
+            vv, ee, fourth = vv + square, ee + error, fourth + square * square
+            others, lent = others + odds * error, lent + odds * square
+            own += square * error * inflation[t] * inflation[t]
+            score[t] = v[t] * e[t] * root[t]
+        total = shares = length = filled = 0.0
+        for i in range(len(block)):
+            product = square = 0.0
+            for t in range(np.uint64(edges[i]), np.uint64(edges[i + 1])):
+                product, square = product + v[t] * e[t], square + v[t] * v[t]
+            block[i], total, shares = product, total + product, shares + square * square
+            filled += edges[i + 1] > edges[i]
+        for i in range(len(block)):
+            block[i] -= total / filled if edges[i + 1] > edges[i] else 0.0
+            length += block[i] * block[i]
+        # A score that lies within one block sums to nothing; it gets a direction of its own.
+        scale = 1 / np.sqrt(length) if length > 1e-24 * vv * ee else 0.0
+        for i in range(len(block)):
+            sums[g, i] = block[i] * scale
+        if scale == 0:
+            sums[g, g % len(block)], sums[g, (g + 1) % len(block)] = 0.5**0.5, -(0.5**0.5)
+        out[0, g], out[1, g] = vv * ee, own - lent * others / rank
+        out[2, g], out[3, g] = shares / vv**2, fourth / vv**2
+    return scores, sums, out

@@ -1,0 +1,217 @@
+"""Linear combinations of a fit's coefficients, and the covariance matrix behind them."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sre.core.arrays import Floats, Indices, Mask
+from sre.core.inference import bootstrap
+from sre.core.inference.sphere import Spherical, quantiles, two_sided
+from sre.core.runtime.blas import single_threaded_blas
+from sre.core.runtime.workers import Workers
+from sre.exceptions import DataError, FormulaError, check_alpha, listing
+from sre.memory import check_memory
+from sre.results import groups
+from sre.results.joint import JointTest, estimate_columns
+from sre.results.targets import Targets
+
+
+@dataclass(frozen=True, eq=False)
+class Combinations:
+    """Estimates of some combinations, NaN where one cannot be had, and the draws of the others."""
+
+    values: Floats
+    errors: Floats
+    sphere: Spherical
+    workers: Workers
+
+    def columns(self, value: Floats | float, alpha: float) -> dict[str, Floats]:
+        """Tests of ``value``, with single intervals and joint ones over all the combinations."""
+        known, everyone = np.isfinite(self.values), np.arange(len(self.sphere.sums))
+        pvalues, single, joint = np.full((3, len(known)), np.nan)
+        tvalues = (self.values - value) / self.errors
+        if known.any():
+            maxima = bootstrap.maxima(self.sphere, everyone, self.workers)
+            critical = bootstrap.joint_critical(self.sphere, maxima, alpha, len(everyone))
+            pvalues[known] = two_sided(self.sphere.freedom, tvalues[known])
+            single[known] = quantiles(self.sphere.freedom, alpha)
+            joint[known] = self.sphere.as_tvalues(critical, everyone)
+        return estimate_columns(self.values, self.errors, pvalues, single, joint) | {
+            "tvalue": tvalues
+        }
+
+    def test(self, value: Floats | float = 0.0) -> JointTest:
+        """The test that all of them equal ``value``, by the largest ``|t|``."""
+        tvalues = ((self.values - value) / self.errors)[np.isfinite(self.values)]
+        if not len(tvalues):
+            return JointTest(np.nan, np.nan, 0)
+        everyone = np.arange(len(tvalues))
+        size = self.sphere.as_draws(tvalues, everyone).max()
+        maxima = bootstrap.maxima(self.sphere, everyone, self.workers)
+        pvalue = bootstrap.joint_pvalue(self.sphere, maxima, size, len(tvalues))
+        return JointTest(float(np.abs(tvalues).max()), pvalue, len(tvalues))
+
+
+def covariance(targets: Targets, chosen: Mask) -> pd.DataFrame:
+    """The standard errors, joined by the correlations of the scores' block sums."""
+    count, members = int(chosen.sum()), targets.members(chosen)
+    check_memory(16.0 * count**2, "Name a smaller group, or use t_test for a combination.")
+    sums = targets.sphere.sums[members].astype(float)
+    scaled = np.full((count, sums.shape[1]), np.nan)
+    lengths = np.linalg.norm(sums, axis=1) / targets.found.errors[members]
+    scaled[np.isfinite(targets.column(targets.found.values, chosen))] = sums / lengths[:, None]
+    with single_threaded_blas():
+        return pd.DataFrame(scaled @ scaled.T, targets.index(chosen), targets.index(chosen))
+
+
+def combine(
+    targets: Targets, rows: Indices, places: groups.Places, weights: Floats
+) -> Combinations:
+    """Combination ``rows[i]`` has the weight ``weights[i]`` on the coefficient at ``places[i]``."""
+    found, sphere, count = targets.found, targets.sphere, int(rows.max()) + 1
+    members = targets.by_slot(np.arange(len(found.values), dtype=float))[places]
+    lacking, used = np.isnan(members) & (weights != 0), np.isfinite(members) & (weights != 0)
+    matrix = sparse.csr_array(
+        (weights[used], (rows[used], members[used].astype(int))), (count, len(found.values))
+    )
+    values, errors = np.full((2, count), np.nan)
+    sums, freedom = [], []
+    with single_threaded_blas():
+        for row in np.setdiff1d(rows[used], rows[lacking]):
+            part = slice(*matrix.indptr[row : row + 2])
+            some, own = matrix.indices[part], matrix.data[part]
+            unit = sphere.sums[some].astype(float)
+            unit /= np.linalg.norm(unit, axis=1, keepdims=True)
+            scales = own * found.errors[some]
+            error = np.linalg.norm(scales @ unit)
+            if error > 1e-6 * np.abs(scales).max():
+                values[row], errors[row] = own @ found.values[some], error
+                sums.append(scales @ unit / error)
+                freedom.append(_freedom(unit, scales / error, sphere.freedom[some]))
+    blocks = len(sphere.multipliers)
+    drawn = np.array(sums, np.float32).reshape(-1, blocks), np.array(freedom, np.int64)
+    return Combinations(values, errors, Spherical(*drawn, sphere.multipliers), targets.workers)
+
+
+def _freedom(sums: Floats, scales: Floats, freedom: Indices) -> int:
+    """A combination's degrees of freedom: its parts', less what estimating correlations costs.
+
+    Both are by the delta method. ``scales @ sums`` has unit length.
+    """
+    correlations = sums @ (scales @ sums)
+    shares = scales * correlations
+    spread = np.square(sums.T @ (shares[:, None] * sums)).sum()
+    noise = (1 - 2 * shares @ correlations**2 + spread) / (sums.shape[1] - 1)
+    own = np.abs(shares) @ (1 / freedom) / np.abs(shares).sum()
+    return max(int(1 / (own + max(noise, 0)) + 1e-3), 1)
+
+
+def t_test(targets: Targets, weights: Any, value: Any, alpha: float) -> pd.DataFrame:
+    """See `SystemResults.t_test`."""
+    alpha, design = check_alpha(alpha), targets.design
+    if isinstance(weights, str):
+        if np.any(np.asarray(value) != 0) and "=" in weights:
+            raise ValueError("Give the null value in the string or as value=, not in both.")
+        named, constants = _parse(targets, weights)
+    elif isinstance(weights, Mapping | pd.Series) and len(weights):
+        named, constants = [dict(weights.items())], np.zeros(1)
+    else:
+        raise TypeError(
+            "weights must name its coefficients, as in {'a': 1, 'b': -1}, "
+            "{('AAPL', 'vix'): 1, ('XOM', 'vix'): -1} or 'a - b = 0'."
+        )
+    labels: list[tuple[Hashable, str]] = []
+    rows, places, sizes, nulls = [], [], [], []
+    for each, constant in zip(named, constants, strict=True):
+        table, across = _by_slot(targets, each)
+        equations, slots = np.nonzero(table)
+        distinct, numbers = np.unique(equations * (not across), return_inverse=True)
+        names = [None] if across else design.equations[distinct].tolist()
+        rows.append(numbers + len(labels))
+        places.append((equations, slots))
+        sizes.append(table[equations, slots])
+        labels += [(name, _describe(each)) for name in names]
+        nulls += [constant] * len(names)
+    equations, slots = (np.concatenate(each) for each in zip(*places, strict=True))
+    found = combine(targets, np.concatenate(rows), (equations, slots), np.concatenate(sizes))
+
+    if len(named) > 1:
+        index = pd.MultiIndex.from_tuples(labels, names=["equation", "combination"])
+    elif across:
+        index = pd.Index([labels[0][1]], name="combination")
+    else:
+        index = design.equations.to_flat_index()[distinct].rename("equation")
+    return pd.DataFrame(found.columns(_nulls(value, index) + np.array(nulls), alpha), index)
+
+
+def _by_slot(targets: Targets, named: Mapping[Hashable, Any]) -> tuple[Floats, bool]:
+    """The weights by equation and slot, and whether they make one combination across equations."""
+    design, table = targets.design, np.zeros(targets.mask.shape)
+    across = {groups.is_pair(design, name) for name in named}
+    if len(across) > 1:
+        raise FormulaError(
+            "The weights mix regressors with (equation, regressor) pairs. Use regressors for a "
+            "combination in each equation, or pairs for one across equations."
+        )
+    everywhere = np.ones(len(table), bool)
+    for name, weight in named.items():
+        if not np.isfinite(weight):
+            raise ValueError(f"The weight of {name!r} must be a finite number, not {weight!r}.")
+        chosen = groups.resolve(design, [name])
+        table[chosen] += weight
+        everywhere &= chosen.any(axis=1) | (True in across)
+    if not table.any():
+        raise FormulaError("The weights are all zero, which leaves nothing to test.")
+    table[~everywhere] = 0
+    if not table.any():
+        raise FormulaError(f"No equation has all of {listing(map(repr, named))}.")
+    beyond = (table != 0) & ~targets.mask
+    if beyond.any():
+        raise FormulaError(
+            f"The weights reach beyond the targets, to {listing(groups.pairs(design, beyond))}. "
+            "Name those in fit(targets=...)."
+        )
+    return table, across.pop()
+
+
+def _parse(targets: Targets, text: str) -> tuple[list[dict[Hashable, float]], Floats]:
+    """Constraints such as ``"a + b = 1, c = 0"``, by patsy's grammar, as in statsmodels."""
+    from patsy import PatsyError
+    from patsy.constraint import linear_constraint
+
+    known = [*groups.slot_names(targets.design), *targets.design.groups]
+    names = {str(name): name for name in known if str(name) in text}
+    ordered = sorted(names, key=len, reverse=True)  # patsy takes the first name that matches.
+    try:
+        constraint = linear_constraint(text, ordered or [str(known[0])])
+    except PatsyError as error:
+        raise FormulaError(
+            f"Cannot read {text!r}: {error.message}. Spell regressors as params does, or give "
+            "the weights as a dict."
+        ) from None
+    rows = [
+        {names[name]: weight for name, weight in zip(ordered, row, strict=True) if weight}
+        for row in constraint.coefs
+    ]
+    return rows, constraint.constants[:, 0]
+
+
+def _describe(named: Mapping[Hashable, Any]) -> str:
+    parts = (
+        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):g} '}{name}"
+        for name, weight in named.items()
+    )
+    return " ".join(parts).removeprefix("+ ")
+
+
+def _nulls(value: Any, index: pd.Index) -> Floats:
+    if isinstance(value, Mapping | pd.Series):
+        value = pd.Series(value).reindex(index)
+    given = np.asarray(value, float)
+    if given.shape not in ((), (len(index),)) or not np.isfinite(given).all():
+        raise DataError(f"value must be a number, or one for each of {listing(index)}.")
+    return given
