@@ -66,6 +66,10 @@ class Dataset:
             clock = find_clock(self._series(index), strict=framed)
         return Calendar(indexes, fitted, clock)
 
+    def has_integers(self, name: Hashable) -> bool:
+        """Whether a variable that `table` gives as floats was given as integers."""
+        return False
+
     def check_responses(self, names: list[Hashable]) -> None:
         """Look for signs that the responses are not dates x units."""
         if not isinstance(self._data, pd.DataFrame):
@@ -161,6 +165,9 @@ class _Long(Dataset):
                 f"{show_date(times[row])}. Keep one row per unit and date."
             )
 
+    def has_integers(self, name: Hashable) -> bool:
+        return self._data[self._keys[name]].dtype.kind in "iu"
+
     def _index(self) -> pd.Index:
         return self._dates
 
@@ -169,6 +176,8 @@ class _Long(Dataset):
         rows = None if block else self._rows_if_single(column)
         if rows is not None:
             return take_rows(column, rows, self._dates)
+        if self.has_integers(key) and self._rows.min() < 0:
+            column = column.astype(np.float64)  # Far quicker than objects, to hold the absent rows.
         cells = take_rows(column, self._rows.ravel(), pd.RangeIndex(self._rows.size))
         table = labelled(np.asarray(cells).reshape(self._rows.shape), self._dates, self._units)
         return table.astype(column.dtype) if column.dtype == "category" else table

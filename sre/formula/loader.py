@@ -50,6 +50,8 @@ class Loader:
             elif units is not None:
                 variable = match_units(variable, units, name)
             self._raw[name] = variable
+            if self._data.has_integers(name):
+                self._kinds[name] = "integer"
         return self._raw[name]
 
     def numbers(self, name: Hashable) -> Variable:

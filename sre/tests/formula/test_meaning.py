@@ -131,6 +131,14 @@ def test_terms_are_those_of_patsy(right):
         assert design.regressors.tolist() == expected.design_info.column_names[1:]
 
 
+def test_integers_of_an_unbalanced_panel_keep_their_type():
+    rows = long(panel()).assign(i=np.arange(36) % 5 // 2).drop(0)
+    formula = "r ~ own(C(i)) + own(i.astype(str) == '2')"
+    design = design_from_formula(formula, rows, missing="by_equation", **LONG)
+    assert design.regressors[1] == "own(C(i))[T.2]"
+    assert_array_equal(*design.pool[:, design.columns[0, 1:]].T)
+
+
 def test_a_block_of_categories_is_not_taken_for_numbers():
     rows = long(panel())
     rows["grade"] = pd.Categorical(np.arange(36) % 5 // 2, [2, 1, 0])
