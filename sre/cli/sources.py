@@ -15,8 +15,8 @@ from sre.cli import console
 from sre.cli.options import READ_OPTIONS, UsageError
 from sre.exceptions import DataError, listing, suggestion, warn
 from sre.files.cells import Cells
-from sre.files.dating import spell_value
 from sre.files.fred import stationary
+from sre.files.indexing import spell_value
 from sre.files.table import naming, read_file
 from sre.files.values import as_text
 from sre.formula.data import read_data

@@ -8,17 +8,21 @@ import pandas as pd
 
 from sre.exceptions import DataError, listing, warn
 from sre.files.cells import Cells, Row
-from sre.files.dating import set_dates
+from sre.files.headers import Header
+from sre.files.indexing import set_dates
 from sre.files.notation import is_number
 from sre.files.request import Request, check_columns
-from sre.files.spellings import frequency_of, looks_like_date, month_number
+from sre.files.spellings import frequency_of, is_period, looks_like_date, month_number
 
+_YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
 _PLACE = re.compile(r"country|geo|region|area|state|economy|entity|firm|ticker|iso", re.IGNORECASE)
 
 
-def dates_across(rows: list[Row], date_format: str | None) -> Row | None:
+def dates_across(rows: list[Row], date_format: str | None) -> Header | None:
     """Find among a sheet's first rows the names, if most are dates over numbers."""
     for place, row in enumerate(rows[:-1]):
+        if dated := _years_over_periods(row, rows[place + 1]):
+            return Header([dated], [row.line, rows[place + 1].line])
         ends = list(filter(None, row.cells))[-20:]
         if sum(looks_like_date(cell, date_format) for cell in ends) < 2:
             continue
@@ -26,19 +30,37 @@ def dates_across(rows: list[Row], date_format: str | None) -> Row | None:
         dates = [row.cells[j] for j in columns]
         below = rows[place + 1 : place + 20]
         numeric = {j for each in below for j, cell in enumerate(each.cells) if is_number(cell)}
-        # Numbers such as 1801 may be tickers or data; as years they count up or down evenly.
-        if all(map(is_number, dates)) and date_format is None:
-            if not all(cell.isdigit() for cell in dates) or columns[0] == 0:
-                return None
-            steps = np.diff([int(cell) for cell in dates])
-            if not ((steps > 0).all() or (steps < 0).all()) or np.median(np.abs(steps)) > 10:
-                even = len(dates[0]) > 4 and len(set(np.sign(steps))) == 1
-                return row if even and numeric & set(columns) else None
+        # Under a row of names, these are the dates of one observation.
+        names = {rows[place - 1].cell(j) for j in columns} - {""}
+        if place and not row.after_blank and len(names) == len(dates):
+            return None
         if len(set(dates)) == len(dates) and 2 * len(numeric & set(columns)) > len(numeric):
-            return row
+            bare = date_format is None and all(map(is_number, dates))
+            return None if bare and not _count_evenly(dates, columns) else Header([row], [row.line])
         if numeric:
             return None
     return None
+
+
+def _count_evenly(dates: list[str], columns: list[int]) -> bool:
+    """Tell years from tickers or data such as 1801: they follow labels, and go by small steps."""
+    if columns[0] == 0 or not all(map(str.isdigit, dates)):
+        return False
+    steps = np.diff(list(map(int, dates)))
+    return len(set(np.sign(steps))) == 1 and (len(dates[0]) > 4 or np.median(np.abs(steps)) <= 10)
+
+
+def _years_over_periods(upper: Row, lower: Row) -> Row | None:
+    """Join a row of years, each perhaps written once, with the quarters or months below them."""
+    if not any(map(_YEAR.fullmatch, upper.cells[:50])):
+        return None
+    names, year = [], ""
+    for place, cell in enumerate(lower.cells):
+        year = upper.cell(place) or year
+        dated = _YEAR.fullmatch(year) and not cell.isdigit() and is_period(cell)
+        names.append(f"{year} {cell}" if dated else cell or upper.cell(place))
+    changed = sum(name != cell for name, cell in zip(names, lower.cells, strict=True) if cell)
+    return upper._replace(cells=names) if changed > max(1, len(names) / 2) else None
 
 
 def transpose(frame: pd.DataFrame, line: int, request: Request) -> pd.DataFrame:
@@ -68,7 +90,10 @@ def _series_names(others: pd.DataFrame, request: Request) -> pd.Index:
     labels: dict[Hashable, pd.Series] = {}
     for name, column in others.items():
         # Several labels may share a cell, under a name such as "freq,unit,geo\time".
-        heads, texts = str(name).split("\\")[0].split(","), column.fillna("").astype(str)
+        heads, texts = (
+            str(name).split("\\")[0].split(","),
+            column.astype(str).where(column.notna(), ""),
+        )
         if len(heads) > 1 and (texts.str.count(",") == len(heads) - 1).all():
             labels |= {head: texts.str.split(",").str[k] for k, head in enumerate(heads)}
         elif column.dtype.kind != "f" or name in request.labels:

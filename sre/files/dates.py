@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError
-from sre.files.spellings import COUNTS, are_iso, form_of, looks_like_date, month_number, padded
+from sre.files.spellings import (
+    COUNTS,
+    are_iso,
+    form_of,
+    frequency_of,
+    looks_like_date,
+    month_number,
+    padded,
+)
 
 _QUARTERS = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
@@ -25,6 +33,8 @@ def parse_dates(
     if date_format in COUNTS:
         origin, unit, step = COUNTS[date_format]
         counts = cells.to_numpy().astype(float) * step
+        if unit == "s" and np.abs(counts).max() > 1e10:  # past the year 2286, so milliseconds
+            counts /= 1000
         if unit == "M":
             dates = pd.Series(np.datetime64(origin) + counts.astype(int), index=cells.index)
         else:
@@ -39,6 +49,9 @@ def parse_dates(
         written = cells.str.ljust(7, "0")
     dates = pd.to_datetime(written, format=date_format, utc="%z" in date_format, errors="coerce")
     _refuse(cells, dates.isna(), "is not a valid date")
+    if "%y" in date_format:  # strptime takes 59 for 2059
+        distant = dates.dt.year > datetime.date.today().year + 20
+        dates = dates.mask(distant, dates - pd.DateOffset(years=100))
     return pd.DatetimeIndex(dates)
 
 
@@ -48,11 +61,17 @@ def _parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
         dates = pd.to_datetime(cells, format="ISO8601", errors="coerce", cache=False)
         _refuse(cells, ~(dates < "2200"), "is not a valid date")
         return dates
-    if any(re.fullmatch(r"\d{4}[.,:]\d+", text) for text in texts[:20]):
+    if {"?"} <= set(map(frequency_of, texts[:20])) <= {"?", "Y"}:
         return _with_fractions(cells)
+    # 2008-09, 2009-10 and 2010-11 are fiscal years, and not months 13 apart.
+    spans = (re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in texts)
+    if len(texts) > 1 and all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in spans):
+        texts = [text[:4] for text in texts]
     votes = Counter(filter(None, map(form_of, texts[:50])))
     _refuse(cells, [not votes] * len(texts), "is not a valid date")
     form = max(votes, key=votes.__getitem__)
+    if "fraction" in form.groupindex:
+        return _with_fractions(cells)
     matches = list(map(form.fullmatch, texts))
     model = next(match[0] for match in matches if match)
     _refuse(cells, [not match for match in matches], f"is not written like {model!r}")
@@ -114,11 +133,10 @@ def _with_fractions(cells: pd.Series) -> pd.Series:
     year, digits = _integers(parts[0]), parts[1].fillna("0")
     written = set(digits)
     share = ("0." + digits).astype(float)
-    if written <= {str(month) for month in range(1, 13)} and written & {"1", "2", "3", "4"}:
-        if written <= set("1234") and year.nunique() > 1:
-            return _assemble(year, 3 * _integers(digits) - 2, 1)
-        if max(map(int, written)) > 4:
-            return _assemble(year, _integers(digits), 1)
+    if (written <= set("1234") or written <= {"01", "02", "03", "04"}) and year.nunique() > 1:
+        return _assemble(year, 3 * _integers(digits) - 2, 1)
+    if written <= set(map(str, range(1, 13))) and len(written - set("1234")) > 1:
+        return _assemble(year, _integers(digits), 1)
     # As a number, October is written .1 among .09 and .11.
     with suppress(KeyError):
         months = {f"{month:02}": month for month in range(1, 13)} | {"1": 10}

@@ -18,6 +18,7 @@ from sre.files.spellings import looks_like_date
 # On a tie the first wins: a comma may be a decimal mark, and a space is often part of a name.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _QUOTED = r'"(?:[^"]++|"")*+"'
+_MAX_COLUMNS = 500_000
 _CELLS_AT_ONCE = 500_000
 # Before pandas 3.1, the usual converter can miss the last digit.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -60,6 +61,12 @@ class TextSheet(Sheet):
         request.check_cells(count, len(frame) / count)
         ends, breaks = _find(content, b"\n") + 1, _find(frame, b"\n")
         starts, widths = np.append(0, ends[:-1]), np.diff(breaks, prepend=-1).astype(np.int32)
+
+        if widths.max() > max(_MAX_COLUMNS, (request.max_cells or 0) / 1000):
+            raise DataError(
+                f"Line {widths.argmax() + 1} has {widths.max():,} cells, which is over the limit. "
+                "Check the line ends, or raise max_cells= to 1,000 times that."
+            )
 
         empty = np.zeros(count, dtype=bool)
         empty[[line - 1 for line in skip if line <= count]] = True
@@ -195,7 +202,7 @@ def _head(content: bytes) -> list[str]:
     lines: list[str] = []
     stream = io.BytesIO(content)
     while len(lines) < (1000 if stream.tell() < 15_000 else 30) and (line := stream.readline()):
-        lines.append(line[:-1].decode())
+        lines.append(line[:-1][:5_000_000].decode(errors="ignore"))
     return lines
 
 

@@ -12,6 +12,7 @@ from sre.exceptions import DataError, listing, warn
 from sre.files import dating
 from sre.files.across import dates_across, stack_months, transpose
 from sre.files.cells import Cells, Row, spread
+from sre.files.indexing import set_dates, spell_value
 from sre.files.layout import Table, check_dated, rows_left_out
 from sre.files.markers import FRENCH_CODES, Markers
 from sre.files.notation import is_number
@@ -75,7 +76,7 @@ def frame_of_columns(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     for name in frame.columns if request.text or request.na_values else ():
         column = frame[name]
         if name in request.text:
-            frame[name] = as_text(Cells.of(column, dating.spell_value), {"", *markers.of(name)})
+            frame[name] = as_text(Cells.of(column, spell_value), {"", *markers.of(name)})
         elif column.dtype.kind in "if":
             frame[name] = markers.mask(name, column.to_numpy())
         else:
@@ -84,7 +85,7 @@ def frame_of_columns(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     top = Row(0, list(map(str, frame.columns)), True)
     some = frame.iloc[spread(len(frame), int(np.clip(10_000 // frame.shape[1], 20, 200)))]
     rows = [
-        Row(line, ["" if pd.isna(x) else dating.spell_value(x) for x in values], False)
+        Row(line, ["" if pd.isna(x) else spell_value(x) for x in values], False)
         for line, values in zip(some.index, some.to_numpy(dtype=object), strict=True)
     ]
     place = next((top.cells.index(x) for x in request.time_columns[:1] if x in top.cells), None)
@@ -109,8 +110,10 @@ def frame_of_columns(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
             f"Row {line} has no {name}. Leave it out with skip_lines=[{line}], name other dates "
             "with time=, or pass time=False."
         )
+    if column.dtype.kind == "M" and dating.names_years(str(name)) and column.dt.is_year_start.all():
+        column = column.dt.year  # which a column of months may complete
     if column.dtype.kind != "M" or request.time_columns[1:]:
-        cells = Cells.of(column, dating.spell_value)
+        cells = Cells.of(column, spell_value)
         return _finish(_down(frame, cells, str(name), request), markers)
     request.refuse("date_format frequency labels", f"The dates in {name!r} are stored as dates")
     dates = pd.DatetimeIndex(column)
@@ -123,7 +126,7 @@ def _down(
 ) -> pd.DataFrame:
     """Date a table whose dates run down a column."""
     request.refuse("labels", "The dates run down a column")
-    frame = dating.set_dates(frame, cells, name, request, day_zero)
+    frame = set_dates(frame, cells, name, request, day_zero)
     stacked = stack_months(frame, cells) if request.time is None else None
     return frame if stacked is None else stacked
 

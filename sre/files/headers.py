@@ -81,7 +81,9 @@ def find_header(
     wide = [row for row in wide if len(row.cells) == width] or wide
     wide = [row for row in wide if _distinct(row)] or wide
     wide = [row for row in wide if not FRED_LABEL.fullmatch(row.cells[0])]
-    if len(wide) > 1 and not _heads_descriptions(wide[0], gap, column):
+    if len(wide) > 1:
+        wide = _labelled_names(wide, gap, column) or wide
+    if len(wide) > 1:
         one, other = wide[-2].line, wide[-1].line
         raise DataError(
             f"The column names may be on line {one} or on line {other}. Leave out the wrong one "
@@ -104,13 +106,13 @@ def _lists_dates(row: Row, needed: set[int]) -> bool:
     return all(looks_like_date(cell) and not is_number(cell) for cell in cells)
 
 
-def _heads_descriptions(top: Row, gap: list[Row], column: int) -> bool:
-    """Tell whether a row is followed by others whose labels say what they tell of each series."""
-    labels = [row.cell(column) for row in gap if row.line > top.line]
-    if not top.cell(column):
-        return sum(map(bool, labels)) > 1
-    last = gap[-1].filled == 1 and names_dates(labels[-1])
-    return bool(_NAMES_LABEL.fullmatch(top.cell(column))) and (last or len(labels) > 1)
+def _labelled_names(rows: list[Row], gap: list[Row], column: int) -> list[Row]:
+    """Pick the names among rows whose labels say what they tell of each series."""
+    labels = [row.cell(column) for row in gap if row.line >= rows[0].line]
+    closed = gap[-1].filled == 1 and names_dates(labels[-1])
+    if not closed and sum(map(bool, labels)) < 2 + bool(labels[0]):
+        return []
+    return [row for row in rows if _NAMES_LABEL.fullmatch(row.cell(column))][:1]
 
 
 def _shifted(row: Row, width: int) -> Row:

@@ -17,16 +17,17 @@ from sre.files.dating import (
     Evidence,
     date_columns,
     names_dates,
+    names_part,
     names_plainly,
-    names_years,
     unreadable_dates,
 )
 from sre.files.headers import FRED_LABEL, Header, find_header, given_header, has_numbers
 from sre.files.notation import is_number
 from sre.files.request import Request
-from sre.files.spellings import look_like_dates, looks_like_date, month_number
+from sre.files.spellings import frequency_of, is_period, look_like_dates, looks_like_date
 
 _MAX_OTHER_ROWS = 100_000
+_MAX_HEADER_ROWS = 60
 
 
 @dataclass
@@ -91,13 +92,16 @@ def find_tables(sheet: Sheet, request: Request) -> list[Table]:
     places = np.arange(first, len(sheet))
     weights: dict[int, Evidence] = {}
     column = None
+    sparse = None if request.time is False else _years_written_once(sheet.top)
     if request.time is None:
         weights = date_columns(sheet.sample(places), request.date_format)
         column, best = next(iter(weights.items()), (None, None))
-        if not (best and best.varies and best.observed) and (
+        if sparse is not None and column in (None, sparse):
+            column, weights = sparse, {}
+        elif not (best and best.varies and best.observed) and (
             top := dates_across(sheet.top[first:], request.date_format)
         ):
-            return _undated(sheet, names or [top], across=True)
+            return _undated(sheet, names, across=top)
     elif request.time is not False:
         rows = (row for row in names or sheet.top if request.time_columns[0] in row.cells)
         column = next((row.cells.index(request.time_columns[0]) for row in rows), None)
@@ -105,7 +109,7 @@ def find_tables(sheet: Sheet, request: Request) -> list[Table]:
         return _undated(sheet, names)
 
     cells = sheet.read(np.arange(len(sheet)), [column])[column]
-    if any(map(names_years, cells.distinct[:30])):
+    if column == sparse:
         cells = _carry_years(sheet, cells, column)
     dated = look_like_dates(cells.distinct, request.date_format)[cells.codes]
     dated[sheet.lines <= (names[-1].line if names else 0)] = False
@@ -124,14 +128,20 @@ def _given_rows(sheet: Sheet, request: Request) -> list[Row]:
     return sheet.rows(np.searchsorted(sheet.lines, lines))
 
 
+def _years_written_once(rows: list[Row]) -> int | None:
+    """Find a column whose years stand only beside the first of their months or quarters."""
+    for column in (0, 1):
+        years = [row.cell(column) for row in rows if is_period(row.cell(column + 1))]
+        written = list(filter(None, years))
+        if 0 < len(written) <= len(years) / 2 and all(frequency_of(x) == "Y" for x in written):
+            return column
+    return None
+
+
 def _carry_years(sheet: Sheet, years: Cells, column: int) -> Cells:
-    """Repeat a year that is written once, beside the first of its months or quarters."""
-    blank = years.where(lambda cell: not cell)
-    if blank.sum() < len(blank) / 3:
-        return years
     beside = sheet.read(np.arange(len(sheet)), [column + 1])[column + 1]
-    period = beside.where(lambda x: month_number(x) or re.fullmatch(r"[MQ]?\d\d?|I{1,3}|IV", x))
-    return years.take(np.maximum.accumulate(np.where(blank & period, 0, np.arange(len(blank)))))
+    under = years.where(lambda cell: not cell) & beside.where(is_period)
+    return years.take(np.maximum.accumulate(np.where(under, 0, np.arange(len(under)))))
 
 
 def _dated(sheet: Sheet, dated: np.ndarray, column: int, names: list[Row]) -> list[Table]:
@@ -160,7 +170,13 @@ def _dated(sheet: Sheet, dated: np.ndarray, column: int, names: list[Row]) -> li
             used = {j for row in data for j, cell in enumerate(row.cells) if cell}
             header: Header | None = given_header(names, used - {column})
         else:
-            header = find_header(gap, data, column, sheet.separator, last.header if last else None)
+            header = find_header(
+                gap[-_MAX_HEADER_ROWS:],
+                data,
+                column,
+                sheet.separator,
+                last.header if last else None,
+            )
         if header and not (last is None and _is_preamble(sheet, run, data, column, dated)):
             if last:
                 ending = [row for row in gap if row.line < header.lines[0]]
@@ -170,7 +186,7 @@ def _dated(sheet: Sheet, dated: np.ndarray, column: int, names: list[Row]) -> li
         elif last:
             last.below += gap
             last.runs.append(run)
-        elif len(run) <= 50:
+        elif run[-1] < 500:
             gap += sheet.rows(run)  # a date among the details above the table
             continue
         else:
@@ -231,12 +247,12 @@ def rows_left_out(table: Table) -> list[Row]:
     return doubtful
 
 
-def _undated(sheet: Sheet, names: list[Row], across: bool = False) -> list[Table]:
+def _undated(sheet: Sheet, names: list[Row], across: Header | None = None) -> list[Table]:
     """Take the first full row for the names, and all below it but the closing notes for data."""
     sample = sheet.sample(np.arange(len(sheet)))
     filled = Counter(row.filled for row in sample if row.filled > 1)
     usual = filled.most_common(1)[0][0] if filled else 1
-    if not names:
+    if not names and not across:
         full = [
             row
             for row in sheet.top
@@ -244,7 +260,8 @@ def _undated(sheet: Sheet, names: list[Row], across: bool = False) -> list[Table
         ] or sheet.top
         # Details such as "Source,Us" are set off by an empty line, or are narrower than the names.
         names = [next((x for x in full[:10] if _heads_data(x, sheet, usual)), full[0])]
-    start = int(np.searchsorted(sheet.lines, names[-1].line)) + 1
+    header = across or given_header(names, set(range(len(names[-1].cells))))
+    start = int(np.searchsorted(sheet.lines, header.lines[-1])) + 1
     end = len(sheet)
     for place in range(len(sheet) - 1, max(start, len(sheet) - 1000), -1):
         row = sheet.row(place)
@@ -253,10 +270,9 @@ def _undated(sheet: Sheet, names: list[Row], across: bool = False) -> list[Table
         # A last row with one cell is data if that is a number, or else if it has its separators.
         if row.after_blank or across or (len(row.cells) == 1 and not is_number(row.text)):
             end = place
-    header = given_header(names, set(range(len(names[-1].cells))))
-    above, below = sheet.rows(range(start - len(names))), sheet.rows(range(end, len(sheet)))
+    above, below = sheet.rows(range(start - len(header.lines))), sheet.rows(range(end, len(sheet)))
     body = [np.arange(start, end)]
-    return [Table(sheet, header, body, above, below, across=across)] if start < end else []
+    return [Table(sheet, header, body, above, below, across=bool(across))] if start < end else []
 
 
 def _heads_data(row: Row, sheet: Sheet, usual: int) -> bool:
@@ -277,6 +293,7 @@ def check_dated(table: Table, request: Request) -> None:
         meant = request.time_columns or list(filter(names_dates, names))
     elif table.weights and table.weights[table.dates].doubtful:
         meant = [x for j, x in enumerate(names) if names_plainly(x) and j not in table.weights]
+        meant = [name for name in meant if not names_part(name)]
     else:
         return
     if meant and meant[0] in names:

@@ -59,7 +59,7 @@ class Markers:
         """Spell the option that adds markers, for their columns alone if they occur elsewhere."""
         general, own = list(self._general), dict(self._own)
         for name, values in found.items():
-            if elsewhere:
+            if elsewhere or self._own:
                 own[name] = own.get(name, []) + values
             else:
                 general += [each for each in values if each not in general]

@@ -23,7 +23,7 @@ _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ \xa0\u202f\u2009'’]\d{3})+(?:[.,]
 _SUFFIX = re.compile(r"(?<=[\d%)])\s*(?:[^\W\d_]{1,8}\.?|[*†‡]+|\((?:[a-zA-Z]+|\d)\)|\[\w+\])$")
 # Provisional, estimated, revised, break in series and the like, as statistical offices mark them.
 _FLAG = re.compile(r" [bcdefinprsuvz]{1,3}| ?(?:[efpr]|[EFPR]|[*†‡¹²³]+|\(\w+\)|\[\w+\])")
-_SCALES = {
+SCALES = {
     word: 10.0**power
     for power, words in {3: "k", 6: "m mn mln mio", 9: "b bn bln mrd", 12: "t tn trn"}.items()
     for word in words.split()
@@ -71,7 +71,7 @@ def suffix_factors(numbers: Collection[Number], given: Mapping[str, float]) -> d
     suffixes = {number.suffix for number in numbers if number.suffix}
     factors = {each: float(given[each.strip()]) for each in suffixes if each.strip() in given}
     rest = suffixes - set(factors)
-    scales = {each: _SCALES[word] for each in rest if (word := each.strip(" .").lower()) in _SCALES}
+    scales = {each: SCALES[word] for each in rest if (word := each.strip(" .").lower()) in SCALES}
     # Alone, an m may be metres, and a B among bare numbers a break in the series.
     certain = (
         len(set(scales.values())) > 1

@@ -39,7 +39,7 @@ _SPELLINGS = (
     ("D", r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)[-/.] ?{ANYYEAR}{TIME}"),
     ("D", r"{YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:\.0)?{TIME}"),
     ("M", r"{YEAR}(?P<month>\d\d)(?:\.0)?"),
-    ("Y", r"(?:fy|cy|yr?|x)? ?{YEAR}(?: \[yr\d+\])?"),
+    ("Y", r"(?:fy|cy|yr?|x)? ?{YEAR}(?: \[yr\d+\]|[-/–]\d{{4}})?"),
     ("?", r"{YEAR}[.,:](?P<fraction>\d+)"),
     ("M", r"{YEAR}(?:[-/]|[-: ]?m|年){MONTH}月?"),
     ("M", r"m?{MONTH}[-/]{YEAR}"),
@@ -60,8 +60,9 @@ _SPELLINGS = (
     ("M", r"{YEAR}[-/ ]?{NAME}"),
     ("M", r"{NAME}[-/' ]*{ANYYEAR}"),
 )
+_FLAG = r"(?: ?(?:\*+|[epr]|\([a-z]\)))?"  # a provisional, estimated or revised period
 # Compiling them all takes longer than reading a large file, so each waits until it is needed.
-_FORMS = {"(?i)" + form.format(**_PARTS): span for span, form in _SPELLINGS}
+_FORMS = {"(?i)" + form.format(**_PARTS) + _FLAG: span for span, form in _SPELLINGS}
 # What no spelling begins with: most cells that are not dates stop here.
 _HOPELESS = re.compile(r"\D*$|[-+]|\d{0,3}[.,]\d*(?:[eE][-+]?\d+)?$|\d{1,3}$|\d{5}$|\d{7}$")
 _MONTH_AND_YEAR = re.compile(r"(?:0[1-9]|1[0-2])\.(?:1[6-9]|2[01])\d\d")
@@ -85,12 +86,17 @@ def month_number(cell: str) -> int | None:
     return found.lastindex if found else None
 
 
+def is_period(cell: str) -> bool:
+    """Tell whether a cell could be a month or quarter of a year that is written elsewhere."""
+    return bool(re.fullmatch(r"[MQ]?\d\d?|I{1,3}|IV", cell) or month_number(cell))
+
+
 def looks_like_date(cell: str, date_format: str | None = None) -> bool:
     """Tell whether a cell has the shape of a date. 30 February has, and is refused later."""
     if date_format is None:
         return form_of(cell) is not None
     if date_format in COUNTS:
-        digits = 10 if date_format == "unix" else 5
+        digits = 13 if date_format == "unix" else 5
         return bool(re.fullmatch(rf"-?[0-9]{{1,{digits}}}(\.[0-9]+)?", cell))
     try:
         datetime.datetime.strptime(padded(cell, date_format), date_format)

@@ -83,6 +83,8 @@ def _read_stata(content: bytes, request: Request) -> pd.DataFrame:
             frame[name] = pd.Categorical(frame[name].map(names), levels)
         elif used := {int(value): names[value] for value in values if value in names}:
             partly[name] = used
+    if "index" in frame and frame["index"].tolist() == list(range(len(frame))):
+        del frame["index"]  # the row numbers that pandas writes
     if partly and request.na_values is None:
         found = listing(f"{name} {used}" for name, used in partly.items())
         codes = {name: list(used) for name, used in partly.items()}
@@ -132,7 +134,7 @@ def _read_parquet(content: bytes, request: Request) -> pd.DataFrame:
     about = parquet.read_metadata(pa.BufferReader(content))
     request.check_cells(about.num_rows, about.num_columns)
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    check_size(size, len(content), request.max_bytes)
+    check_size(max(size, about.num_rows * about.num_columns), len(content), request.max_bytes)
     return pd.read_parquet(pa.BufferReader(content))
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 from sre.exceptions import DataError, warn
 from sre.files.cells import Cells, Places, Sheet, StoredNumber
 from sre.files.markers import NO_NUMBER, NO_TEXT, Markers
-from sre.files.notation import PLAIN, SPELLED_WITH, Number, split_number, suffix_factors
+from sre.files.notation import PLAIN, SCALES, SPELLED_WITH, Number, split_number, suffix_factors
 from sre.files.request import Request
 
 # Registers whose codes may have letters or leading zeros, though those in one file have none.
@@ -212,7 +212,7 @@ class _Cleaner:
             found = [part for part in parts if part and part.digits]
             advice = self._suffix_advice(found, suffix_factors(found, self.suffixes))
         else:
-            advice = f"Mend it, or leave the line out with skip_lines=[{line}]"
+            advice = "Mend it"
         raise DataError(
             f"Column {name!r} holds numbers, but {cells[wrong[0]]!r} on line {line}. {advice}; to "
             f"keep the column as text, text=[{name!r}]."
@@ -227,10 +227,13 @@ class _Cleaner:
         )
 
     def _suffix_advice(self, found: list[Number], known: Collection[str]) -> str:
-        unknown = dict.fromkeys((x.suffix.strip() for x in found if x.suffix not in known), 1)
-        return (
-            f"Give each suffix its factor, 1 for a flag: suffixes={dict(self.suffixes) | unknown}"
-        )
+        unknown = [x.suffix.strip() for x in found if x.suffix not in known][:100]
+        scales = {each: int(SCALES.get(each.lower(), 1)) for each in unknown}
+        flags = dict(self.suffixes) | dict.fromkeys(unknown, 1)
+        advice = f"If the letters are a unit or a flag, pass suffixes={flags}"
+        if max(scales.values()) > 1:
+            advice += f"; if they scale it, suffixes={dict(self.suffixes) | scales}"
+        return advice
 
 
 def _are_codes(name: Hashable, cells: list[str]) -> bool:

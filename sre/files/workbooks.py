@@ -16,6 +16,7 @@ from sre.files.request import Request
 
 WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
 _VISIBLE = dict.fromkeys(map(ord, INVISIBLE))
+_LAST_ROW = 1 << 20
 _MAC_DAY_ZERO = "1904-01-01"
 # The empty cells to the left of stray ones, which are tolerated up to this many.
 _MAX_PADDING = 5_000_000
@@ -73,8 +74,8 @@ class WorkbookSheet(Sheet):
 def read_workbook(content: bytes, request: Request) -> list[Sheet]:
     """Return the sheet that was asked for, or else all."""
     try:
-        modern = content.startswith(ZIP) and b"xl/workbook.bin" not in content
-        return list((_read_xlsx if modern else _read_binary)(content, request))
+        zipped = _read_xlsb if b"xl/workbook.bin" in content else _read_xlsx
+        return list((zipped if content.startswith(ZIP) else _read_xls)(content, request))
     except DataError:
         raise
     except Exception as error:  # each engine has errors of its own
@@ -89,15 +90,30 @@ def _chosen(names: list[Any], sheet: str | int | None) -> list[Any]:
     raise DataError(f"There is no sheet={sheet!r}. {suggestion(sheet, names)}")
 
 
-def _read_binary(content: bytes, request: Request) -> Iterator[Sheet]:
-    with pd.ExcelFile(io.BytesIO(content)) as file:
-        for name in _chosen(file.sheet_names, request.sheet):
-            frame = file.parse(name, header=None, dtype=object, na_filter=False)
-            records = ([_spell(value) for value in row] for row in frame.to_numpy().tolist())
-            sheet = WorkbookSheet(name, records, request)
-            if getattr(file.book, "datemode", 0):
+def _read_xls(content: bytes, request: Request) -> Iterator[Sheet]:
+    import xlrd
+
+    def spell(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return str(moment if cell.value >= 1 else moment.time())
+        return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else _spell(cell.value)
+
+    with xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True) as book:
+        for name in _chosen(book.sheet_names(), request.sheet):
+            rows = book.sheet_by_name(name).get_rows()
+            sheet = WorkbookSheet(name, (list(map(spell, row)) for row in rows), request)
+            if book.datemode:
                 sheet.day_zero = _MAC_DAY_ZERO
             yield sheet
+
+
+def _read_xlsb(content: bytes, request: Request) -> Iterator[Sheet]:
+    options = {"sheet_name": None, "header": None, "dtype": object, "na_filter": False}
+    frames = pd.read_excel(io.BytesIO(content), **options)
+    for name in _chosen(list(frames), request.sheet):
+        rows = frames[name].to_numpy().tolist()
+        yield WorkbookSheet(name, (list(map(_spell, row)) for row in rows), request)
 
 
 def _read_xlsx(content: bytes, request: Request) -> Iterator[Sheet]:
@@ -125,6 +141,8 @@ def _records(sheet: Any, formulas: dict[tuple[int, int], Any]) -> Iterator[list[
     """Yield each line's cells, and keep in ``formulas`` what those with a formula hold."""
     sheet.reset_dimensions()  # or every row is padded out to the farthest cell
     for line, row in enumerate(sheet.iter_rows(), start=1):
+        if line > _LAST_ROW:
+            raise DataError(f"Sheet {sheet.title!r} is damaged: it goes on past Excel's last row.")
         cells = [""] * len(row)
         for column, cell in enumerate(row):
             if cell.data_type == "f" or (formulas and (line, column + 1) in formulas):

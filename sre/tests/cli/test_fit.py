@@ -1,5 +1,7 @@
 import inspect
+import signal
 import sys
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -55,6 +57,12 @@ def test_a_warning_is_one_line(fit, data):
         ("'r ~ B' long.csv --entity tiker", "'ticker'"),
         ("'r ~ B' r=long.csv --entity ticker", "--for r --keep"),
         (f"{JOB} --methd ls-iv", "'--method'"),
+        (f"{JOB} --lags 4", "lags(y, 4)"),
+        (f"{JOB} --level 95", "--alpha 0.05"),
+        (f"{JOB} --codes ENE1=5", "FRED-MD"),
+        (f"{JOB} --save B.csv", "one of the data files"),
+        (f"{JOB} --save out/summary.tex", "another --save"),
+        (f"{JOB} --max-bytes 100", "--max-bytes"),
         (f"{JOB} --method ols", "Unknown method"),
         (f"{JOB} --alpha 5", "such as 0.05"),
         (f"{JOB} --alpha 0.001", "--draws 10000"),
@@ -87,12 +95,53 @@ def test_a_mistake_is_one_line_and_writes_nothing(fit, line, words):
         ("na_values=[] or na_values=['--']", "--na-values '' or --na-values=--"),
         ("skip_lines=[7], text=['a, b']", "--skip-lines 7, --text 'a, b'"),
         ("codes={'S&P 500': 5}", "--codes 'S&P 500=5'"),
+        ("na_values={'r': ['C', -99]}", "--na-values r=C --na-values r=-99"),
+        ("na_values=['x', {'r': [-9]}]", "--na-values x --na-values r=-9"),
+        (
+            "suffixes={'m': 1000000}; header_lines=[1, 2]",
+            "--suffixes m=1000000; --header-lines 1 --header-lines 2",
+        ),
         ('missing="drop".', "--missing drop."),
         ("'time=3' in lag(x, k=2)", "'time=3' in lag(x, k=2)"),
     ],
 )
 def test_keywords_become_flags(message, expected):
     assert with_flags(message) == expected
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("--force", "--force has no effect"),
+        ("--levels", "--levels has no effect"),
+        ("--entity ticker", "--entity has no effect"),
+        ("z=flat.csv", "does not use z"),
+        ("--network B --network vix", "--network takes one value"),
+        ("--dayfirst --monthfirst", "--monthfirst takes one value"),
+        ("--alpha 0.95", "--alpha 0.05"),
+    ],
+)
+def test_no_argument_is_passed_over_in_silence(fit, more, words):
+    done = fit(f"{JOB} {more}")
+    assert done.status == 0 and words in done.err
+
+
+def test_the_stored_fit_opens(fit, data):
+    assert fit(f"{JOB} --save fits/a.sre").status == 0
+    expected = sre.SystemOfEquations("r ~ B + vix + lag(r)", data).fit(draws=99)
+    pd.testing.assert_frame_equal(sre.load("fits/a.sre").tidy(), expected.tidy())
+    assert "--force" in fit(f"{JOB} --save fits/a.sre").err
+    assert fit(f"{JOB} --save fits/a.sre --force --targets vix").status == 0
+    assert len(sre.load("fits/a.sre").tidy()) == 3
+
+
+def test_the_command_leaves_the_process_as_it_was(fit):
+    def state():
+        return sys.stdout.errors, list(warnings.filters), signal.getsignal(signal.SIGINT)
+
+    before = state()
+    assert fit(JOB).status == 0
+    assert state() == before
 
 
 def test_out_holds_tables_and_plots(fit):

@@ -98,3 +98,26 @@ def test_the_advised_flags_can_be_typed_and_reach_one_file(fit, agrees, data):
     data["B"].set_axis(days).to_csv("B.csv", date_format="%m/%d/%Y")
     assert "--for r --dayfirst or --for r --monthfirst" in fit("'r ~ B' r=r.csv B=B.csv").err
     agrees("r ~ B", "r=r.csv B=B.csv --monthfirst --for r --dayfirst", data)
+
+
+def test_typed_files_and_dates_across(agrees, data):
+    pd.read_csv("stocks.csv", parse_dates=["date"]).to_stata("stocks.dta")
+    data["vix"].to_frame().to_parquet("vix.parquet")
+    agrees(FORMULA, "stocks.dta vix=vix.parquet --entity ticker", data)
+    data["r"].T.to_csv("r.csv")
+    agrees(FORMULA, FILES, data)
+
+
+def test_text_beside_a_downloaded_series_is_left_out(agrees, data):
+    vix = data["vix"].to_frame()
+    vix.assign(day=vix.index.strftime("%Y%b%d"), vix_flags=np.nan).to_csv("vix.csv")
+    assert "left out: day, vix_flags" in agrees(FORMULA, FILES, data).err
+
+
+def test_advice_about_one_column_can_be_typed(fit, agrees, data):
+    long = pd.read_csv("stocks.csv", dtype=str).replace("ENE1", "C")
+    long.loc[3, "B"] = "C"
+    long.to_csv("stocks.csv", index=False)
+    assert "--na-values B=C" in fit("'r ~ B' stocks.csv --entity ticker").err
+    done = fit("'r ~ B' stocks.csv --entity ticker --na-values B=C")
+    assert done.status == 0 and "B[C]" in done.out

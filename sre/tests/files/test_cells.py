@@ -3,6 +3,7 @@ import io
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -107,3 +108,48 @@ def test_variables_over_units(read, save):
     values = np.arange(10).reshape(2, 5) + 0.5
     frame = pd.DataFrame(values, EXPECTED.index, pd.MultiIndex.from_tuples(columns))
     pd.testing.assert_frame_equal(read(save(frame)), frame)
+
+
+def book_of(rows, mac=False, formats=()):
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    if mac:
+        book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+    for row in rows:
+        book.active.append(row)
+    for cell, shown in formats:
+        book.active[cell].number_format = shown
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(("mac", "serial"), [(False, 43831), (True, 42369)])
+def test_serial_numbers_count_from_the_workbooks_own_day(read, mac, serial):
+    frame = read(book_of([["date", "x"], [serial, 1]], mac), date_format="excel")
+    assert frame.index[0] == pd.Timestamp("2020-01-01")
+
+
+def test_zeros_that_a_workbook_drops(read):
+    content = book_of([["date", "key"], [1112020, 1690]], formats=[("B2", "000000")])
+    assert read(content, date_format="%d%m%Y")["key"].to_dict() == {
+        pd.Timestamp("2020-11-01"): "001690"
+    }
+    content = book_of([["date", "x"], [2001.09, 1], [2001.1, 2], [2001.11, 3]])
+    for option in [{}, {"date_format": "%Y.%m"}]:
+        assert list(read(content, **option).index.month) == [9, 10, 11]
+
+
+def test_formulas_that_were_never_worked_out(read):
+    with pytest.warns(SREWarning, match="formulas in C2 have no stored result"):
+        read(book_of([["date", "p", "r"], ["2020-01-01", 1, "=B2*2"]]))
+
+
+def test_pounds_in_windows_1252(read):
+    assert list(read("date,GDP (£m),£bn\n2020,1,2\n".encode("cp1252"))) == ["GDP (£m)", "£bn"]
+
+
+@pytest.mark.parametrize(("offset", "value", "cause"), [(8, 1, "password"), (10, 9, "method")])
+def test_archives_that_cannot_be_opened(read, offset, value, cause):
+    content = bytearray(zipped(data=TEXT))
+    content[content.find(b"PK\x01\x02") + offset] = value
+    with pytest.raises(DataError, match=cause):
+        read(bytes(content))

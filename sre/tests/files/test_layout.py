@@ -145,3 +145,31 @@ def test_a_table_without_dates(read):
     pd.testing.assert_frame_equal(read(content, time=False), frame)
     expected = {"Symbol": ["NA", "B"], "Name": ["A, Inc.", "Bee 2000"], "Founded": [1859, 1999]}
     pd.testing.assert_frame_equal(frame, pd.DataFrame(expected))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "From,2020-01-01,\nEnd date,2020-01-31,\n,,\n,a,b\n,Close,Close\nDates,PX,PX\n",
+        ",a,b\n,The first,The second\nunit,EUR,USD\nlast update,2024-02-02 10:00:00,\n",
+        "Title,a,b\nSource,us,them\nRelease date,2024-02-02,2024-02-03\n",
+        "Price,a,b\nTicker,F,F\nDate,,\n",
+        "Start,2020-01-01\nName,a,b\nCode,x1,x2\nCurrency,$,$\n",
+        ",a,\ndate,,b\n",
+    ],
+)
+def test_names_among_rows_that_describe_the_series(read, header):
+    assert read(header + ROWS).to_dict("list") == VALUES
+
+
+def test_names_written_down_several_rows(read, follow):
+    content = "Made up\n\n,,Real,Real,\n,Stock,Total,Total,Real\nDate,Price,Price,Gain,Price\n"
+    names = ["Stock Price", "Real Total Price", "Real Total Gain", "Real Price"]
+    assert list(read(content + "2020,1,2,3,4\n")) == names
+    assert list(follow(",first,second\n,a,b\n" + ROWS, "header_lines")) == ["first a", "second b"]
+    assert list(read(",first,second\n,a,b\n" + ROWS, header_lines=2)) == ["a", "b"]
+
+
+def test_a_title_over_two_lines(read):
+    content = ",x\n192701,1\n192702,2\n\nAnnual:\nJanuary-December\n,x\n1927,3\n1928,4\n"
+    assert list(read(content, table="annual")["x"]) == [3, 4]

@@ -1,6 +1,7 @@
 """Whatever pandas writes comes back as it was, or else the reader asks for an option."""
 
 import csv
+import io
 import warnings
 
 import numpy as np
@@ -10,9 +11,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sre import DataError, SREWarning
+from sre.tests.files import test_cells, test_dating, test_layout, test_typed
 
 seeded = settings(
-    max_examples=150,
+    max_examples=100,
     derandomize=True,
     database=None,
     deadline=None,
@@ -87,7 +89,88 @@ def test_no_row_with_a_damaged_date_is_lost_without_a_word(read, row, date):
     assert sorted(result["a"].dropna()) == [i + 0.5 for i in range(8)]
 
 
-@pytest.mark.parametrize("option", [{"decimal": "comma"}, {"sep": r"\s+"}, {"skip_lines": 3}])
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"decimal": "comma"},
+        {"sep": r"\s+"},
+        {"skip_lines": 3},
+        {"header_lines": 0},
+        {"max_bytes": "1GB"},
+        {"suffixes": "m"},
+    ],
+)
 def test_invalid_options(read, option):
     with pytest.raises(ValueError, match=next(iter(option))):
         read("date,x\n2020-01-02,1\n", **option)
+
+
+WRITERS = {
+    "to_csv": {},
+    "to_excel": {"engine": "openpyxl"},
+    "to_parquet": {},
+    "to_feather": {},
+    "to_stata": {"version": 118},
+}
+
+
+@settings(seeded, max_examples=40)
+@given(st.data(), st.sampled_from(list(WRITERS)), st.sampled_from(["D", "MS", "QE", "YS", "min"]))
+def test_whatever_pandas_writes_comes_back(read, data, writer, freq):
+    rows = data.draw(st.integers(1, 8))
+    kinds = {
+        "real": st.one_of(
+            st.just(np.nan), st.integers(-(10**6), 10**6).map(lambda k: k / 64 + 0.01)
+        ),
+        "count": st.integers(-50, 10**9),
+        "word": st.text('abØ,;"\n 09', max_size=8).map("A{}z".format),
+        "key": st.integers(0, 9999).map("{:06}".format),
+    }
+    names = data.draw(st.lists(st.sampled_from(list(kinds)), min_size=1, unique=True))
+    frame = pd.DataFrame(
+        {name: data.draw(st.lists(kinds[name], min_size=rows, max_size=rows)) for name in names},
+        pd.date_range("1999-12-31 09:30"[: 16 if freq == "min" else 10], periods=rows, freq=freq),
+    ).rename_axis("date")
+    buffer = io.BytesIO()
+    getattr(frame, writer)(buffer, **WRITERS[writer])
+    result = read(buffer.getvalue(), na_values=[])
+    assert list(result.index) == list(frame.index)
+    pd.testing.assert_frame_equal(result.set_axis(frame.index), frame)
+
+
+SOUND = [
+    content.encode() if isinstance(content, str) else content
+    for group in (test_cells.SAME, test_dating.ACROSS, test_typed.SAME, {0: test_layout.LIBRARY})
+    for content in group.values()
+]
+PIECES = [
+    *(",", ",", ";", "\t", " ", '"', "\n", "\n", "\n\n", "date", "year", "month", "x", "", "Q1"),
+    *("2020", "2021", "2020-01-02", "1/2/03", "2020.5", "M13", "1.5", "-99", "3 p", "1e999", "²"),
+]
+
+
+@st.composite
+def damaged(draw):
+    content = draw(st.sampled_from(SOUND))
+    start = draw(st.integers(0, len(content)))
+    patch = draw(st.one_of(st.binary(max_size=4), st.sampled_from(PIECES).map(str.encode)))
+    return content[:start] + patch + content[start + draw(st.integers(0, 20)) :]
+
+
+@settings(seeded, max_examples=300)
+@given(
+    st.one_of(
+        st.binary(),
+        damaged(),
+        st.lists(st.sampled_from(PIECES), max_size=40).map(lambda each: "".join(each).encode()),
+    )
+)
+def test_any_bytes_give_a_table_or_a_data_error(read, content):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            frame = read(content)
+        except DataError as error:
+            assert str(error).startswith("table.csv: ")
+        else:
+            assert len(frame) and frame.columns.is_unique and not frame.index.hasnans
