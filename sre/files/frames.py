@@ -18,6 +18,7 @@ from sre.files.markers import FRENCH_CODES, Markers
 from sre.files.notation import is_number
 from sre.files.request import Request, check_columns
 from sre.files.values import as_text, read_columns
+from sre.files.workbooks import address
 
 _FRENCH_NOTE = re.compile(r"file was created .*database|Kenneth R\. French|-99\.99")
 
@@ -168,6 +169,9 @@ def _names(table: Table, request: Request) -> dict[int, Hashable]:
             extra = sheet.read(longer, beyond).values()
             longer = longer[np.any([cells.where(bool) for cells in extra], axis=0)]
         if row := next((x for x in map(sheet.row, longer) if any(x.cells[width:])), None):
+            if sheet.separator is None:
+                cell = address(row.line, len(row.cells))
+                raise DataError(f"The cell {cell} lies far outside the table. Clear it.")
             raise DataError(
                 f"Line {row.line} has {len(row.cells)} cells, the last of them "
                 f"{next(filter(None, reversed(row.cells)))[:30]!r}, but there are {width} column "

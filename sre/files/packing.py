@@ -48,8 +48,8 @@ def check_size(size: int, packed: int, max_bytes: float | None) -> None:
     if size > limit:
         verb = "unpacks to" if size > packed else "has"
         raise DataError(
-            f"The file of {packed:,} bytes {verb} more than the limit of {limit:,.0f} bytes. If "
-            "that is right, raise max_bytes=."
+            f"The file {verb} more than the limit of {limit:,.0f} bytes. If that is right, raise "
+            "max_bytes=."
         )
     check_memory(3 * size, "Split the file.")
 
@@ -57,12 +57,12 @@ def check_size(size: int, packed: int, max_bytes: float | None) -> None:
 def _unpack(content: bytes, max_bytes: float | None) -> bytes:
     for magic, opener in _OPENERS.items():
         if re.match(magic, content):
-            with opener(io.BytesIO(content)) as stream:
-                return _drain(stream, len(content), max_bytes)
+            with opener(source := io.BytesIO(content)) as stream:
+                return _drain(stream, source, max_bytes)
     if not content.startswith(ZIP):
         return content
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        with zipfile.ZipFile(source := io.BytesIO(content)) as archive:
             names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
             if "mimetype" in names:
                 raise DataError("OpenDocument files are not read. Save it as .xlsx or .csv.")
@@ -73,16 +73,17 @@ def _unpack(content: bytes, max_bytes: float | None) -> bytes:
             if len(names) != 1:
                 raise DataError(f"The archive holds {listing(names)}. Unpack it and read one file.")
             with archive.open(names[0]) as stream:
-                return _drain(stream, len(content), max_bytes)
+                return _drain(stream, source, max_bytes)
     except DataError:
         raise
     except (ValueError, OverflowError) as error:  # a damaged name or offset
         raise zipfile.BadZipFile(error) from None
 
 
-def _drain(stream: Any, packed: int, max_bytes: float | None) -> bytes:
+def _drain(stream: Any, source: io.BytesIO, max_bytes: float | None) -> bytes:
+    """Unpack in pieces, held against as much as has been read, so that a refusal comes early."""
     buffer = io.BytesIO()
     while piece := stream.read(_PIECE):
         buffer.write(piece)
-        check_size(buffer.tell(), packed, max_bytes)
+        check_size(buffer.tell(), source.tell(), max_bytes)
     return buffer.getvalue()

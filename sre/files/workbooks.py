@@ -38,12 +38,12 @@ class WorkbookSheet(Sheet):
             previous, size, filled = line, size + len(cells), filled + self._rows[-1].filled
             if size > (request.max_cells or _MAX_PADDING + 100 * filled):
                 raise DataError(
-                    f"Sheet {name!r} reaches out to {_address(line, len(cells))}, and is over the "
+                    f"Sheet {name!r} reaches out to {address(line, len(cells))}, and is over the "
                     "limit on cells. Clear any stray cells, or raise max_cells=."
                 )
-        # A sheet has no line ends, so rows are as long as most are, or as the one above them.
-        widths = [len(row.cells) for row in self._rows if row.filled > 1]
-        self._width = int(np.quantile(widths, 0.75, method="lower")) if widths else 1
+        # A sheet has no line ends, so all rows are as long as the longest, bar stray cells.
+        widths = np.array([len(row.cells) for row in self._rows if row.filled > 1] or [1])
+        self._width = int(widths[widths <= 2 * np.median(widths) + 100].max())
         request.check_cells(len(self._rows), self._width)
         self.lines = np.array([row.line for row in self._rows], dtype=int)
         self.widths = np.array([max(len(row.cells), self._width) for row in self._rows], dtype=int)
@@ -160,12 +160,13 @@ def _uncomputed(formulas: Mapping[tuple[int, int], Any]) -> list[str]:
     state = "have no stored result, and were read as missing"
     if not absent and all(result == 0 for result in formulas.values()):
         absent, state = list(formulas), "all have the stored result 0, as if never worked out"
-    cells = listing(_address(*place) for place in absent)
+    cells = listing(address(*place) for place in absent)
     advice = "Open the workbook in a spreadsheet, let it calculate, and save it."
     return [f"The formulas in {cells} {state}. {advice}"] if absent else []
 
 
-def _address(line: int, column: int) -> str:
+def address(line: int, column: int) -> str:
+    """Name a cell as a spreadsheet does, from a line and a column counted from 1."""
     from openpyxl.utils import get_column_letter
 
     return f"{get_column_letter(column)}{line}"

@@ -112,3 +112,7 @@ def test_a_stray_cell_in_the_far_corner_of_a_sheet(read):
     book["x"]["XFD100000"] = "x"
     book.save(buffer)
     pd.testing.assert_frame_equal(read(buffer.getvalue()), read(TEXT))
+    book["x"]["XFD2"] = "x"
+    book.save(buffer := io.BytesIO())
+    with pytest.raises(DataError, match="XFD2"):
+        read(buffer.getvalue())
