@@ -18,11 +18,13 @@ HOMES = {
     "JointTest": "results.joint.JointTest",
     "LassoResults": "results.lasso_results.LassoResults",
     "Network": "results.network.Network",
+    "ProjectionResults": "systems.projections.projection_results.ProjectionResults",
     "StructuralResults": "systems.var.structural.StructuralResults",
     "SystemResults": "results.system_results.SystemResults",
     "VARLassoResults": "systems.var.var_results.VARLassoResults",
     "VARResults": "systems.var.var_results.VARResults",
     # Models and other public classes, which can be pickled
+    "LocalProjections": "systems.projections.local_projections.LocalProjections",
     "Penalty": "core.selection.penalty.Penalty",
     "Simulation": "simulate.Simulation",
     "Summary": "report.summary.Summary",
@@ -32,8 +34,10 @@ HOMES = {
     # The record of a fit
     "Fit": "results.record.Fit",
     "FittedVAR": "systems.var.reduced_form.FittedVAR",
+    "Regressions": "systems.projections.regressions.Regressions",
     "Selection": "results.record.Selection",
     "Settings": "core.settings.Settings",
+    "Specification": "systems.projections.regressions.Specification",
     "Targets": "results.targets.Targets",
     "Workers": "core.runtime.workers.Workers",
     # Its design

@@ -34,6 +34,9 @@ def samples():
         autoregression = sre.VAR(y, [1, 2], unpenalized="own")
         system, var = model.fit(seed=7, **FAST), autoregression.fit(**FAST)
         structural = var.identify((var.resid.iloc[:, 0] + vix / 4).dropna().rename("z"), **FAST)
+        projections = sre.LocalProjections(
+            y, y.iloc[:, 0], horizon=2, lags=1, instrument=y.iloc[:, 0] + vix / 4, state=vix > 0
+        )
         return {
             "system": system,
             "studentized": arrays.fit("double-ls", calibration="studentized", **FAST),
@@ -48,7 +51,9 @@ def samples():
             "structural": structural,
             "responses": var.irf(3),
             "connectedness": var.connectedness(),
+            "projections": projections.fit(**FAST),
             # These have no save.
+            "projection_model": projections,
             "model": model,
             "var_model": autoregression,
             "penalty": sre.Penalty("canonical", c=0.7),
@@ -60,7 +65,7 @@ def samples():
 # Each is read from every object that has it. Only the last few make other results.
 PROPERTIES = """params bse tvalues pvalues loadings penalty block_size nobs resid fittedvalues
 penalized_params support statistic pvalue size critical_value bounds adjacency tests alphas coefs
-sigma_u rows relevance shocks impact irfs table c total""".split()  # noqa: SIM905
+sigma_u rows relevance shocks impact irfs table c total first_stage""".split()  # noqa: SIM905
 CALLS = {
     "conf_int": lambda res: res.conf_int(0.1),
     "tidy": lambda res: res.tidy(0.2),
