@@ -20,6 +20,7 @@ class Sample(NamedTuple):
     data: dict[str, Any]
     targets: str
     truth: pd.DataFrame
+    missing: str = "drop"
 
 
 Design = Callable[[np.random.Generator], Sample]
@@ -142,6 +143,56 @@ def heavy_tails(rng: np.random.Generator) -> Sample:
     return regression(rng, ar1(rng, SERIES, 0.3), rng.standard_t(2, (NOBS, SERIES)), 0.7)
 
 
+def small_controls(rng: np.random.Generator, nobs: int, controls: int) -> Sample:
+    """Every control moves the target and the responses, each too little to be selected. No link."""
+    w = ar1(rng, controls, 0.3, nobs)
+    total = w.sum(axis=1, keepdims=True) / np.sqrt(nobs)
+    d, y = 1.7 * total + ar1(rng, 1, 0.3, nobs), 2.4 * total + ar1(rng, 10, 0.3, nobs)
+    data = {"y": frame(y), "d": pd.Series(d[:, 0]), "W": frame(w)}
+    return Sample("y ~ d + W", data, "d", frame(np.zeros((1, 10))).set_axis(["d"]))
+
+
+def seasons(rng: np.random.Generator, series: int = 6, nobs: int = 240) -> Sample:
+    """Unrelated monthly series with strong seasons, on their lags and a dummy for each month."""
+    month = np.arange(nobs) % 12
+    y = 1.5 * rng.standard_normal((12, series))[month] + ar1(rng, series, 0.3, nobs)
+    data = {"y": frame(y), "months": frame(np.eye(12)[month, 1:])}
+    truth = block_truth("lag(y)", 0.3 * np.eye(series))
+    return Sample("y ~ every(lag(y)) + months", data, "every(lag(y))", truth)
+
+
+def drift(rng: np.random.Generator, rho: float = 0.9, size: float = 0.5) -> Sample:
+    """Each response has a slope on its own regressor that wanders around zero."""
+    x = ar1(rng, 20, 0, 500)
+    y = size * ar1(rng, 20, rho, 500) * x + ar1(rng, 20, 0, 500)
+    return Sample(
+        "y ~ X", {"y": frame(y), "X": frame(x)}, "X", block_truth("X", np.zeros((20, 20)))
+    )
+
+
+def scale_mixture(rng: np.random.Generator, regressors: int) -> Sample:
+    """Each date has its own volatility, so the dates with leverage have the large errors."""
+    volatility = np.exp(0.5 * ar1(rng, 1, 0))
+    x, errors = volatility * ar1(rng, regressors, 0), volatility * ar1(rng, SERIES, 0)
+    return regression(rng, x, errors, 0.6)
+
+
+def unbalanced(rng: np.random.Generator) -> Sample:
+    """As ``returns`` on 500 dates, but half of the stocks list late or leave early."""
+    sim = sre.simulate.sentiment_panel(500, SERIES, links=SERIES, effect=0.4, seed=rng)
+    for j in range(0, SERIES, 2):
+        lost = rng.integers(50, 400)
+        sim.data["r"].iloc[slice(lost) if j % 4 else slice(-lost, None), j] = np.nan
+    return Sample(sim.formula, sim.data, "B", sim.params.iloc[:SERIES], "by_equation")
+
+
+def outliers(rng: np.random.Generator) -> Sample:
+    """One error in each equation is 100,000."""
+    errors = ar1(rng, SERIES, 0)
+    errors[rng.integers(NOBS, size=SERIES), np.arange(SERIES)] = 1e5
+    return regression(rng, ar1(rng, SERIES, 0.3), errors, 0.5)
+
+
 DESIGNS: dict[str, Design] = {
     "paper": paper,
     "paper-effects": partial(paper, top=2.5),
@@ -160,4 +211,16 @@ DESIGNS: dict[str, Design] = {
     "skewed": skewed,
     "skewed-errors-too": partial(skewed, errors_too=True),
     "t2-errors": heavy_tails,
+    "outliers": outliers,
+    "leverage-25": partial(scale_mixture, regressors=25),
+    "leverage-110": partial(scale_mixture, regressors=110),
+    **{
+        f"small-controls-{nobs}x{controls}": partial(small_controls, nobs=nobs, controls=controls)
+        for nobs, controls in [(600, 40), (250, 50), (200, 100), (150, 100), (100, 150)]
+    },
+    "seasons": seasons,
+    "seasons-wide": partial(seasons, series=60, nobs=120),
+    "drift": drift,
+    "drift-slow": partial(drift, rho=0.97, size=0.3),
+    "unbalanced": unbalanced,
 }

@@ -1,32 +1,60 @@
-"""Placebos on real data: regressors come from dates far from the response's, so no link is true."""
+"""Placebos on real data: regressors come from other dates than the responses, so no link is true.
+
+A placebo may have links planted in it, to measure power.
+"""
 
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from designs import NOBS, SERIES, Design, Sample, block_truth, frame
+from designs import NOBS, SERIES, Design, Sample, ar1, block_truth, frame
 from markets import complete, read_folder
 
 import sre
 
 
-def placebo(
-    rng: np.random.Generator, response: pd.DataFrame, block: pd.DataFrame, nobs: int = NOBS
-) -> Sample:
-    """``y ~ X + lag(y)`` on random series, over two windows with at least 100 dates between."""
-    last = min(len(response), len(block)) - nobs
-    if last < nobs + 100:
-        raise ValueError(f"A placebo with {nobs} rows needs {2 * nobs + 100} complete dates.")
+def windows(
+    rng: np.random.Generator, tables: tuple[pd.DataFrame, ...], nobs: int, gap: int, *widths: int
+) -> list[np.ndarray]:
+    """Random series of two tables, over windows with at least ``gap`` dates between them."""
+    last = min(map(len, tables)) - nobs
+    if last < nobs + gap:
+        raise ValueError(f"A placebo with {nobs} rows needs {2 * nobs + gap} complete dates.")
     starts = rng.integers(last + 1, size=2)
-    while abs(starts[0] - starts[1]) < nobs + 100:
+    while abs(starts[0] - starts[1]) < nobs + gap:
         starts = rng.integers(last + 1, size=2)
-    y, x = (
-        table.to_numpy()[start : start + nobs, rng.permutation(table.shape[1])[:SERIES]]
-        for table, start in zip((response, block), starts, strict=True)
-    )
+    return [
+        table.to_numpy()[start : start + nobs, rng.permutation(table.shape[1])[:width]]
+        for table, start, width in zip(tables, starts, widths, strict=True)
+    ]
+
+
+def placebo(rng: np.random.Generator, tables: tuple[pd.DataFrame, ...], nobs: int) -> Sample:
+    """``y ~ X + lag(y)``."""
+    y, x = windows(rng, tables, nobs, 100, SERIES, SERIES)
     truth = block_truth("X", np.zeros((x.shape[1], y.shape[1])))
     return Sample("y ~ X + lag(y)", {"y": frame(y), "X": frame(x)}, "X", truth)
+
+
+def planted(rng: np.random.Generator, tables: tuple[pd.DataFrame, ...] | None, nobs: int) -> Sample:
+    """30 responses on 40 regressors and two own lags, with a link into ten of them.
+
+    A link's t-value would be 6 with independent errors and the other regressors partialled out,
+    counting at least 0.3 of its regressor's standard deviation as its own.
+    """
+    if tables is None:
+        y, x = ar1(rng, 30, 0, nobs + 2), ar1(rng, 40, 0, nobs + 2)
+    else:
+        y, x = windows(rng, tables, nobs + 2, 0, 30, 40)
+    own = np.maximum(np.diag(np.linalg.pinv(np.cov(x[2:].T))) ** -0.5, 0.3 * x[2:].std(axis=0))
+    beta = np.zeros((x.shape[1], y.shape[1]))
+    for j, k in enumerate(rng.integers(x.shape[1], size=10)):
+        lags = np.column_stack([np.ones(nobs), y[1:-1, j], y[:-2, j]])
+        noise = np.std(y[2:, j] - lags @ np.linalg.lstsq(lags, y[2:, j])[0])
+        beta[k, j] = 6 * rng.choice([-1, 1]) * noise / (np.sqrt(nobs) * own[k])
+    data = {"y": frame(y + x @ beta), "X": frame(x), "past": frame(y)}
+    return Sample("y ~ X + own(lags(past, 2))", data, "X", block_truth("X", beta))
 
 
 def from_prices(folder: Path) -> dict[str, Design]:
@@ -35,10 +63,8 @@ def from_prices(folder: Path) -> dict[str, Design]:
     volume = np.log(bars["volume"])
     variance = sre.measures.garman_klass(bars["open"], bars["high"], bars["low"], bars["close"])
     changes = (np.log(bars["close"]).diff().iloc[1:], volume.diff().iloc[1:])
-    return {
-        "placebo-returns": _on(*changes),
-        "placebo-log-volatility": _on(np.log(variance.where(variance > 0)).dropna(axis=1), volume),
-    }
+    levels = (np.log(variance.where(variance > 0)).dropna(axis=1), volume)
+    return _on("returns", changes, NOBS, 500) | _on("log-volatility", levels, NOBS, 500)
 
 
 def from_news(folder: Path) -> dict[str, Design]:
@@ -46,20 +72,33 @@ def from_news(folder: Path) -> dict[str, Design]:
     # Its prices break after this date.
     bars = complete({name: table.loc[:"2020-07-02"] for name, table in read_folder(folder).items()})
     news = (bars["sentiment_gpt"] - 3) * bars["news_flag"]
-    return {"placebo-news": _on(np.log(bars["adj close"]).diff().iloc[1:], news.iloc[1:])}
+    return _on("news", (np.log(bars["adj close"]).diff().iloc[1:], news.iloc[1:]), NOBS, 500)
 
 
 def from_variances(path: Path) -> dict[str, Design]:
-    """Log variances on each other, over 500 dates."""
-    logs = np.log(sre.read_table(path))
-    return {"placebo-variances": _on(logs, logs, 500)}
+    """Log variances on each other."""
+    return _on("variances", (np.log(sre.read_table(path)),) * 2, 500, 750)
+
+
+def from_fred(path: Path) -> dict[str, Design]:
+    """FRED-MD on itself, 1960 to 2019."""
+    table = sre.datasets.load_fred_md(path).loc["1960":"2019"].dropna(axis=1)
+    return _on("fred", (table, table), NOBS, 300)
+
+
+def from_industries(path: Path) -> dict[str, Design]:
+    """Monthly industry returns on each other, from 1970."""
+    return _on("industries", (sre.read_table(path).loc["1970":],) * 2, 240, 240)
 
 
 def from_tables(response: Path, block: Path) -> dict[str, Design]:
     """Any two dates x series files, as they stand."""
     tables = sre.read_table(response).align(sre.read_table(block), join="inner", axis=0)
-    return {f"placebo-{response.stem}": _on(*(table.dropna(axis=1) for table in tables))}
+    return _on(response.stem, tuple(table.dropna(axis=1) for table in tables), NOBS, NOBS)
 
 
-def _on(response: pd.DataFrame, block: pd.DataFrame, nobs: int = NOBS) -> Design:
-    return partial(placebo, response=response, block=block, nobs=nobs)
+def _on(name: str, tables: tuple[pd.DataFrame, ...], nobs: int, longer: int) -> dict[str, Design]:
+    return {
+        f"placebo-{name}": partial(placebo, tables=tables, nobs=nobs),
+        f"planted-{name}": partial(planted, tables=tables, nobs=longer),
+    }

@@ -195,7 +195,7 @@ class Targets:
         if control.startswith("fdr"):
             from statsmodels.stats.multitest import multipletests
 
-            if isinstance(self.inference.scores, Calibrated) and statistic == "max":
+            if statistic == "max":
                 pvalues = self._beyond_the_draws(pvalues, reported, members, counts, alpha, control)
             pvalues = multipletests(pvalues, alpha, control)[1]
         out[:, tested] = reported, pvalues
@@ -259,18 +259,21 @@ class Targets:
         alpha: float,
         control: Control,
     ) -> Floats:
-        """Refine a block calibration's p-values that no draw reached, if that bars a discovery.
+        """Refine the p-values that no draw reached, if their floor is what blocks a discovery.
 
         Among 4,000 tests a lone discovery needs a p-value of 0.05 / 4,000, and 5,000 draws cannot
-        give less than 1 / 5,001. Student's t then extends the tail, with as many degrees of
-        freedom as the target has blocks in effect, less one, summed over a hypothesis' members.
+        give less than 1 / 5,001. Bonferroni's bound over a hypothesis' members then extends
+        the tail; under a block calibration, by Student's t on the blocks that a target rests on.
         """
         floor = bootstrap.pvalue(0, self.inference.bootstrap.draws)
         unreached, count = pvalues <= floor, len(pvalues)
         strictness = np.sum(1 / np.arange(1, count + 1)) if control == "fdr_by" else 1.0
         if floor * count * strictness <= alpha * unreached.sum():
             return pvalues
-        freedom = np.maximum(1 / self.inference.scores.concentration[members] - 1, 1)
-        bars = np.repeat(statistics, counts)
-        tails = np.add.reduceat(2 * stdtr(freedom, -bars), np.cumsum(counts) - counts)
+        starts = np.cumsum(counts) - counts
+        if isinstance(self.inference.bootstrap, Spherical):
+            tails = counts * np.minimum.reduceat(self.inference.tails.pvalues[members], starts)
+        else:
+            freedom = np.maximum(1 / self.inference.scores.concentration[members] - 1, 1)
+            tails = np.add.reduceat(2 * stdtr(freedom, -np.repeat(statistics, counts)), starts)
         return np.where(unreached, np.minimum(tails, floor), pvalues)

@@ -12,6 +12,8 @@ from sre.core.runtime.compiler import compiled, vectorized
 _TOLERANCE = 1e-4
 # Residuals this small, relative to the spread, are points that QuantReg's fit passes through.
 _FITTED = 1e-3
+# Points are drawn in to this many spreads, and the fit is repeated at most this often.
+_FAR, _MOST_PASSES = 100, 8
 # Standardised residuals this small are zero but for rounding.
 TIE = 1e-9
 
@@ -28,17 +30,27 @@ def spread(resid: Floats) -> float:
 def median_regression(response: Floats, regressors: Floats, intercept: bool) -> Floats:
     """The intercept (zero without one) and the slopes on linearly independent rows.
 
-    QuantReg's thresholds are absolute, so it gets a response of unit spread.
+    QuantReg starts from least squares and stops at an absolute threshold, so it gets a response of
+    unit spread. If that spread came from an outlier's pull on an earlier fit, it runs again on what
+    is left. Drawing far points in leaves a median where it is, and speeds that up.
     """
     if not len(regressors):
         return np.array([np.median(response) if intercept else 0.0])
     from statsmodels.regression.quantile_regression import QuantReg
 
-    scale = spread(response) or 1.0
     exog = np.vstack([np.ones(len(response)), regressors] if intercept else [regressors]).T
-    with np.errstate(all="ignore"):  # Its own standard errors, which we do not use, may be 0/0.
-        model = QuantReg(response / scale, exog, hasconst=intercept)
-        coef = scale * model.fit(q=0.5, vcov="iid", p_tol=_TOLERANCE).params
+    coef, left = np.zeros(exog.shape[1]), response
+    for _ in range(_MOST_PASSES):
+        scale = spread(left) or 1.0
+        centre = np.median(left) / scale
+        near = np.clip(left / scale, centre - _FAR, centre + _FAR)
+        with np.errstate(all="ignore"):  # Its own standard errors, which we do not use, may be 0/0.
+            step = QuantReg(near, exog, hasconst=intercept).fit(0.5, "iid", p_tol=_TOLERANCE).params
+        moved, before = exog @ step, left / scale
+        coef, left = coef + scale * step, left - scale * moved
+        crossed = (near != before) & (np.abs(moved - centre) > _FAR / 2)
+        if not crossed.any() and (spread(left) > scale / 4 or spread(left) < TIE * scale):
+            break
     return coef if intercept else np.append(0.0, coef)
 
 

@@ -72,8 +72,8 @@ def calibrate_spectral(
     )
     variances = np.maximum(alike / (nobs if median else spare), robust)
 
-    whole, freedom = _serial_factor(profiles, estimates.resid, hat, bands, steep)
-    variances, freedom = variances * whole, np.minimum(freedom, spare)
+    whole, factor, freedom = _serial_factor(profiles, estimates.resid, hat, bands, steep)
+    variances, freedom = variances * factor, np.minimum(freedom, spare)
     if median:  # A median that rests on few dates is far from normal, and signs do not show it.
         freedom = np.minimum(freedom, 1 / spikiness + 4)
 
@@ -100,14 +100,15 @@ def _chi2_bar(freedom: int, level: float) -> float:
 
 def _serial_factor(
     profiles: Floats, resid: Floats, hat: Hat, bands: Bands, steep: bool
-) -> tuple[Floats, Floats]:
-    """The errors' spectrum under each instrument's, over their variance; and how well it is known.
+) -> tuple[Floats, Floats, Floats]:
+    """The errors' spectrum under each instrument's, over their variance: as the bands give it, with
+    the margin for long memory, and its degrees of freedom.
 
     The fit moves error from band to band: ``mixing[a, b]`` is what a variance of 1 in band b leaves
     in the residuals of band a.
     """
     mixing = hat.overlaps + np.diag(bands.members.sum(axis=0) - 2 * hat.absorbed)
-    energies = bands.energies(cosines(resid))
+    energies = bands.energies(cosines(resid - resid.mean()))
     energies *= mixing.sum() / max(energies.sum(), np.finfo(float).tiny)
 
     pooled = np.eye(len(mixing))[:, (1 if steep else bands.flat - 1) :].copy()
@@ -118,9 +119,9 @@ def _serial_factor(
     # The chance that a weighted sum of χ² lets t² pass a bar is near Π (1 + bar w/d)^(−d/2).
     # Satterthwaite's rule matches that for a small bar, and wastes power at a large one.
     match = np.log1p(parts * (_MATCHED_AT / freedoms) / factor[:, None]) @ freedoms
-    if steep:  # Long memory piles up within the first band. Its slowest part can only add.
-        factor = np.maximum(factor, profiles @ _levels(energies, mixing)[0])
-    return factor, np.interp(match, _MATCHES, _FREEDOMS)
+    # Long memory piles up within the first band. Its slowest part can only add.
+    finer = profiles @ _levels(energies, mixing)[0] if steep else factor
+    return factor, np.maximum(factor, finer), np.interp(match, _MATCHES, _FREEDOMS)
 
 
 def _levels(energies: Floats, mixing: Floats) -> tuple[Floats, Floats]:

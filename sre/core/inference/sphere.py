@@ -33,7 +33,7 @@ def quantiles(freedom: Indices, pvalue: float) -> Floats:
     """The ``|t|`` that has this p-value, for each number of degrees of freedom."""
     table = np.zeros(freedom.max(initial=0) + 1)
     distinct = np.flatnonzero(np.bincount(freedom))
-    table[distinct] = -stdtrit(distinct, pvalue / 2)
+    table[distinct] = -stdtrit(distinct, pvalue / 2) * (1 - 1e-10)  # A tie rejects.
     return table[freedom]
 
 
@@ -81,8 +81,9 @@ class Spherical:
 
     def within_bounds(self, pvalues: Floats, sizes: Floats, counts: Indices | int) -> Floats:
         # A maximum's p-value lies between its best member's and Bonferroni's, whatever the draws.
-        single = self.pvalue(sizes)
-        return np.clip(pvalues, single, np.minimum(counts * single, 1))
+        single = self.pvalue(sizes) * (1 + 1e-12)
+        most = np.maximum(counts * single, (counts > 1) / (self.draws + 1))
+        return np.minimum(np.clip(pvalues, single, most), 1)
 
     def bounded_critical(self, critical: float, alpha: float, count: int) -> float:
         return float(np.clip(critical, self.cosine(alpha), self.cosine(alpha / max(count, 1))))
