@@ -5,9 +5,9 @@ from scipy.linalg import qr, solve_triangular
 
 from sre.core.arrays import Floats
 
-# A ridge this light, per unit of the regressors' total variance, still looks at their weak
-# directions, as an F test does, and works with more regressors than rows.
-_RIDGE = 0.1
+# The ridge, per unit of the regressors' total variance. It suits a residual of which they explain
+# two thirds, and unlike an F test it works with more regressors than rows.
+_RIDGE = 0.5
 _SHIFTS = 100
 
 

@@ -27,9 +27,9 @@ from sre.core.selection.stage import FirstStage
 from sre.core.settings import Settings
 
 USUAL_ALPHA = 0.05
-# Sparsity is checked for this many of the strongest targets, if their |t| is at least 2, and is
-# rejected beyond this many standard deviations.
-_CHECKED, _DENSE = 10, 3.0
+# Sparsity is checked for this many of the strongest targets. It is rejected if they are this many
+# standard deviations from chance on average, or one of them on its own.
+_CHECKED, _DENSE, _DENSE_ALONE = 10, 2.75, 4.5
 
 Scores = Spectral | Calibrated
 
@@ -167,22 +167,25 @@ def _coefficients(plan: Plan, task: Task, slow: Survey | None) -> tuple[Coeffici
 
 
 def _dense_targets(plan: Plan, tasks: Sequence[Task], found: Coefficients) -> list[tuple[int, int]]:
-    """The strongest targets of which the equation's other regressors explain much, all together.
+    """The strongest targets whose link the equation's other regressors could make, all together.
 
-    Many small controls that also move the response would look like the target's own effect.
+    Many small controls that move both a target and the response look like the target's own effect.
+    They would show in what the target's instrument and the response have in common.
     """
-    system, dense = plan.system, []
+    system, places, distances = plan.system, [], []
     by_number = {int(system.sample.equations[task.index]): task for task in tasks}
     strength = np.abs(found.tvalues) * (found.slots > 0)
     for i in np.argsort(-strength, kind="stable")[: min(_CHECKED, np.sum(strength >= 2))]:
-        number, slot = int(found.equations[i]), int(found.slots[i])
-        task = by_number[number]
-        position = np.flatnonzero(system.slots[task.index] == slot)
-        v = plan.instruments(Task(task.index, task.fit, position))[1].values
-        others = np.delete(task.fit.regression.columns, position)
-        if (density(system.pool.values[others], v) > _DENSE).any():
-            dense.append((number, slot))
-    return dense
+        places.append((int(found.equations[i]), int(found.slots[i])))
+        j, fit = by_number[places[-1][0]].index, by_number[places[-1][0]].fit
+        position = np.flatnonzero(system.slots[j] == found.slots[i])
+        (v,) = plan.instruments(Task(j, fit, position))[1].values
+        y = fit.resid(system.pool) + fit.refitted[position] * v
+        common = v / np.linalg.norm(v) + np.sign(found.values[i]) * y / np.linalg.norm(y)
+        others = system.pool.values[np.delete(fit.regression.columns, position)]
+        distances.append(density(others, common[None])[0])
+    bar = _DENSE if distances and np.mean(distances) > _DENSE else _DENSE_ALONE
+    return [place for place, distance in zip(places, distances, strict=True) if distance > bar]
 
 
 def _bootstrap(

@@ -18,8 +18,8 @@ from sre.core.selection.stage import FirstStage
 
 # The levels that the test for drift may have. It takes the highest at which no more than the share
 # _FALSE_ALARMS of the system's alarms would be false, as Benjamini and Hochberg do.
-_ALARMS = np.geomspace(0.005, 0.1, 9)
-_FALSE_ALARMS = 2 / 3
+_ALARMS = np.geomspace(0.005, 0.1, 16)
+_FALSE_ALARMS = 0.75
 # A spectrum is steep if it rises toward zero at the first level, or the median one at the second.
 _OWN_LEVEL, _MEDIAN_LEVEL = 0.05, 0.3
 
