@@ -23,8 +23,8 @@ import study
 from markets import complete, read_folder
 
 import sre
-from sre.core.debias.nodewise import NODEWISE_DRAWS
 from sre.core.runtime.workers import Workers
+from sre.core.settings import PENALTY_DRAWS
 
 FORMULA = "r ~ B + vix + lag(r)"
 DRAWS = 5000
@@ -122,7 +122,7 @@ def bare_products(res: sre.SystemResults) -> float:
     """
     regressors, equations = res.params.shape
     rows = (
-        regressors * equations * 3 + (regressors + equations) * regressors * NODEWISE_DRAWS // DRAWS
+        regressors * equations * 3 + (regressors + equations) * regressors * PENALTY_DRAWS // DRAWS
     )
     rng, blocks = np.random.default_rng(0), res.nobs // res.block_size
     sums, multipliers = (

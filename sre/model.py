@@ -171,7 +171,7 @@ class SystemOfEquations(Versioned):
         maxlags : int, optional
             The number of lags, by default ``floor(4 (n/100)^(2/9))``.
         draws : int
-            Bootstrap draws, for the penalty and for inference.
+            Bootstrap draws. Under the default calibration the penalty needs only 1,000 of them.
         seed : int or Generator
             The same seed gives the same numbers for any ``n_jobs`` or ``client``.
         post_lasso : bool

@@ -24,6 +24,8 @@ Seed = int | np.random.Generator | None
 FEWEST_ROWS, FEW_ROWS = 12, 30
 FEWEST_BLOCKS, FEW_BLOCKS = 4, 10
 FEWEST_DRAWS = 19
+# This many draws pin a penalty down to about half a percent, far within its margin c.
+PENALTY_DRAWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,10 @@ class Settings:
     def noise(self, penalty: Penalty, span: int, block_size: int) -> Noise:
         edges = self.edges(span, block_size)
         long_run = LongRun(self.lag_weights, edges if self.kernel == "block" else edges[:0])
-        return Noise(penalty, long_run, span, edges, self.draws, self.seed, separate=self.paper)
+        enough = max(PENALTY_DRAWS, round(100 / penalty.alpha)) if self.spectral else self.draws
+        return Noise(
+            penalty, long_run, span, edges, min(self.draws, enough), self.seed, separate=self.paper
+        )
 
 
 def make_settings(

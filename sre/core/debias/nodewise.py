@@ -28,12 +28,10 @@ from sre.core.selection.penalty import Pilots
 from sre.core.selection.pool import Pool, Regression, make_pool
 from sre.core.selection.stage import FirstStage, fit_pilots, levels_for, settle
 from sre.core.selection.standardize import System, gram_size
-from sre.core.settings import Settings
+from sre.core.settings import PENALTY_DRAWS, Settings
 
 # A refit keeps the shared fit's loadings unless it changes the residual variance by more than this.
 _RELOAD = 0.1
-# This many draws pin the penalty down to about half a percent, which is plenty for instruments.
-NODEWISE_DRAWS = 1000
 
 
 class Instruments(NamedTuple):
@@ -204,7 +202,7 @@ def _fit_all(
     if settings.spectral:
         levels = np.full(len(pilots), np.median([fit.level for fit in stage.fits]))
     else:
-        fewer = replace(settings, draws=min(settings.draws, NODEWISE_DRAWS))
+        fewer = replace(settings, draws=min(settings.draws, PENALTY_DRAWS))
         group = Pilots(pool, pilots, sample.rows)
         (levels,) = levels_for([group], fewer, sample.span, stage.block_size, workers)
     return settle(pool, pilots, penalty_share(stage.system, settings) * levels, long_run, workers)

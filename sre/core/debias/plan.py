@@ -30,7 +30,7 @@ from sre.core.settings import Settings
 from sre.exceptions import DataError
 
 # With this many rows for each regressor, exact instruments at most double an estimate's variance.
-_PLENTIFUL = 2.0
+PLENTIFUL = 2.0
 # Down to this many they cost little more, and serve if the first stage is plainly not sparse.
 _AFFORDABLE, _DENSE = 1.75, 3.0
 # Dummies stay in every nodewise regression if there are this many rows for each.
@@ -152,7 +152,7 @@ def _takes_exact_instruments(stage: FirstStage, settings: Settings) -> bool:
         )
     if settings.instruments != "auto" or not settings.spectral:
         return settings.instruments == "exact"
-    if system.nobs >= _PLENTIFUL * width or all(each.free.all() for each in system.equations):
+    if system.nobs >= PLENTIFUL * width or all(each.free.all() for each in system.equations):
         return True
     resid = [fit.resid(system.pool) for fit in stage.fits if not fit.exact]
     if system.nobs < _AFFORDABLE * width or not resid:

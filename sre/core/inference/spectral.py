@@ -67,11 +67,13 @@ def calibrate_spectral(
     bands, spare = bands_of(nobs), np.maximum(nobs - estimates.fitted, 1)
     # A residual's sign is as large as an error's, whatever was fitted.
     leverage = np.zeros(nobs) if median else np.minimum(hat.leverage, 1 - _LEAST_LEFT)
-    scores, sums, (alike, own, lent, concentration, spikiness) = _moments(
+    scores, sums, (alike, jackknife, concentration, spikiness) = _moments(
         estimates.instruments, estimates.errors, leverage, edges
     )
     alike /= nobs if median else spare
-    variances = np.maximum(alike, own - lent * alike)
+    # The jackknife is too large by the noise that the fit adds to a residual. It is also noisy,
+    # and blind where one date decides the estimate, so it may only add to the plain variance.
+    variances = np.maximum(alike, jackknife - alike * leverage.sum() / (nobs - leverage.sum()))
 
     whole, factor, freedom = _serial_factor(profiles, estimates.resid, hat, bands, steep)
     variances, freedom = variances * factor, np.minimum(freedom, spare)
@@ -140,15 +142,13 @@ def _levels(energies: Floats, mixing: Floats) -> tuple[Floats, Floats]:
 def _moments(
     instruments: Floats, errors: Floats, leverage: Floats, edges: Indices
 ) -> tuple[Floats, Singles, Floats]:
-    """The scores, their block sums, and five sums for each target; ``errors`` may have one row.
+    """The scores, their block sums, and four sums for each target; ``errors`` may have one row.
 
-    A date with leverage h keeps about ``(1 − h)²`` of its own error's variance, and gets
-    ``h (1 − h)`` of the other dates'. The sums are ``Σv² Σe²``; ``Σ v² e² / (1 − h)²``; the share
-    ``Σ v² h / (1 − h) / Σv²`` that this has from other dates; and the squared shares of ``Σv²`` by
-    block and by date.
+    The sums are ``Σv² Σe²``, the jackknife's ``Σ v² e² / (1 − h)²``, and the squared shares of
+    ``Σv²`` by block and by date.
     """
     count, nobs = instruments.shape
-    scores, out = np.empty((count, nobs)), np.empty((5, count))
+    scores, out = np.empty((count, nobs)), np.empty((4, count))
     sums, block = np.empty((count, len(edges) - 1), np.float32), np.empty(len(edges) - 1)
     inflation, root = np.empty(nobs), np.empty(nobs)
     for t in range(nobs):
@@ -156,11 +156,10 @@ def _moments(
         root[t] = np.sqrt(inflation[t])
     for g in range(count):
         v, e, score = instruments[g], errors[min(g, len(errors) - 1)], scores[g]
-        vv = ee = own = lent = fourth = 0.0
+        vv = ee = own = fourth = 0.0
         for t in range(nobs):
             square, error = v[t] * v[t], e[t] * e[t]
             vv, ee, fourth = vv + square, ee + error, fourth + square * square
-            lent += square * (inflation[t] - 1)
             own += square * error * inflation[t] * inflation[t]
             score[t] = v[t] * e[t] * root[t]
         total = shares = length = filled = 0.0
@@ -179,6 +178,6 @@ def _moments(
             sums[g, i] = block[i] * scale
         if scale == 0:
             sums[g, g % len(block)], sums[g, (g + 1) % len(block)] = 0.5**0.5, -(0.5**0.5)
-        out[0, g], out[1, g], out[2, g] = vv * ee, own, lent / vv
-        out[3, g], out[4, g] = shares / vv**2, fourth / vv**2
+        out[0, g], out[1, g] = vv * ee, own
+        out[2, g], out[3, g] = shares / vv**2, fourth / vv**2
     return scores, sums, out
