@@ -41,7 +41,7 @@ _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _LIST = rf"\[(?:{_TEXT}|{_NUMBER}|, )*\]"
 _MAPPING = rf"\{{(?:{_TEXT}|{_NUMBER}|{_LIST}|[:,] )*\}}"
 _VALUE = rf"{_TEXT}|{_NUMBER}|True|False|{_MAPPING}|\[(?:{_TEXT}|{_NUMBER}|{_MAPPING}|, )*\]"
-_KEYWORDS = "|".join([*FILE_OPTIONS, *FIT_OPTIONS, "alpha", "missing"])
+_KEYWORDS = "|".join([*FILE_OPTIONS, *FIT_OPTIONS, "alpha", "missing", "statistic"])
 # After a quote or bracket, the same word is part of the user's own name or formula.
 _KEYWORD = re.compile(rf"""(?<![\w'"(\[-])({_KEYWORDS})=({_VALUE})?""")
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from sre.cli import console, output
 from sre.cli.options import FIT_OPTIONS, UsageError
 from sre.cli.sources import Source, find_sources, load
+from sre.core.inference.quadratic import Statistic
 from sre.exceptions import listing
 from sre.formula import design_from_formula
 from sre.model import model_of
@@ -24,14 +25,18 @@ def fit(args: Namespace) -> None:
     # The constructor would let the formula see the names in this module.
     design = design_from_formula(args.formula, load(sources, args), missing=args.missing)
     model = model_of(design, args.unpenalized)
-    if args.network:
-        design.rows_of(args.network)
+    for term in filter(None, [args.network, *(args.test or ())]):
+        if term != "Intercept":
+            design.rows_of(term)
 
     given = {name: value for name in FIT_OPTIONS if (value := getattr(args, name)) is not None}
     results = model.fit(**given)
     summaries = [_reworded(results.summary(args.alpha, args.max_rows))]
-    network = results.network(args.network, args.alpha) if args.network else None
-    if network is not None:
+    statistic: Statistic = args.statistic or "max"
+    tests = [f"{x}: {results.joint_test(x, statistic=statistic)}" for x in args.test or ()]
+    network = None
+    if args.network:
+        network = results.network(args.network, args.alpha, statistic=statistic)
         summaries.append(_reworded(network.summary(args.max_rows)))
 
     # Files come first, so that they are saved even if the reader of a pipe has left.
@@ -47,7 +52,7 @@ def fit(args: Namespace) -> None:
     if args.out:
         output.save(args.out, files)
         console.say("note", f"Saved in {args.out}: {listing(files, len(files))}.")
-    print(*summaries, sep="\n\n")
+    print(*summaries, *tests, sep="\n\n")
 
 
 def _check_outputs(args: Namespace, sources: list[Source]) -> None:

@@ -94,7 +94,8 @@ FIT_OPTIONS = {
     "targets": _values("TERM", "what to estimate (default: all but the intercepts)"),
     "penalty": _value("RULE", "joint (default), gaussian, canonical or a level", _number_or_text),
     "block_size": _value("N", "auto (default), a length, or several as in 5,10,20", _SIZES),
-    "calibration": _value("NAME", "studentized (default) or paper"),
+    "calibration": _value("NAME", "spectral (default), studentized or paper"),
+    "instruments": _value("NAME", "auto (default), exact or lasso"),
     "kernel": _value("NAME", "bartlett (default), uniform or block"),
     "maxlags": _value("N", "lags in the long-run variances", int),
     "draws": _value("N", "bootstrap draws (default: 5000)", int),
@@ -146,6 +147,8 @@ _MODEL_OPTIONS = {
 _OUTPUT_OPTIONS = {
     "alpha": _value("LEVEL", "0.05 (default) gives 95%% intervals", _alpha, default=0.05),
     "max_rows": _value("N", "coefficients to show, or all (default: 30)", _ROWS, default=30),
+    "test": _values("TERM", "also test that all of this term's coefficients are zero"),
+    "statistic": {"choices": ["max", "wald", "sum"], "help": "for --test and --network"},
     "network": _value("TERM", "also test who affects whom through this term"),
     "out": _value("DIR", "save the table, summary and plots in this folder", Path),
     "save": _value("FILE", "store the whole fit, for sre.load in Python", Path),
@@ -246,6 +249,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         raise UsageError(f"Unknown option {flag}. {advice}")
     for flag in dict.fromkeys(args.overridden):
         warn(f"{flag} takes one value, and overrides the one given before it.")
+    if args.statistic and not (args.test or args.network):
+        raise UsageError("--statistic is for --test TERM or --network TERM. Name the term.")
     if args.force and not (args.out or args.save):
         warn("--force has no effect without --out or --save.")
     return args

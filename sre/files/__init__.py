@@ -1,10 +1,12 @@
-"""Reading tables from files as people save them.
+"""Reading tables from files as people save them. ``table`` runs these steps for a ``request``.
 
-``packing`` and ``decoding`` undo compression and encodings. ``delimited`` and ``workbooks`` give
-sheets of ``cells``, in which ``layout`` and ``headers`` find the tables; ``typed`` reads formats
-that have no layout. ``values`` converts the columns, by their ``notation`` and ``markers``.
-``dating`` and ``across`` find the dates, and ``dates`` reads their ``spellings``. ``frames`` puts
-these together, and ``table`` runs the steps for a ``request``.
+1. Bytes: ``packing``, ``decoding``.
+2. Sheets of ``cells``: ``separators`` and ``delimited``, or ``workbooks``. The ``typed`` formats
+   have no layout, and go straight to the dates.
+3. Tables in a sheet: ``layout``, ``headers``, ``leftovers``.
+4. Columns: ``values``, by their ``notation`` and ``markers``.
+5. Dates: found by ``dating`` or ``across``, read by ``spellings`` and ``dates``, and set by
+   ``indexing``. ``frames`` joins the last two steps.
 """
 
 from sre.files.table import read_table

@@ -81,7 +81,8 @@ class Cells:
 
     def first_rows(self) -> Places:
         """Return the row in which each distinct cell is first met."""
-        return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
+        seen = np.maximum.accumulate(self.codes)
+        return np.searchsorted(seen, np.arange(seen[-1] + 1))
 
 
 class Sheet(ABC):
@@ -125,6 +126,13 @@ class Sheet(ABC):
         ``numbers`` may come as arrays, if they hold only plain numbers and ``markers`` of missing
         values. All others come as `Cells`.
         """
+
+    def timestamps(self, column: int) -> Any:
+        """Return a column of dates with times, NaT in other rows, if there is a quick way to.
+
+        These do not repeat, so nothing is gained by going through their distinct cells.
+        """
+        return None
 
     def rows(self, places: Any) -> list[Row]:
         """Return several rows."""

@@ -3,7 +3,6 @@
 import io
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
@@ -13,10 +12,9 @@ import pandas as pd
 from sre.exceptions import DataError
 from sre.files.cells import Cells, Places, Row, Sheet
 from sre.files.request import Request
-from sre.files.spellings import looks_like_date
+from sre.files.separators import separate
+from sre.files.spellings import are_iso, looks_like_date, shape
 
-# On a tie the first wins: a comma may be a decimal mark, and a space is often part of a name.
-_SEPARATORS = ("\t", ";", "|", ",", " ")
 _QUOTED = r'"(?:[^"]++|"")*+"'
 _MAX_COLUMNS = 500_000
 _CELLS_AT_ONCE = 500_000
@@ -29,21 +27,7 @@ class TextSheet(Sheet):
     """UTF-8 text, each line of which ends in a line feed."""
 
     def __init__(self, content: bytes, request: Request) -> None:
-        if re.match(rb"\s*<(!doctype|html|\?xml)", content, re.IGNORECASE):
-            raise DataError("The file is a web page or XML, not a table. Did the download fail?")
-        skip, sep = set(request.skip_lines), request.sep
-        head = _head(content)
-        skip |= {number for number, line in enumerate(head, 1) if line.startswith("```")}
-        if 1 not in skip and (declared := re.match(r'"?sep=([^"])"?\W*$', head[0])):
-            sep, skip = sep or declared[1], skip | {1}
-        if sep is None:
-            lines = [line for n, line in enumerate(head, 1) if n not in skip and line.strip()]
-            sep = max(_SEPARATORS, key=lambda candidate: _merit(lines, candidate))
-        content = re.sub(rb"```\s*\Z", b"\n", content) if b"```" in content[-20:] else content
-        if sep == " ":
-            content = _single_blanks(content)
-        elif not sep.isascii():  # the parser takes one byte
-            content, sep = content.replace(sep.encode(), b"\x1f"), "\x1f"
+        content, sep, skip = separate(content, request)
         self.separator, self._sep, self._content = sep, sep, content
         self._padded = sep != " " and b'"' in content and b' "' in content
         mark = re.escape(sep)
@@ -118,53 +102,70 @@ class TextSheet(Sheet):
         markers: Collection[str] = (),
         decimal: str = ".",
     ) -> dict[int, Any]:
-        wanted = sorted([*texts, *numbers])
-        if not wanted:
+        if not (texts or numbers):
             return {}
-        # Our own row of names fixes the width, whatever the first rows are like.
-        names = self._sep.join(f"c{column}" for column in range(wanted[-1] + 1)).encode() + b"\n"
         some = places[np.linspace(len(places) // 10, len(places) - 1, 7).astype(int)]
         rows = [self._split(self._content[self._starts[k] : self._ends[k]]) for k in some]
         types = {j: _type_for(["".join(row[j : j + 1]) for row in rows]) for j in texts}
-        options = {
-            "usecols": wanted,
-            "dtype": {f"c{column}": dtype for column, dtype in types.items()} or None,
-            "na_values": list(markers),
-            "na_filter": bool(numbers),
-            "decimal": decimal,
-        }
+        options = {"na_values": list(markers), "na_filter": bool(numbers), "decimal": decimal}
+        columns: dict[int, Any] = {}
+        for column, pieces in self._pieces(places, types, numbers, options).items():
+            if column in types:
+                columns[column] = self._gather(pieces, places, column)
+            elif all(each.dtype.kind in "if" for each in pieces):
+                columns[column] = np.concatenate(pieces)
+            pieces.clear()
+        return columns | self.read(places, set(numbers) - set(columns))
+
+    def timestamps(self, column: int) -> Any:
+        model = self.row(len(self) // 2).cell(column)
+        if ":" not in model or not are_iso([model])[0] or len(model) > 26:
+            return None
+        types = {column: f"S{len(model) + 1}"}
+        cells = np.concatenate(self._pieces(np.arange(len(self)), types, (), {})[column])
+        alike = np.frombuffer(shape(cells.tobytes()), cells.dtype) == shape(model.encode())
+        others = np.flatnonzero(~alike)
+        if len(others) > 1000 or any(looks_like_date(x.cell(column)) for x in self.rows(others)):
+            return None
+        cells[others] = b"NaT"
+        try:
+            return cells.astype(pd.to_datetime([model]).dtype)
+        except ValueError:  # left to the slower way, which names the line
+            return None
+
+    def _pieces(
+        self, places: Places, types: dict[int, str], numbers: Collection[int], options: Any
+    ) -> dict[int, list[Any]]:
+        """Parse some columns, a limited number of rows at a time."""
+        pieces: dict[int, list[Any]] = {column: [] for column in sorted([*types, *numbers])}
+        # Our own row of names fixes the width, whatever the first rows are like.
+        names = self._sep.join(f"c{column}" for column in range(max(pieces) + 1)).encode() + b"\n"
+        dtype = {f"c{column}": each for column, each in types.items()} or None
+        options = {"na_filter": False, "usecols": list(pieces), "dtype": dtype} | options
         step = max(_CELLS_AT_ONCE // int(self.widths[places].mean()), 1500)
-        parts: list[list[Any]] = [[] for _ in wanted]
         for first in range(0, len(places), step):
             frame = self._parse(names, places[first : first + step], options)
-            for column, part, (_, values) in zip(wanted, parts, frame.items(), strict=True):
-                part.append(np.asarray(values.values, dtype=types.get(column)))
+            for column, (_, values) in zip(pieces, frame.items(), strict=True):
+                pieces[column].append(np.asarray(values.values, dtype=types.get(column)))
+        return pieces
 
-        columns: dict[int, Any] = {}
-        for column, part in zip(wanted, parts, strict=True):
-            if column in types:
-                columns[column] = self._gather(np.concatenate(part), places, column)
-            elif all(each.dtype.kind in "if" for each in part):
-                columns[column] = np.concatenate(part)
-            part.clear()
-        return columns | self.read(places, set(wanted) - set(columns))
-
-    def _gather(self, cells: Any, places: Places, column: int) -> Cells:
-        """Find the distinct cells eight bytes at a time, so that only those become strings."""
-        words = cells.view(np.uint64).reshape(len(cells), -1)
-        # A cell that fills its bytes may have been cut, and is read again from its row.
-        cut = np.flatnonzero(cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize])
-        words[cut, 0] = ~cut.astype(np.uint64)  # unique, and no valid UTF-8
-        codes = pd.factorize(words[:, 0])[0]
-        for word in words.T[1:]:
-            more, distinct = pd.factorize(word)
-            codes = pd.factorize(codes * len(distinct) + more)[0] if len(distinct) > 1 else codes
+    def _gather(self, pieces: list[Any], places: Places, column: int) -> Cells:
+        """Find the distinct cells of each piece and then among those, before making strings."""
+        numbered = [_number(piece) for piece in pieces]
+        cells = np.concatenate([x[first] for x, (_, first) in zip(pieces, numbered, strict=True)])
+        among, first = _number(cells)
+        ends = np.cumsum([len(rows) for _, rows in numbered])
+        pairs = zip(np.split(among, ends[:-1]), numbered, strict=True)
+        codes = np.concatenate([ours[theirs] for ours, (theirs, _) in pairs])
+        cells = cells[first]
+        cut = _cut(cells)
         cells[cut] = b""
-        text = b"\0".join(cells[Cells(codes, []).first_rows()].tolist()).decode()
-        found = list(map(str.strip, unicodedata.normalize("NFC", text).split("\0")))
-        for row in cut.tolist():
-            found[codes[row]] = self.row(places[row]).cell(column)
-        return Cells(codes, found)
+        text = unicodedata.normalize("NFC", b"\0".join(cells.tolist()).decode())
+        found = Cells(codes, list(map(str.strip, text.split("\0"))))
+        if len(cut):
+            for code, place in zip(cut, places[found.first_rows()[cut]], strict=True):
+                found.distinct[code] = self.row(place).cell(column)
+        return found
 
     def _parse(self, names: bytes, places: Places, options: dict[str, Any]) -> pd.DataFrame:
         starts, ends = self._starts[places], self._ends[places]
@@ -197,13 +198,20 @@ def _type_for(cells: list[str]) -> str:
     return f"S{min(longest + 12, 64) // 8 * 8}"
 
 
-def _head(content: bytes) -> list[str]:
-    """Return up to 1,000 lines: fewer if they are long, but enough to get past the titles."""
-    lines: list[str] = []
-    stream = io.BytesIO(content)
-    while len(lines) < (1000 if stream.tell() < 15_000 else 30) and (line := stream.readline()):
-        lines.append(line[:-1][:5_000_000].decode(errors="ignore"))
-    return lines
+def _cut(cells: Any) -> Places:
+    """Find the cells that fill their fixed width. They may be longer, and are read again."""
+    return np.flatnonzero(cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize])
+
+
+def _number(cells: Any) -> tuple[Places, Places]:
+    """Number the distinct cells, eight bytes at a time, and say where each is first met."""
+    words, cut = cells.view(np.uint64).reshape(len(cells), -1).T.copy(), _cut(cells)
+    words[0, cut] = ~cut.astype(np.uint64)  # unique, and no valid UTF-8
+    codes = pd.factorize(words[0], size_hint=1024)[0]
+    for word in filter(np.any, words[1:]):
+        more, distinct = pd.factorize(word, size_hint=1024)
+        codes = pd.factorize(codes * len(distinct) + more, size_hint=1024)[0]
+    return codes, Cells(codes, []).first_rows()
 
 
 def _find(content: bytes, byte: bytes) -> Places:
@@ -211,35 +219,3 @@ def _find(content: bytes, byte: bytes) -> Places:
     data, step = np.frombuffer(content, dtype=np.uint8), 1 << 20
     starts = range(0, len(data), step)
     return np.concatenate([np.flatnonzero(data[i : i + step] == byte[0]) + i for i in starts])
-
-
-def _single_blanks(content: bytes) -> bytes:
-    content = content.replace(b"\t", b" ")
-    while b"  " in content:
-        content = content.replace(b"  ", b" ")
-    return content.replace(b" \n", b"\n").replace(b"\n ", b"\n").removeprefix(b" ")
-
-
-def _merit(lines: list[str], sep: str) -> tuple[bool, bool, int]:
-    """Rank a separator: it should cut many lines into equally many cells, one of them a date."""
-    records = [
-        re.sub(r'"[^"]*"', _mask, line).strip(" ").split(sep) for line in lines if sep in line
-    ]
-    if sep == " ":
-        records = [list(filter(None, record)) for record in records]
-    widths = Counter(len(record) for record in records if len(record) > 1)
-    width, count = widths.most_common(1)[0] if widths else (0, 0)
-    if count <= len(lines) / 5:
-        return False, False, count
-    full = [record[:50] + record[50:][-50:] for record in records if len(record) == width]
-    dated = [any(looks_like_date(cell.strip()) for cell in record) for record in full[-20:]]
-    # All that isolate a date tie, lest commas in the titles tip the scale.
-    if sum(dated) >= len(dated) / 2 and (sep != " " or len(full) > len(lines) / 2):
-        return True, True, 0
-    across = sum(looks_like_date(cell.strip()) for cell in full[0]) > 1
-    return across and sep != " ", sep != " ", count
-
-
-def _mask(quoted: re.Match[str]) -> str:
-    """Stand in for a quoted cell with one that holds no separator."""
-    return "2000-01-01" if looks_like_date(quoted[0][1:-1]) else "text"

@@ -13,7 +13,8 @@ from sre.files import dating
 from sre.files.across import dates_across, stack_months, transpose
 from sre.files.cells import Cells, Row, spread
 from sre.files.indexing import set_dates, spell_value
-from sre.files.layout import Table, check_dated, rows_left_out
+from sre.files.layout import Table
+from sre.files.leftovers import check_dated, rows_left_out
 from sre.files.markers import FRENCH_CODES, Markers
 from sre.files.notation import is_number
 from sre.files.request import Request, check_columns
@@ -116,17 +117,20 @@ def frame_of_columns(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     if column.dtype.kind != "M" or request.time_columns[1:]:
         cells = Cells.of(column, spell_value)
         return _finish(_down(frame, cells, str(name), request), markers)
-    request.refuse("date_format frequency labels", f"The dates in {name!r} are stored as dates")
+    request.refuse("date_format frequency", f"The dates in {name!r} are stored as dates")
     dates = pd.DatetimeIndex(column)
-    frame.index = dates.tz_localize(None) if dates.is_normalized else dates
-    return _finish(frame, markers)
+    dates = dates.tz_localize(None) if dates.is_normalized else dates
+    return _finish(_down(frame, dates, name, request), markers)
 
 
 def _down(
-    frame: pd.DataFrame, cells: Cells, name: str, request: Request, day_zero: str | None = None
+    frame: pd.DataFrame, cells: Any, name: str, request: Request, day_zero: str | None = None
 ) -> pd.DataFrame:
-    """Date a table whose dates run down a column."""
+    """Date a table whose dates, as `Cells` or timestamps, run down a column."""
     request.refuse("labels", "The dates run down a column")
+    if not isinstance(cells, Cells):
+        frame.index = pd.DatetimeIndex(cells, name=name or "date")
+        return frame
     frame = set_dates(frame, cells, name, request, day_zero)
     stacked = stack_months(frame, cells) if request.time is None else None
     return frame if stacked is None else stacked

@@ -4,9 +4,9 @@ A row is data if it has a date in the column of dates. Only the other rows are l
 one, and none that holds numbers is passed over without a word: its date may be damaged.
 """
 
-import re
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -16,15 +16,11 @@ from sre.files.cells import Cells, Places, Row, Sheet
 from sre.files.dating import (
     Evidence,
     date_columns,
-    names_dates,
-    names_part,
-    names_plainly,
-    unreadable_dates,
 )
 from sre.files.headers import FRED_LABEL, Header, find_header, given_header, has_numbers
 from sre.files.notation import is_number
 from sre.files.request import Request
-from sre.files.spellings import frequency_of, is_period, look_like_dates, looks_like_date
+from sre.files.spellings import frequency_of, is_period, look_like_dates
 
 _MAX_OTHER_ROWS = 100_000
 _MAX_HEADER_ROWS = 60
@@ -38,8 +34,8 @@ class Table:
     ----------
     runs : list of ndarray
         The places of the rows of data.
-    dates, column : int and Cells, or None
-        The position of the column of dates, and its cells in every row of the sheet.
+    dates, column : optional
+        The position of the column of dates, and its `Cells` or timestamps in the whole sheet.
     across : bool
         Whether the dates are in the header instead.
     weights : dict
@@ -54,7 +50,7 @@ class Table:
     above: list[Row]
     below: list[Row] = field(default_factory=list)
     dates: int | None = None
-    column: Cells | None = None
+    column: Any = None
     across: bool = False
     weights: dict[int, Evidence] = field(default_factory=dict)
 
@@ -108,10 +104,13 @@ def find_tables(sheet: Sheet, request: Request) -> list[Table]:
     if column is None:
         return _undated(sheet, names)
 
-    cells = sheet.read(np.arange(len(sheet)), [column])[column]
-    if column == sparse:
-        cells = _carry_years(sheet, cells, column)
-    dated = look_like_dates(cells.distinct, request.date_format)[cells.codes]
+    told = request.date_format or request.frequency or request.time_columns[1:]
+    if not told and (cells := sheet.timestamps(column)) is not None:
+        dated = ~np.isnat(cells)
+    else:
+        cells = sheet.read(np.arange(len(sheet)), [column])[column]
+        cells = _carry_years(sheet, cells, column) if column == sparse else cells
+        dated = look_like_dates(cells.distinct, request.date_format)[cells.codes]
     dated[sheet.lines <= (names[-1].line if names else 0)] = False
     if not dated.any():
         return _undated(sheet, names)
@@ -208,45 +207,6 @@ def _is_preamble(sheet: Sheet, run: Places, data: list[Row], column: int, dated:
     )
 
 
-def rows_left_out(table: Table) -> list[Row]:
-    """Return the rows that the user should hear were skipped. Refuse any that seem to be data."""
-    column, width = table.dates, len(table.header.levels[-1].cells)
-    if column is None:
-        return []
-    first, last = table.sheet.lines[[table.runs[0][0], table.runs[-1][-1]]]
-    top = table.header.lines[0]
-    # Under the names, rows labelled "unit" or "source" describe the series.
-    labels = [row.cell(column) for row in table.above if row.line > top]
-    described = any(re.fullmatch(r"\D*[^\W\d]{3}\D*", label) for label in labels)
-    doubtful = []
-    for row in table.above + table.below:
-        label, numeric = row.cell(column), has_numbers(row, column)
-        if row.line < top:
-            if looks_like_date(label) and numeric:
-                doubtful.append(row)
-            continue
-        at_end = row.line > last
-        prose = len(re.findall(r"[^\W\d]{3,}", label)) > 1 or label.endswith(":")
-        garbled = bool(re.search(r"\d", label)) and not prose and row.filled > 1
-        if FRED_LABEL.fullmatch(label) or names_dates(row.text):
-            continue
-        if at_end and prose and row.filled < width:
-            continue
-        if row.line < first and described and not garbled and (label or not numeric):
-            doubtful += [row] * numeric
-            continue
-        if garbled or (numeric and not at_end):
-            raise DataError(
-                f"Line {row.line} seems to be data, but has {label!r} in place of a date. Mend it, "
-                f"give date_format=, leave it out with skip_lines=[{row.line}], or read the table "
-                "without dates with time=False."
-            )
-        undated = row.filled > 1 and (not label or row.filled >= max(width, 3))
-        if not at_end or undated or numeric:
-            doubtful.append(row)
-    return doubtful
-
-
 def _undated(sheet: Sheet, names: list[Row], across: Header | None = None) -> list[Table]:
     """Take the first full row for the names, and all below it but the closing notes for data."""
     sample = sheet.sample(np.arange(len(sheet)))
@@ -282,23 +242,6 @@ def _heads_data(row: Row, sheet: Sheet, usual: int) -> bool:
         return False
     narrower = row.filled + (not row.cells[0]) < min(usual, following.filled)
     return not (narrower and not any(map(is_number, following.cells)) and row.filled <= 2)
-
-
-def check_dated(table: Table, request: Request) -> None:
-    """Refuse a table whose dates were not found, though a name or an option says it has some."""
-    names = table.header.levels[0].cells
-    if table.across or request.time is False:
-        return
-    if table.dates is None:
-        meant = request.time_columns or list(filter(names_dates, names))
-    elif table.weights and table.weights[table.dates].doubtful:
-        meant = [x for j, x in enumerate(names) if names_plainly(x) and j not in table.weights]
-        meant = [name for name in meant if not names_part(name)]
-    else:
-        return
-    if meant and meant[0] in names:
-        example = table.sheet.row(table.runs[0][0]).cell(names.index(meant[0]))
-        raise unreadable_dates(meant[0], example)
 
 
 def choose_table(tables: list[Table], choice: int | str) -> Table:

@@ -105,9 +105,14 @@ def looks_like_date(cell: str, date_format: str | None = None) -> bool:
     return True
 
 
+def shape(text: bytes) -> bytes:
+    """Write every digit as 0, so that dates of one form are equal."""
+    return text.translate(_DIGITS)
+
+
 def are_iso(cells: list[str]) -> np.ndarray:
     """Tell which cells are ISO dates with no time zone. At once, as they come by the million."""
-    shapes = "\0".join(cells).encode().translate(_DIGITS)
+    shapes = shape("\0".join(cells).encode())
     codes, distinct = pd.factorize(np.array(shapes.split(b"\0"), dtype=object))
     return np.array([bool(_ISO.fullmatch(shape)) for shape in distinct])[codes]
 

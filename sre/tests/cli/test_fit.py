@@ -57,6 +57,8 @@ def test_a_warning_is_one_line(fit, data):
         ("'r ~ B' long.csv --entity tiker", "'ticker'"),
         ("'r ~ B' r=long.csv --entity ticker", "--for r --keep"),
         (f"{JOB} --methd ls-iv", "'--method'"),
+        (f"{JOB} --statistic wald", "--test TERM"),
+        (f"{JOB} --test vx", "'vix'"),
         (f"{JOB} --lags 4", "lags(y, 4)"),
         (f"{JOB} --level 95", "--alpha 0.05"),
         (f"{JOB} --codes ENE1=5", "FRED-MD"),
@@ -124,6 +126,13 @@ def test_keywords_become_flags(message, expected):
 def test_no_argument_is_passed_over_in_silence(fit, more, words):
     done = fit(f"{JOB} {more}")
     assert done.status == 0 and words in done.err
+
+
+def test_joint_tests_and_instruments(agrees, data):
+    line = "r=r.csv B=B.csv --instruments lasso --test B --statistic wald"
+    done = agrees("r ~ B", line, data, instruments="lasso")
+    results = sre.SystemOfEquations("r ~ B", data).fit(draws=99, instruments="lasso")
+    assert str(results.joint_test("B", statistic="wald")) in done.out
 
 
 def test_the_stored_fit_opens(fit, data):

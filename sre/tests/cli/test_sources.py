@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import sre
+
 FORMULA = "r ~ B + vix + lag(r)"
 FILES = "r=r.csv B=B.csv vix=vix.csv"
 
@@ -98,6 +100,14 @@ def test_the_advised_flags_can_be_typed_and_reach_one_file(fit, agrees, data):
     data["B"].set_axis(days).to_csv("B.csv", date_format="%m/%d/%Y")
     assert "--for r --dayfirst or --for r --monthfirst" in fit("'r ~ B' r=r.csv B=B.csv").err
     agrees("r ~ B", "r=r.csv B=B.csv --monthfirst --for r --dayfirst", data)
+
+
+def test_a_sample_for_each_equation(fit, no_plots, data):
+    data["r"].iloc[:40, 0] = np.nan
+    data["r"].to_csv("r.csv")
+    assert "--missing by_equation" in fit("'r ~ vix' r=r.csv vix.csv").err
+    assert fit("'r ~ vix' r=r.csv vix.csv --missing by_equation --save a.sre").status == 0
+    assert list(sre.load("a.sre").nobs_by_equation) == [80, 120, 120]
 
 
 def test_typed_files_and_dates_across(agrees, data):

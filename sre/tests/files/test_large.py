@@ -72,6 +72,15 @@ def test_thousands_deep_among_decimal_commas(read):
     assert list(read(content)["x"].iloc[DEEP - 1 : DEEP + 1]) == [DEEP - 0.5, 1250]
 
 
+def test_a_timestamp_in_every_row(read):
+    minutes = pd.date_range("2020", periods=ROWS, freq="min", name="time")
+    content = "Made up\n\n" + pd.DataFrame({"x": range(ROWS)}, minutes).to_csv() + "The end\n"
+    assert read(content).index.equals(minutes)
+    assert read(content.replace("01 00:07:00", "01T00:07")).index.equals(minutes)
+    with pytest.raises(DataError, match="on line 11 "):
+        read(content.replace("01 00:07:00", "32 00:07:00"))
+
+
 def test_a_short_row_and_a_second_table_deep_in_a_file(read):
     with pytest.warns(SREWarning, match="line 4323"):
         read(with_row("{},100000"))
