@@ -14,13 +14,21 @@ if TYPE_CHECKING:
 
 # Each named line differs in its dashes as well as its colour.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+# A thin yellow line is hard to see.
+_COLOURS = canvas.PALETTE[:6] + canvas.PALETTE[7:]
 _COLUMNS, _MOST_PANELS = 3, 120
 _FEWEST_PAST = 36
 _FONT = canvas.USUAL_FONT
 
 
 def plot_bands(
-    bands: pd.DataFrame, title: str, alpha: float, ax: Any = None, *, compare: str | None = None
+    bands: pd.DataFrame,
+    title: str,
+    alpha: float,
+    ax: Any = None,
+    *,
+    compare: str | None = None,
+    columns: int | None = None,
 ) -> "Figure":
     """Draw each path of a table of bands in a panel, with its single and its joint band.
 
@@ -30,7 +38,7 @@ def plot_bands(
     levels = [name for name in bands.index.names[:-1] if name != compare]
     panels = list(bands.groupby([bands.index.get_level_values(k) for k in levels], sort=False))
     kinds = list(bands.index.unique(compare)) if compare else [None]
-    figure, axes = _grid(len(panels), (3.6, 2.5), title, ax)
+    figure, axes = _grid(len(panels), (3.6, 2.5), title, ax, columns)
     for panel, (names, table) in zip(axes, panels, strict=True):
         panel.axhline(0, color="black", linewidth=0.6)
         for k, kind in enumerate(kinds):
@@ -68,7 +76,9 @@ def _legend(figure: "Figure", own: "Axes | None", handles: list[Any], labels: li
     blanks = ["-"] * len(labels)
     style: dict[str, Any] = {"fontsize": _FONT - 1, "frameon": False}
     if own is None:
-        columns = min(len(labels), int(figure.get_figwidth() / 1.5))
+        columns = min(
+            len(labels), int(figure.get_figwidth() / (0.7 + 0.06 * max(map(len, labels))))
+        )
         legend = figure.legend(handles, blanks, loc="outside lower center", ncols=columns, **style)
     else:
         legend = own.legend(handles, blanks, **style)
@@ -79,37 +89,29 @@ def _legend(figure: "Figure", own: "Axes | None", handles: list[Any], labels: li
 def plot_responses(
     panels: Sequence[tuple[Hashable, pd.DataFrame]], title: str, units: str, ax: Any
 ) -> "Figure":
-    """Draw each shock's responses, steps x series; the largest are named."""
-    figure, axes = _grid(len(panels), (4.0, 3.4), title, ax)
+    """Draw each shock's responses, steps x series. The largest have one colour in all panels."""
+    figure, axes = _grid(len(panels), (4.0, 2.8), title, ax)
+    peaks = np.array([paths.abs().max().fillna(0) for _, paths in panels])
+    sizes = (peaks / np.maximum(peaks.max(axis=1, keepdims=True), np.finfo(float).tiny)).max(axis=0)
+    named = np.argsort(-sizes, kind="stable")[: len(_COLOURS)]
+    if len(sizes) > len(_COLOURS):
+        named = named[sizes[named] > 0]
     for panel, (shock, paths) in zip(axes, panels, strict=True):
-        sizes = paths.abs().max().fillna(0).to_numpy()
-        named = np.argsort(-sizes, kind="stable")[: len(_DASHES)]
-        if len(sizes) > len(_DASHES):
-            named = named[sizes[named] > 0]
-        rest = np.delete(paths.to_numpy(), named, axis=1)
+        values, marker = paths.to_numpy(), "o" * (len(paths) == 1)
+        rest = np.delete(values, named, axis=1)
         panel.axhline(0, color="black", linewidth=0.6)
         grey = panel.plot(rest, color="0.75", linewidth=0.6) if rest.size else []
-        marker = "o" if len(paths) == 1 else ""
         lines = [
-            panel.plot(paths.iloc[:, k].to_numpy(), color=colour, linestyle=dashes, marker=marker)[
-                0
-            ]
-            for k, colour, dashes in zip(named, canvas.PALETTE, _DASHES, strict=False)
+            panel.plot(values[:, k], color=colour, linestyle=dashes, marker=marker)[0]
+            for k, colour, dashes in zip(named, _COLOURS, _DASHES * 2, strict=False)
         ]
-        names = [canvas.plain(name, 24) for name in paths.columns[named]]
-        names += [f"{len(grey)} more"] * bool(grey)
-        # Below the step axis, a legend hides no line whatever their shape.
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.22), "ncols": 2}
-        # Older matplotlib drops a label that starts with an underscore, so the texts come after.
-        legend = panel.legend(
-            [*lines, *grey[:1]], ["-"] * len(names), fontsize=_FONT - 1.5, frameon=False, **place
-        )
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set_text(name)
         panel.set_title(f"Shock to {canvas.plain(shock, 36)}", fontsize=_FONT + 1)
-        panel.set_xlabel("Step", fontsize=_FONT, labelpad=1)
+        panel.set_xlabel("Horizon", fontsize=_FONT, labelpad=1)
         panel.set_ylabel(units, fontsize=_FONT - 1)
         panel.locator_params(axis="x", integer=True)
+    names = [canvas.plain(name, 24) for name in paths.columns[named]]
+    names += [f"{len(grey)} more"] * bool(grey)
+    _legend(figure, None if ax is None else axes[0], [*lines, *grey[:1]], names)
     return figure
 
 
@@ -137,12 +139,39 @@ def plot_forecasts(
         panel.fill_between(times, low, high, color=canvas.SKY, alpha=0.35, linewidth=0)
         panel.plot(times, middle, color=canvas.BLUE, linestyle="--")
         panel.set_title(canvas.plain(mean.columns[k], 44), fontsize=_FONT + 1)
-        if times.dtype.kind == "M":
-            dates = canvas.require("matplotlib.dates")
-            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-            panel.xaxis.set_major_locator(locator)
-            panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        _date_ticks(panel, times)
     return figure
+
+
+def plot_histories(table: pd.DataFrame, title: str, units: str, ax: Any) -> "Figure":
+    """Draw each column over its dates, on one scale, and shade it down or up to zero."""
+    figure, axes = _grid(
+        table.shape[1], (8.0, 3.4) if table.shape[1] == 1 else (4.0, 2.2), title, ax
+    )
+    times = _times(table.index) if table.index.is_monotonic_increasing else np.arange(len(table))
+    low, high = (extreme(table.to_numpy(), initial=0) for extreme in (np.nanmin, np.nanmax))
+    for k, panel in enumerate(axes):
+        values = table.iloc[:, k].to_numpy()
+        panel.plot(times, values, color="black", linewidth=0.7, marker="o" * (len(times) == 1))
+        for part, colour in (
+            (values.clip(min=0), canvas.BLUE),
+            (values.clip(max=0), canvas.VERMILION),
+        ):
+            panel.fill_between(times, part, color=colour, alpha=0.35, linewidth=0)
+        panel.set_title(canvas.plain(table.columns[k], 44), fontsize=_FONT + 1)
+        panel.set_ylabel(units, fontsize=_FONT - 1)
+        panel.set_ylim(1.05 * low, 1.05 * high or 1)
+        panel.margins(x=0)
+        _date_ticks(panel, times)
+    return figure
+
+
+def _date_ticks(panel: "Axes", times: np.ndarray) -> None:
+    if times.dtype.kind == "M":
+        dates = canvas.require("matplotlib.dates")
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        panel.xaxis.set_major_locator(locator)
+        panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
 def _times(dates: pd.Index) -> np.ndarray:
@@ -156,7 +185,7 @@ def _times(dates: pd.Index) -> np.ndarray:
 
 
 def _grid(
-    count: int, size: tuple[float, float], title: str, ax: Any
+    count: int, size: tuple[float, float], title: str, ax: Any, columns: int | None = None
 ) -> tuple["Figure", list["Axes"]]:
     """The caller's axes, or ``count`` new ones of ``size`` inches under ``title``."""
     if ax is not None:
@@ -169,7 +198,8 @@ def _grid(
         return canvas.figure_and_axes(axes[0], size)[0], axes
     if count > _MOST_PANELS:
         raise ValueError(f"{count} panels cannot be read. Name at most {_MOST_PANELS}.")
-    columns = 2 if count == 4 else min(count, _COLUMNS)
+    if columns is None or columns > 2 * _COLUMNS:
+        columns = 2 if count == 4 else min(count, _COLUMNS if count <= 15 else 5)
     rows = -(-count // columns)
     inches = (max(size[0] * columns, 6), max(size[1] * rows, 3.5) + 0.3)
     figure = canvas.require("matplotlib.pyplot").figure(figsize=inches, layout="constrained")

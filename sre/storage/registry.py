@@ -19,6 +19,7 @@ HOMES = {
     "LassoResults": "results.lasso_results.LassoResults",
     "Network": "results.network.Network",
     "ProjectionResults": "systems.projections.projection_results.ProjectionResults",
+    "RollingConnectedness": "systems.var.rolling.RollingConnectedness",
     "StructuralResults": "systems.var.structural.StructuralResults",
     "SystemResults": "results.system_results.SystemResults",
     "VARLassoResults": "systems.var.var_results.VARLassoResults",
@@ -40,6 +41,11 @@ HOMES = {
     "Specification": "systems.projections.regressions.Specification",
     "Targets": "results.targets.Targets",
     "Workers": "core.runtime.workers.Workers",
+    # A VAR's dynamics
+    "Deterministic": "systems.var.deterministic.Deterministic",
+    "Estimate": "systems.var.estimation.Estimate",
+    "RidgeSystem": "systems.var.shrinkage.RidgeSystem",
+    "Shocks": "systems.var.shocks.Shocks",
     # Its design
     "ArrayRecipe": "formula.matrices.ArrayRecipe",
     "Design": "formula.design.Design",

@@ -1,16 +1,19 @@
 """The arithmetic of a vector autoregression, on plain arrays."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import matrix_balance
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackError, eigs
 
 from sre.core.arrays import Floats, Mask
 
-# A residual that earlier ones reproduce to this share of its size has no shock of its own.
-_SPANNED = 1e-7
+# Up to this size, finding all eigenvalues is as quick as finding the largest.
+_SMALL = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,68 +31,25 @@ class Process:
         return self.root.T @ self.root
 
     @cached_property
-    def stacked(self) -> sparse.csr_array:
+    def stacked(self) -> Floats:
         """The lags' matrices side by side."""
-        return sparse.csr_array(np.hstack(list(self.coefs)))
+        return np.hstack(list(self.coefs))
 
     @cached_property
     def spectral_radius(self) -> float:
-        """The largest modulus among the eigenvalues of the companion matrix."""
-        size, width = self.stacked.shape
-        companion = sparse.vstack([self.stacked, sparse.eye(width - size, width)], format="csr")
-        # Only feedback loops have eigenvalues other than zero, and a sparse VAR's are small.
-        loops = connected_components(companion, connection="strong")[1]
-        radius = np.abs(companion.diagonal()[np.bincount(loops)[loops] == 1]).max(initial=0.0)
-        for loop in np.flatnonzero(np.bincount(loops) > 1):
-            block = companion[loops == loop][:, loops == loop].toarray()
-            radius = max(radius, np.abs(np.linalg.eigvals(block)).max())
-        return float(radius)
-
-    def responses(self, impact: Floats, steps: int) -> Floats:
-        """The paths that follow each column of ``impact``: (steps + 1) x series x shocks."""
-        paths = np.zeros((steps + 1, *impact.shape))
-        paths[0] = impact
-        state = np.zeros((self.stacked.shape[1], impact.shape[1]))
-        for step in range(steps):
-            state = np.vstack([paths[step], state[: -len(impact)]])
-            paths[step + 1] = self.stacked @ state
-        return paths
-
-    def generalized_impact(self) -> Floats:
-        """Column j is the expected error given that error j is one standard deviation."""
-        deviations = np.sqrt(np.diag(self.sigma))
-        return self.sigma / np.where(deviations > 0, deviations, np.nan)
-
-    def orthogonal_impact(self) -> Floats:
-        """The lower Cholesky factor, by Gram-Schmidt; NaN for a series with no shock of its own."""
-        left, sizes = self.root.copy(), np.linalg.norm(self.root, axis=0)
-        factor = np.full((len(sizes), len(sizes)), np.nan)
-        for j, size in enumerate(sizes):
-            length = np.linalg.norm(left[:, j])
-            if length > _SPANNED * size:
-                shock = left[:, j] / length
-                factor[:j, j], factor[j:, j] = 0, shock @ left[:, j:]
-                left[:, j:] -= np.outer(shock, factor[j:, j])
-        return factor
+        return spectral_radius(self.stacked)
 
     def variance_shares(self, horizon: int) -> Floats:
         """The generalised decomposition of ``horizon``-step forecast errors; rows sum to one.
 
         Row i is proportional to ``Σ_{h < horizon} (Φ_h Σ)_ij² / Σ_jj``.
         """
-        parts = np.square(self.responses(self.generalized_impact(), horizon - 1)).sum(axis=0)
+        impact = self.sigma / np.sqrt(np.diag(self.sigma))
+        parts = np.square(propagate(self.stacked, impact, horizon - 1)).sum(axis=0)
         return parts / parts.sum(axis=1, keepdims=True)
 
-    def complete(self, values: Floats, drift: Floats) -> Floats:
-        """Replace each NaN by its prediction, date by date; the first ``lags`` rows have none."""
-        values, lags = values.copy(), len(self.coefs)
-        for t in range(lags, len(values)):
-            predicted = drift[t - lags] + self.stacked @ values[t - lags : t][::-1].ravel()
-            values[t] = np.where(np.isnan(values[t]), predicted, values[t])
-        return values
-
     def error_variances(self, unknown: Mask) -> Floats:
-        """The variance of the error of `complete`, where ``unknown`` (dates x series) was NaN."""
+        """The variance of each error, if the ``unknown`` values (dates x series) are predicted."""
         size, width = self.stacked.shape
         state, variances = np.zeros((width, width)), np.empty(unknown.shape)
         for t, row in enumerate(unknown):
@@ -99,3 +59,57 @@ class Process:
             state = np.block([[latest, older], [older.T, state[:-size, :-size]]])
             variances[t] = np.diag(latest)
         return variances
+
+
+def propagate(stacked: Floats, impact: Floats, steps: int) -> Floats:
+    """The paths that follow each column of ``impact``: (steps + 1) x series x shocks."""
+    pushes = np.zeros((steps + 1, *impact.shape))
+    pushes[0] = impact
+    return recur(stacked, pushes)
+
+
+def recur(stacked: Floats, pushes: Floats) -> Floats:
+    """``x_t = Σ_l A_l x_{t−l} + pushes[t]`` from a past of zeros."""
+    size, width = stacked.shape
+    rows = _latest_first(pushes, width)
+    for end in range(size * (len(pushes) - 1), 0, -size):
+        rows[end - size : end] += stacked @ rows[end : end + width]
+    return rows[:-width].reshape(pushes.shape)[::-1]
+
+
+def derivative(stacked: Floats, change: Floats, paths: Floats) -> Floats:
+    """What a ``change`` of the coefficients adds to their ``paths``, to first order."""
+    size, width = stacked.shape
+    rows, ends = _latest_first(paths, width), range(size * len(paths), 0, -size)
+    return recur(stacked, np.array([change @ rows[end : end + width] for end in ends]))
+
+
+def _latest_first(paths: Floats, padding: int) -> Floats:
+    """Dates x series as rows, so that each date's lags follow it, and then zeros."""
+    return np.concatenate([*paths[::-1], np.zeros((padding, paths.shape[2]))])
+
+
+def spectral_radius(stacked: Floats) -> float:
+    """The largest modulus among the eigenvalues of the companion matrix."""
+    size, width = stacked.shape
+    if width <= _SMALL and stacked.all():
+        companion = np.vstack([stacked, np.eye(width - size, width)])
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+    links = sparse.vstack([sparse.csr_array(stacked), sparse.eye(width - size, width)], "csr")
+    # Only feedback loops have eigenvalues other than zero, and a sparse VAR's are small.
+    loops = connected_components(links, connection="strong")[1]
+    radius = np.abs(links.diagonal()[np.bincount(loops)[loops] == 1]).max(initial=0.0)
+    for loop in np.flatnonzero(np.bincount(loops) > 1):
+        radius = max(radius, _largest_root(links[loops == loop][:, loops == loop]))
+    return float(radius)
+
+
+def _largest_root(block: sparse.csr_array) -> float:
+    if block.shape[0] > _SMALL:
+        # Balancing takes the series' units out, as the dense routine does by itself.
+        balanced = sparse.csr_array(matrix_balance(block.toarray(), permute=False)[0])
+        start = np.random.default_rng(0).standard_normal(block.shape[0])
+        with suppress(ArpackError):
+            roots = eigs(balanced, 6, v0=start, ncv=60, maxiter=50, return_eigenvectors=False)
+            return float(np.abs(roots).max())
+    return float(np.abs(np.linalg.eigvals(block.toarray())).max())

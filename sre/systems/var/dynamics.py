@@ -1,6 +1,5 @@
 """What the coefficients of a VAR imply: stability, forecasts, responses and connectedness."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,10 +8,10 @@ from sre.core.arrays import Floats
 from sre.core.settings import check_integer
 from sre.memory import check_memory
 from sre.model import Missing
-from sre.systems.inputs import as_blocks, positions
+from sre.systems.inputs import positions
 from sre.systems.var import responses, structural
 from sre.systems.var.connectedness import Connectedness
-from sre.systems.var.forecast import forecast
+from sre.systems.var.forecast import forecast, new_blocks, one_step
 from sre.systems.var.reduced_form import FittedVAR
 
 if TYPE_CHECKING:
@@ -24,8 +23,8 @@ _PANELS = 12
 class Dynamics:
     """The part of a VAR's results that needs no inference.
 
-    All of it comes from the post-LASSO fit, which is sparse. The de-biased ``params`` are for
-    tests: each carries noise of its own, and thousands of them together would swamp a forecast.
+    All of it comes from one set of coefficients, ``coefs``, and ``dynamics`` says which. They are
+    not the ``params``, whose penalty is set for tests and drops every weak link.
     """
 
     _var: FittedVAR
@@ -41,17 +40,43 @@ class Dynamics:
         return None if self._var.criteria is None else self._var.criteria.copy()
 
     @property
+    def dynamics(self) -> str:
+        """Where ``coefs`` come from: ``"ols"``, ``"shrinkage"`` or ``"lasso"``."""
+        return self._var.estimator
+
+    @property
+    def intercept(self) -> pd.Series:
+        """The intercepts that go with ``coefs``."""
+        var = self._var
+        return pd.Series(var.estimate.table[:, 0].copy(), var.names.copy(), name="Intercept")
+
+    @property
+    def coefs_exog(self) -> pd.DataFrame:
+        """What goes with ``coefs`` for ``exog``, the trend and the seasons: equations x terms."""
+        var, first = self._var, self.lags * len(self._var.names)
+        values = var.estimate.table[:, 1 + first :].copy()
+        return pd.DataFrame(values, var.names.copy(), var.design.regressors[first:])
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The data less the ``fittedvalues``, dates x series."""
+        return self._var.design.endog - self.fittedvalues
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The one-step predictions of the sample, dates x series."""
+        return self.predict()
+
+    @property
     def coefs(self) -> Floats:
-        """The post-LASSO coefficients as an array, lag x effect x cause, as in statsmodels."""
-        return self._var.coefs.copy()
+        """The coefficients of the dynamics as an array, lag x effect x cause, as in statsmodels."""
+        return self._var.estimate.coefs.copy()
 
     @property
     def sigma_u(self) -> pd.DataFrame:
         """The residuals' covariance, corrected for each equation's degrees of freedom."""
-        var = self._var
-        return pd.DataFrame(
-            var.spread(var.root.T @ var.root, 0, 1), var.names.copy(), var.names.copy()
-        )
+        var, root = self._var, self._var.estimate.root
+        return pd.DataFrame(var.spread(root.T @ root, 0, 1), var.names.copy(), var.names.copy())
 
     @property
     def spectral_radius(self) -> float:
@@ -64,9 +89,7 @@ class Dynamics:
 
     def predict(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
         """The one-step prediction for each date of ``data``, a new ``y``, from its own lags."""
-        if data is not None and not isinstance(data, Mapping):
-            data = as_blocks(y=data) if exog is None else as_blocks(y=data, exog=exog)
-        return self._var.lasso.predict(data)
+        return one_step(self._var, new_blocks(self._var, data, exog))
 
     def forecast(
         self, steps: int = 1, exog: Any = None, *, history: Any = None, dates: Any = None
@@ -162,17 +185,17 @@ class Dynamics:
         cumulative : bool
             Sum the responses over the steps, which turns those of growth rates into levels.
         """
-        return responses.reduced_form(self._var, steps, kind, shocks, cumulative)
+        return responses.of_series(self._var, steps, kind, shocks, cumulative)
 
     def connectedness(self, horizon: int = 10) -> Connectedness:
         """Diebold and Yilmaz's table, from the errors of forecasts ``horizon`` steps ahead."""
         horizon, var = check_integer("horizon", horizon, 1), self._var
         check_memory(16 * horizon * len(var.names) ** 2, "Use a shorter horizon.")
         shares = var.checked_process("variance shares").variance_shares(horizon)
-        return Connectedness(horizon, var.spread(100 * shares, 0, 1), var.names)
+        return Connectedness(horizon, var.spread(100 * shares, 0, 1), var.names, var)
 
     def identify(
-        self, instruments: Any, *, missing: Missing = "drop", **options: Any
+        self, instruments: Any, *, unit: Any = None, missing: Missing = "drop", **options: Any
     ) -> structural.StructuralResults:
         """Identify a structural shock from each external instrument.
 
@@ -181,10 +204,13 @@ class Dynamics:
         instruments : DataFrame, Series or array
             Each must be correlated with one shock, and with no other nor with the past of ``y``.
             They are matched to the residuals by date, or for an array by position in time order.
+        unit : label or list, optional
+            The series whose residual the instruments are meant for, or one for each: the first
+            stage of ``relevance["F"]``. By default it is the most correlated.
         missing : {"drop", "raise"}
             What to do about dates that lack an instrument.
         **options
             Those of `SystemOfEquations.fit`, for the regressions of the instruments on the
             residuals. They are not inherited from the VAR's fit.
         """
-        return structural.identify(self._var, instruments, missing, options)
+        return structural.identify(self._var, instruments, unit, missing, options)

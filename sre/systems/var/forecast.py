@@ -1,5 +1,6 @@
 """Forecasts of a VAR: where they start, what they need, and how far off they may be."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,16 +10,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from sre.core.arrays import Floats, Mask
-from sre.core.inference.bootstrap import check_alpha
 from sre.core.settings import check_integer
-from sre.exceptions import DataError, MissingDataWarning, listing, warn
+from sre.exceptions import DataError, MissingDataWarning, check_alpha, listing, warn
 from sre.formula import as_block
-from sre.formula.calendar import Calendar, read_dates, show_date
-from sre.formula.variables import Variable, as_table, match_units
-from sre.systems.var.forecast_dates import dates_after, periods_from
-from sre.systems.var.reduced_form import FittedVAR
-
-_STEP = "step"
+from sre.formula.adapters import has_labels
+from sre.formula.calendar import Calendar, show_date
+from sre.formula.variables import as_table, match_units
+from sre.systems.inputs import as_blocks
+from sre.systems.var.deterministic import ticks_of
+from sre.systems.var.forecast_dates import STEP, dates_at, future_dates
+from sre.systems.var.reduced_form import FittedVAR, regressors_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,30 +38,103 @@ class Forecast:
         return pd.concat(parts, axis=1)
 
 
+def new_blocks(var: FittedVAR, data: Any, exog: Any) -> dict[str, pd.DataFrame] | None:
+    """What the formula needs on the dates of a new ``y``; None for the sample itself."""
+    given = dict(data) if isinstance(data, Mapping) else {"y": var.y if data is None else data}
+    if exog is not None and (var.exog is None or "exog" in given):
+        raise DataError("The VAR was fitted without exog, or data holds it already: leave it out.")
+    if data is None and exog is None:
+        return None
+    given |= {} if exog is None else {"exog": exog}
+    known = {"y": var.y} if var.exog is None else {"y": var.y, "exog": var.exog}
+    if not known.keys() <= given.keys():
+        raise DataError(f"The prediction needs {listing(known)}: pass predict({listing(known)}).")
+    blocks = as_blocks(**{name: _named(given[name], known[name].columns, name) for name in known})
+    blocks = {name: block.set_axis(known[name].columns, axis=1) for name, block in blocks.items()}
+    y = blocks["y"]
+    dates = _placed(var, y) if not has_labels(as_table(given["y"], "y")) else y.index
+    terms = _terms(var, dates, dates)
+    return blocks | {name: block.set_axis(y.index) for name, block in terms.items()}
+
+
+def one_step(var: FittedVAR, blocks: dict[str, pd.DataFrame] | None) -> pd.DataFrame:
+    """The prediction for each date of the ``blocks``, or of the sample."""
+    dates, pool = (var.design.dates, None) if blocks is None else var.design.recipe.build(blocks)
+    values, far = var.predict(regressors_of(var.design, pool))
+    var.report_bounded(far)
+    return pd.DataFrame(values, dates.copy(), var.names.copy())
+
+
 def forecast(
     var: FittedVAR, steps: int, exog: Any = None, history: Any = None, dates: Any = None
 ) -> Forecast:
     """Iterate the VAR from the last dates on which every series is known."""
+    if np.ndim(steps):
+        raise TypeError("The steps come first here: write forecast(steps, history=y).")
     steps = check_integer("steps", steps, 1)
-    process = var.checked_process("forecasts")
+    var.checked_process("forecasts")
     past = var.y if history is None else _matched(history, var.names, "history")
-    observed = np.flatnonzero(past.loc[:, var.live].notna().any(axis=1))
-    past = past.iloc[: observed.max(initial=0) + 1]
-    calendar = Calendar({"y": past.index}, Calendar({"y": var.y.index}).spacing)
+    dated = history is None or has_labels(as_table(history, "history"))
+    past = past if dated else past.set_axis(_placed(var, past))
+    end = np.flatnonzero(past.loc[:, var.live].notna().any(axis=1)).max(initial=0) + 1
+    past, sample = past.iloc[:end], Calendar({"y": var.y.index})
+    calendar = Calendar({"history": past.index}, sample.frequency)
+    if history is not None:
+        calendar.need_order("A forecast", ["history"])
+        calendar.warn_of_doubts()
     recent = _recent(past.loc[:, var.live], calendar, var.lags)
-    if past.index.dtype == var.y.index.dtype:  # A short history does not show the frequency.
-        earlier = var.y.index[var.y.index < past.index[0]]
-        calendar = Calendar({"y": past.index.union(earlier)}, calendar.spacing)
-    future = _future(calendar, steps, dates)
+    future = future_dates(calendar, sample, steps, dates)
 
     values = np.vstack([recent, np.full((steps, recent.shape[1]), np.nan)])
     unknown = np.isnan(values[var.lags :])
+    filled = recent.index[var.lags :]
     # Row numbers and step numbers are not dates, so nothing is looked up by them.
-    dated = future.name != _STEP and (history is None or isinstance(history, Variable))
+    dated = dated and future.name != STEP and future.dtype.kind == past.index.dtype.kind
     known = var.exog if dated or var.exog is None else var.exog[:0]
-    regressors = _exog_values(known, exog, recent.index[var.lags :], future, unknown.any(axis=1))
-    mean = var.spread(process.complete(values, var.drift(regressors))[-steps:], 1)
+    others = [_exog_values(known, exog, filled, future, unknown.any(axis=1))]
+    terms = _terms(var, past.index, filled.append(future) if len(filled) else future, len(filled))
+    mean = _iterate(var, values, np.hstack([*others, *terms.values()]))[-steps:]
     return Forecast(var, past, pd.DataFrame(mean, future, var.names.copy()), unknown)
+
+
+def _iterate(var: FittedVAR, values: Floats, others: Floats) -> Floats:
+    """Replace each NaN by its prediction, date by date; the first ``lags`` rows have none."""
+    values, lags, outside = var.spread(values, 1).copy(), var.lags, []
+    for t, row in enumerate(others, lags):
+        lagged = values[t - lags : t][::-1].ravel()
+        predicted, far = var.predict(np.r_[var.design.intercept[0], lagged, row][None])
+        values[t] = np.where(np.isnan(values[t]), predicted[0], values[t])
+        outside.append(far[0])
+    var.report_bounded(np.array(outside))
+    return values
+
+
+def _terms(
+    var: FittedVAR, past: pd.Index, dates: pd.Index, overlap: int | None = None
+) -> dict[str, pd.DataFrame]:
+    """The trend and seasons on ``dates``: the ``past`` itself, or its last ``overlap`` and on."""
+    ticks = np.zeros(len(past), np.int64)
+    if var.terms.counted:
+        ticks = ticks_of(past, Calendar({"y": var.y.index}))
+    if overlap is not None:
+        ticks = ticks[-1] + 1 - overlap + np.arange(len(dates))
+    return var.terms.blocks(dates, ticks)
+
+
+def _placed(var: FittedVAR, rows: pd.DataFrame) -> pd.Index:
+    """The dates of rows that have none, where the trend or the seasons need them."""
+    if not var.terms.counted and var.terms.cycle is None:
+        return rows.index
+    (starts,) = np.nonzero((var.y.to_numpy() == rows.to_numpy()[0]).all(axis=1))
+    if len(starts) == 1:
+        inside = var.y.index[starts[0] :][: len(rows)]
+        later = dates_at(Calendar({"y": var.y.index}), np.arange(len(rows) - len(inside)) + 1)
+        if later is not None:
+            return inside.append(later) if len(later) else inside
+    raise DataError(
+        "The trend or the seasons need to know the dates of these rows. Pass a DataFrame that is "
+        "indexed as the sample is."
+    )
 
 
 def _recent(past: pd.DataFrame, calendar: Calendar, lags: int) -> pd.DataFrame:
@@ -79,7 +153,7 @@ def _recent(past: pd.DataFrame, calendar: Calendar, lags: int) -> pd.DataFrame:
     rows = rows[starts[-1] :]
     recent = past.iloc[rows[0] :]
     if (rows < 0).any():
-        absent = periods_from(calendar, rows[0], np.flatnonzero(rows < 0))
+        absent = dates_at(calendar, np.flatnonzero(rows < 0), rows[0])
         recent = recent.reindex(recent.index.union(absent))
     missing = recent.isna()
     if missing.to_numpy().any():
@@ -93,19 +167,6 @@ def _recent(past: pd.DataFrame, calendar: Calendar, lags: int) -> pd.DataFrame:
     return recent
 
 
-def _future(calendar: Calendar, steps: int, given: Any) -> pd.Index:
-    if given is not None:
-        dates = read_dates(pd.Index(given), "dates")
-        if len(dates) != steps or not dates.is_monotonic_increasing:
-            raise DataError(f"dates must hold {steps} dates, one for each step, in time order.")
-        return dates.copy()
-    dates = dates_after(calendar, steps)
-    if dates is not None:
-        return dates.rename(calendar.dates.name)
-    warn("The dates are not evenly spaced, so the forecasts are numbered by step. Pass dates=.")
-    return pd.RangeIndex(1, steps + 1, name=_STEP)
-
-
 def _exog_values(
     known: pd.DataFrame | None, given: Any, filled: pd.Index, future: pd.Index, needed: Mask
 ) -> Floats:
@@ -115,33 +176,48 @@ def _exog_values(
             raise DataError("The VAR was fitted without exog, so its forecasts take none.")
         return np.empty((len(needed), 0))
     dates = filled.append(future) if len(filled) else future
-    values = known.reindex(dates).to_numpy(copy=True)
+    values, covered = known.reindex(dates).to_numpy(copy=True), np.ones(len(future), bool)
     if given is not None:
         block = _matched(given, known.columns, "exog")
-        if not isinstance(given, Variable):
+        if not has_labels(as_table(given, "exog")):
             if len(block) != len(future):
                 raise DataError(
                     f"exog has {len(block)} rows, but needs one for each of {len(future)} steps."
                 )
             block.index = future
-        new = block.reindex(dates).to_numpy()
-        values = np.where(dates.isin(block.index)[:, None], new, values)
+        covered = future.isin(block.index)
+        if not covered.any():
+            raise DataError(
+                f"exog is labelled {listing(map(show_date, block.index), 3)}, and the forecasts "
+                f"{listing(map(show_date, future), 3)}. Give it their dates, or pass "
+                "exog.to_numpy() for a row for each step."
+            )
+        values = np.where(dates.isin(block.index)[:, None], block.reindex(dates).to_numpy(), values)
     lacking = np.isnan(values) & needed[:, None]
     if lacking.any():
         raise DataError(
             f"The forecasts need exog ({listing(known.columns[lacking.any(axis=0)])}) on "
             f"{listing(map(show_date, dates[lacking.any(axis=1)]), 3)}. Pass exog= with those "
-            "dates, or as an array with a row for each step."
+            "dates, or as an array with a row for each step. If those are holidays, pass dates=."
+        )
+    if not covered.all():
+        warn(
+            f"exog lacks {listing(map(show_date, future[~covered]), 3)}, so there the forecasts "
+            "use the values that the model was given."
         )
     return np.nan_to_num(values)
 
 
 def _matched(values: Any, names: pd.Index, name: str) -> pd.DataFrame:
+    return as_block(_named(values, names, name), name).set_axis(names, axis=1)
+
+
+def _named(values: Any, names: pd.Index, name: str) -> Any:
     """New values of a variable: a DataFrame's columns are taken by name, others by position."""
     table = as_table(values, name)
-    block = as_block(
-        match_units(table, names, name) if isinstance(table, pd.DataFrame) else table, name
-    )
-    if block.shape[1] != len(names):
-        raise DataError(f"{name} needs {len(names)} columns, but has {block.shape[1]}.")
-    return block.set_axis(names, axis=1)
+    if isinstance(table, pd.DataFrame):
+        return match_units(table, names, name)
+    width = 1 if table.ndim == 1 else table.shape[1]
+    if width != len(names):
+        raise DataError(f"{name} needs {len(names)} columns, but has {width}.")
+    return table

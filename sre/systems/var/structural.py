@@ -6,18 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sre.core.arrays import Floats
+from sre.core.arrays import Floats, Indices
 from sre.exceptions import DataError, IdentificationWarning, listing, warn
 from sre.formula import as_block
+from sre.formula.adapters import has_labels
 from sre.formula.calendar import Calendar
-from sre.formula.variables import Variable, align
+from sre.formula.variables import align, as_table
 from sre.model import Missing, model_of
 from sre.report.summary import PVALUE, Summary, Table
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import design_of, positions
-from sre.systems.var.reduced_form import FittedVAR
+from sre.systems.var.reduced_form import FittedVAR, regressors_of
 from sre.systems.var.responses import ImpulseResponses, follow
+from sre.systems.var.shocks import Shocks
+from sre.systems.var.shrinkage import RidgeSystem, plentiful, shrunk
 
+# Staiger and Stock's rule of thumb for the first-stage F.
+_STRONG = 10
+# A ridge that leaves a residual out.
+_LEFT_OUT = 1e30
 _RELEVANT = 0.05
 
 
@@ -35,6 +42,8 @@ class StructuralResults(SystemResults):
     """
 
     _var: FittedVAR
+    _ridge: Floats | None = None  # That of `Shocks`, unless the dynamics are the LASSO's.
+    _units: Indices | None = None
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -44,7 +53,10 @@ class StructuralResults(SystemResults):
 
     @property
     def relevance(self) -> pd.DataFrame:
-        """For each instrument, the joint test that its row is zero, and the fit's ``rsquared``."""
+        """For each instrument, the joint test that its row is zero, and the fit's ``rsquared``.
+
+        ``F`` is the robust (White's) first-stage statistic, of one residual on the instrument.
+        """
         alone = np.eye(len(self._instruments), dtype=bool)
         tests = [self.record.targets.test(self.record.targets.mask & row[:, None]) for row in alone]
         fitted = self.fittedvalues.to_numpy()
@@ -52,22 +64,26 @@ class StructuralResults(SystemResults):
             "statistic": [test.statistic for test in tests],
             "pvalue": [test.pvalue for test in tests],
             "rsquared": fitted.var(axis=0) / self.lasso.record.design.endog.var(axis=0),
+            "F": self._first_stages()[self._first_units(), np.arange(len(alone))],
         }
         return pd.DataFrame(columns, self._instruments)
 
     @property
     def shocks(self) -> pd.DataFrame:
-        """The shocks, dates x instruments: the post-LASSO fit, scaled to unit variance.
+        """The shocks, dates x instruments: the instruments' fits, scaled to unit variance.
 
         They run over all the VAR's dates, including those that lack the instruments. A shock is
-        NaN if the LASSO selected no residual for it.
+        NaN if nothing shows that its instrument is relevant.
         """
-        values = self._var.lasso.resid.loc[:, self._var.live]
+        values = self._var.resid.loc[:, self._var.live]
         return pd.DataFrame(values.to_numpy() @ self._weights(), values.index, self._instruments)
 
     @property
     def impact(self) -> pd.DataFrame:
-        """The effect on impact of a shock of one standard deviation, series x instruments."""
+        """The effect on impact of a shock of one standard deviation, series x instruments.
+
+        The deviation is that on the instruments' dates, as in Gertler and Karadi (2015).
+        """
         values = self._var.spread(self._impact(), 0)
         return pd.DataFrame(values, self._var.names.copy(), self._instruments)
 
@@ -85,17 +101,25 @@ class StructuralResults(SystemResults):
         cumulative : bool
             Sum the responses over the steps, which turns those of growth rates into levels.
         """
+        shocks, var = self._shocks(), self._var
         if unit is None:
-            impact = self._impact()
-        else:
-            impact = self._covariances()
-            impact /= self._var.spread(impact, 0)[positions(self._var.names, [unit])]
-        return follow(self._var, impact, self._instruments, steps, "structural", cumulative)
+            return follow(var, shocks, self._impact(), self._instruments, steps, cumulative)
+        (place,) = _live_positions(var, [unit])
+        weak = self._first_stages()[place] < _STRONG
+        if weak.any():
+            warn(
+                f"The first-stage F of {unit!r} on {listing(self._instruments[weak])} is below "
+                f"{_STRONG}, so the scale of these responses, and even their sign, is unreliable.",
+                IdentificationWarning,
+            )
+        impact = self._covariances()
+        shocks = replace(shocks, unit=int(place))
+        return follow(var, shocks, impact / impact[place], self._instruments, steps, cumulative)
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
         """The summary of the regressions, with each instrument's relevance."""
         base = super().summary(alpha, max_rows)
-        formats: dict[Any, str] = {"statistic": ".2f", "pvalue": PVALUE}
+        formats: dict[Any, str] = {"statistic": ".2f", "F": ".2f", "pvalue": PVALUE}
         tables = [Table(self.relevance, "Relevance of the instruments", formats), *base.tables]
         note = (
             "An instrument's coefficients are its shock's row of A in A u = e, up to scale. The "
@@ -118,24 +142,97 @@ class StructuralResults(SystemResults):
         return design.pool[:, design.columns[0]].T @ centred / len(centred)
 
     def _weights(self) -> Floats:
-        """The post-LASSO rows of ``A``, as columns, scaled to give shocks of unit variance."""
-        weights = np.nan_to_num(self.lasso.record.coef(post_lasso=True)[:, 1:].T)
-        deviations = np.linalg.norm(self._var.root @ weights, axis=0)
+        """The rows of ``A``, as columns, scaled to give shocks of unit variance."""
+        if self._ridge is None:
+            weights = np.nan_to_num(self.lasso.record.coef(post_lasso=True)[:, 1:].T)
+        else:
+            weights = self._shocks().projections(self._var.estimate.root)[1] * self._identified()
+        deviations = np.linalg.norm(self._var.estimate.root @ weights, axis=0)
         return weights / np.where(deviations > 0, deviations, np.nan)
 
     def _impact(self) -> Floats:
-        # A A⁻¹ has a unit diagonal, which sets the scale without inverting any covariance.
-        covariances = self._covariances()
-        return covariances / (self._weights() * covariances).sum(axis=0)
+        if self._ridge is None:
+            # A A⁻¹ has a unit diagonal, which sets the scale without inverting any covariance.
+            covariances = self._covariances()
+            return covariances / (self._weights() * covariances).sum(axis=0)
+        estimate = self._var.estimate
+        with np.errstate(invalid="ignore"):  # A constant instrument gives 0 / 0.
+            impact = self._shocks().impact(estimate.root) * self._identified()
+        if self._var.estimator != "ols":
+            return impact
+        # The published studies take all the VAR's coefficients off the instruments' dates. That
+        # overdoes it for a short instrument, so at most twice their share is taken.
+        rows = len(estimate.resid)
+        used = min(1 - np.nanmean(estimate.freedom) / rows, 0.25)
+        return impact * np.sqrt((1 - used) / (1 - used * min(rows / self.nobs, 2)))
+
+    def _identified(self) -> Floats:
+        """One for each instrument that the LASSO or the joint test finds relevant, else NaN."""
+        selected = self.lasso.record.support[:, 1:].any(axis=1)
+        if not selected.all():
+            selected |= self.relevance["pvalue"].to_numpy() <= _RELEVANT
+        return np.where(selected & ~self.lasso.record.exact, 1, np.nan)
+
+    def _shocks(self) -> Shocks:
+        design, dates = self.record.design, self._var.design.dates
+        values = np.full((len(dates), len(design.equations)), np.nan)
+        values[dates.get_indexer(design.dates)] = design.endog - design.endog.mean(axis=0)
+        ridge = _ridge(self, self._first_units(), None) if self._ridge is None else self._ridge
+        return Shocks("structural", np.arange(values.shape[1]), values, ridge)
+
+    def _first_stages(self) -> Floats:
+        """The robust F of each residual on each instrument."""
+        design = self.record.design
+        u = design.pool[:, design.columns[0]]
+        u, found = u - u.mean(axis=0), []
+        for z in np.where(self.lasso.record.exact, np.nan, design.endog).T:
+            z = z - z.mean()
+            scores = z[:, None] * (u - np.outer(z, z @ u / (z @ z)))
+            with np.errstate(divide="ignore"):  # An instrument may be a residual itself.
+                found.append((z @ u) ** 2 / np.square(scores).sum(axis=0))
+        return np.transpose(found)
+
+    def _first_units(self) -> Indices:
+        """The residual of each first stage: as named, or the most correlated."""
+        if self._units is not None:
+            return self._units
+        design = self.record.design
+        deviations = design.pool[:, design.columns[0]].std(axis=0)
+        return np.nan_to_num(np.abs(self._covariances()) / deviations[:, None]).argmax(axis=0)
+
+    def _checked(self, penalty: Any) -> "StructuralResults":
+        """These results with their shocks' weights, and a word on weak instruments."""
+        found = self
+        if self._var.estimator != "lasso":
+            found = replace(self, _ridge=_ridge(self, self._first_units(), penalty))
+        relevance = self.relevance
+        weak = (relevance["pvalue"] > _RELEVANT) | ~(relevance["F"] >= _STRONG)
+        if found._ridge is None:
+            weak |= ~self.lasso.record.support[:, 1:].any(axis=1)
+        if not weak.any():
+            return found
+        note = (
+            f"These instruments are weak: {listing(relevance.index[weak])}. The first-stage F is "
+            f"below {_STRONG}, or no residual is found relevant at {_RELEVANT:.0%}, so their "
+            "shocks and responses are NaN or unreliable."
+        )
+        warn(note, IdentificationWarning)
+        notes = (*self.record.inference_notes, note)
+        return replace(found, record=replace(self.record, inference_notes=notes))
 
 
 def identify(
-    var: FittedVAR, instruments: Any, missing: Missing, options: dict[str, Any]
+    var: FittedVAR, instruments: Any, unit: Any, missing: Missing, options: dict[str, Any]
 ) -> StructuralResults:
     """Regress each instrument on all of the VAR's residuals."""
-    resid = var.lasso.resid.loc[:, var.live]
+    if missing == "by_equation":
+        raise ValueError(
+            "The instruments of one call share their dates. To give each its own, call identify "
+            "for one at a time."
+        )
+    resid = var.resid.loc[:, var.live]
     z = as_block(instruments, "z")
-    if not isinstance(instruments, Variable):
+    if not has_labels(as_table(instruments, "z")):
         dates = {len(resid): resid.index, len(var.y): var.y.index}.get(len(z))
         if dates is None:
             raise DataError(
@@ -143,19 +240,38 @@ def identify(
                 f"{len(resid)}. Give an array either length, or index it by date."
             )
         z.index = dates
+    units = None
+    if unit is not None:
+        names = unit if isinstance(unit, list) else [unit] * z.shape[1]
+        if len(names) != z.shape[1]:
+            raise ValueError(f"unit must be one series, or one for each of {listing(z.columns)}.")
+        units = np.concatenate([_live_positions(var, [name]) for name in names])
     z = align(z, "instruments", Calendar({"the VAR": resid.index}))
-    design = design_of("z ~ u", {"z": z, "u": resid}, missing)
-    fit = model_of(design).fit(**options)
-    results = StructuralResults(fit.record, var)
-    weak = (results.relevance["pvalue"] > _RELEVANT) | ~fit.lasso.record.support[:, 1:].any(axis=1)
-    if not weak.any():
-        return results
-    note = (
-        f"These instruments are weak: {listing(z.columns[weak])}. The LASSO selects no residual "
-        f"for them, or the test of relevance does not reject at {_RELEVANT:.0%}, so their shocks "
-        "and responses are NaN or unreliable."
-    )
-    warn(note, IdentificationWarning)
-    return StructuralResults(
-        replace(fit.record, inference_notes=(*fit.record.inference_notes, note)), var
-    )
+    fit = model_of(design_of("z ~ u", {"z": z, "u": resid}, missing)).fit(**options)
+    return StructuralResults(fit.record, var, None, units)._checked(options.get("penalty"))
+
+
+def _ridge(fit: SystemResults, units: Indices, penalty: Any) -> Floats:
+    """How the instruments are regressed on the residuals: as the VAR is, or by the set penalty."""
+    design, record = fit.record.design, fit.lasso.record
+    if not isinstance(penalty, str | None):
+        return np.where(record.support[:, 1:], 0, _LEFT_OUT)
+    x = regressors_of(design)
+    ridge, size = np.zeros((len(units), x.shape[1] - 1)), x.shape[1] - 1
+    for k in () if plentiful(len(x), size, size) else np.flatnonzero(~record.exact):
+        free = record.support[[k]].copy()
+        free[0, [0, 1 + units[k]]] = True
+        estimator = shrunk(
+            RidgeSystem(x, design.endog[:, [k]], free, np.ones(size + 1))
+        ).estimator()
+        # The ridge scales each column by what the free ones leave of it.
+        left = estimator.basis.partial(x[:, 1:]).var(axis=0) / x[:, 1:].var(axis=0)
+        ridge[k] = estimator.penalty * left * ~estimator.free[0, 1:]
+    return ridge
+
+
+def _live_positions(var: FittedVAR, names: Any) -> Indices:
+    found = positions(var.names, names)
+    if not var.live[found].all():
+        raise DataError(f"{listing(names)} is constant or fitted perfectly, so no shock moves it.")
+    return np.cumsum(var.live)[found] - 1

@@ -37,6 +37,7 @@ def samples():
         projections = sre.LocalProjections(
             y, y.iloc[:, 0], horizon=2, lags=1, instrument=y.iloc[:, 0] + vix / 4, state=vix > 0
         )
+        seasonal = sre.VAR(y, 1, trend="ct", seasonal=True)
         return {
             "system": system,
             "studentized": arrays.fit("double-ls", calibration="studentized", **FAST),
@@ -52,6 +53,8 @@ def samples():
             "responses": var.irf(3),
             "connectedness": var.connectedness(),
             "projections": projections.fit(**FAST),
+            "var_shrinkage": seasonal.fit_lasso(dynamics="shrinkage", **FAST),
+            "rolling": sre.VAR(y, 1).rolling_connectedness(60, step=20),
             # These have no save.
             "projection_model": projections,
             "model": model,

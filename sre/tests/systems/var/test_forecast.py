@@ -38,6 +38,8 @@ def res():
         dates("B", tz="America/New_York"),
         *(pd.period_range("1990", periods=63, freq=f) for f in ["M", "Q", "Q-MAR", "Y", "W", "D"]),
         dates("QE").to_period("M"),
+        *(pd.period_range("1990-02", periods=63, freq=f) for f in ["3M", "2Q", "2D", "6h"]),
+        pd.Index([10 * (1990 + k // 4) + k % 4 + 1 for k in range(63)]),
         pd.RangeIndex(63),
         pd.Index(range(10, 325, 5)),
         pd.Index(range(1950, 2013)),
@@ -130,3 +132,40 @@ def test_empty_rows_at_the_end_are_the_future(res):
     with pytest.warns(sre.MissingDataWarning, match="Dropped 3"):
         padded = sre.VAR(Y.reindex(X.index), 2).fit_lasso(**OLS)
     pd.testing.assert_frame_equal(padded.forecast(3), res.forecast(3))
+
+
+def test_a_scenario_is_used_or_refused():
+    res, scenario = sre.VAR(Y, 2, X).fit_lasso(**OLS), X[240:] + 5
+    for labels in (pd.RangeIndex(3), AHEAD + pd.offsets.MonthEnd(0)):
+        with pytest.raises(sre.DataError, match="to_numpy"):
+            res.forecast(3, scenario.set_axis(labels))
+    with pytest.warns(sre.SREWarning, match="lacks 2010-03-01"):
+        assert_allclose(res.forecast(3, scenario[:2])[:2], res.forecast(3, scenario)[:2])
+
+
+@pytest.mark.parametrize(
+    "given", [Y.index[-3:], AHEAD.shift(1), AHEAD[[0, 2]], AHEAD.to_period() + 9]
+)
+def test_dates_must_be_those_of_the_steps(res, given):
+    with pytest.raises(sre.DataError, match="cannot fall on"):
+        res.forecast(len(given), dates=given)
+
+
+def test_dates_may_skip_a_holiday_or_be_of_another_kind(res):
+    assert res.forecast(3, dates=AHEAD.to_period()).index.equals(AHEAD.to_period())
+    daily = sre.VAR(Y.set_axis(pd.bdate_range(end="2020-12-24", periods=240))).fit_lasso(**FAST)
+    assert daily.forecast(2, dates=["2020-12-28", "2020-12-29"]).index.day.tolist() == [28, 29]
+    with pytest.raises(sre.DataError, match="cannot fall on"):
+        daily.forecast(2, dates=["2021-06-01", "2021-06-02"])
+
+
+@pytest.mark.parametrize(
+    "index", [pd.date_range("2001", periods=240, freq="W"), pd.Index(range(5, 245), name="t")]
+)
+def test_an_absent_week_or_period_at_the_end_is_predicted(index):
+    y = Y.set_axis(index)
+    res = sre.VAR(y, 2).fit_lasso(**FAST)
+    with pytest.warns(sre.MissingDataWarning):
+        found = res.forecast(2, history=y.drop(index[-2]))
+    y.iloc[-2] = res.fittedvalues.iloc[-2]
+    pd.testing.assert_frame_equal(found, res.forecast(2, history=y), check_freq=False)

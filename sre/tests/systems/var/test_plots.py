@@ -54,5 +54,43 @@ def test_many_series_are_cut_to_what_can_be_read():
     res = sre.VAR(monthly(np.random.default_rng(0).standard_normal((60, 30)))).fit_lasso(**FAST)
     responses, forecasts = res.irf(3, "generalized").plot(), res.plot_forecast(3)
     assert (len(responses.axes), len(forecasts.axes)) == (6, 12)
-    assert responses.axes[0].get_legend().get_texts()[-1].get_text() == "25 more"
+    assert responses.legends[0].get_texts()[-1].get_text() == "23 more"
     assert "12 of 30" in forecasts.get_suptitle()
+
+
+def test_a_colour_means_one_series_in_every_panel():
+    y = monthly(np.random.default_rng(0).standard_normal((120, 9)))
+    irf = sre.VAR(y).fit_lasso(penalty=0, **FAST).irf(3, "generalized")
+    figure = irf.plot(["s0", "s4", "s8"])
+    legend = figure.legends[0]
+    named = zip(legend.legend_handles[:-1], legend.get_texts(), strict=False)
+    series = {line.get_color(): text.get_text() for line, text in named}
+    assert len(series) == 7
+    for shock, panel in zip(["s0", "s4", "s8"], figure.axes, strict=True):
+        for line in panel.lines[-7:]:
+            assert_allclose(line.get_ydata(), irf[shock][series[line.get_color()]])
+
+
+def test_bands_are_drawn_as_the_table_has_them(res):
+    irf, options = res.irf(4, "orthogonalized"), {"alpha": 0.1, "draws": 59}
+    figure = irf.plot("s2", ["s3", "_hidden"], bands=True, **options)
+    table = res.irf(4, "orthogonalized", shocks="s2").bands(**options).loc["s2"]
+    assert [panel.get_title() for panel in figure.axes] == ["s2 → s3", "s2 → _hidden"]
+    for name, panel in zip(["s3", "_hidden"], figure.axes, strict=True):
+        for prefix, band in zip(["joint_", ""], panel.collections, strict=True):
+            edges = table.loc[name, [f"{prefix}lower", f"{prefix}upper"]].to_numpy()
+            assert_allclose(np.unique(band.get_paths()[0].vertices[:, 1]), np.unique(edges))
+    assert "90%" in figure.legends[0].get_texts()[-1].get_text()
+    with pytest.raises(TypeError, match="orth only with bands"):
+        irf.plot(orth=True)
+
+
+def test_connectedness_is_drawn_with_its_numbers(res):
+    spill = res.connectedness()
+    figure = spill.plot()
+    figure.canvas.draw()
+    assert [text.get_text() for text in figure.axes[0].texts][1] == f"{spill.table.iloc[0, 1]:.1f}"
+    assert_allclose([bar.get_width() for bar in figure.axes[1].patches], spill.net)
+    rolling = sre.VAR(Y).rolling_connectedness(100, step=20)
+    assert_allclose(rolling.plot().axes[0].lines[0].get_ydata(), rolling.total)
+    assert_allclose(rolling.plot("net", "s3").axes[0].lines[0].get_ydata(), rolling.net["s3"])

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import sre
@@ -38,7 +39,9 @@ def test_the_coefficients_are_rows_of_a_and_not_of_its_inverse(found):
 
 def test_shocks_and_responses_are_recovered(found):
     assert_allclose(found.impact, np.linalg.inv(A)[:, [0, 3]], atol=0.08)
-    assert np.abs(found.shocks.to_numpy() - SHOCKS[1:, [0, 3]]).mean() < 0.05
+    assert np.abs(found.shocks.to_numpy() - SHOCKS[1:, [0, 3]]).mean() < 0.08  # OLS' noise
+    sparse = sre.VAR(Y).fit_lasso(dynamics="lasso", **FAST).identify(Z, **FAST)
+    assert np.abs(sparse.shocks.to_numpy() - SHOCKS[1:, [0, 3]]).mean() < 0.05
     expected = 0.5 ** np.arange(4)[:, None] * np.linalg.inv(A)[:, 0]
     assert_allclose(found.irf(3)["oil"], expected, atol=0.08)
     assert_allclose(found.irf(3, unit="s3")["oil"], expected / 0.9, atol=0.08)
@@ -71,10 +74,38 @@ def test_an_irrelevant_instrument_is_called_weak(res):
     assert "weak: noise" in str(found.summary())
 
 
-def test_more_series_than_dates():
+@pytest.mark.parametrize(("dynamics", "least"), [("lasso", 0.99), ("auto", 0.97)])
+def test_more_series_than_dates(dynamics, least):
     rng = np.random.default_rng(2)
     y = rng.standard_normal((90, 120))
     z = y[:, 0] - y[:, 1] + 0.3 * rng.standard_normal(90)
-    found = sre.VAR(y).fit_lasso(**FAST).identify(z, **FAST)
+    found = sre.VAR(y).fit_lasso(dynamics=dynamics, **FAST).identify(z, **FAST)
     assert np.flatnonzero(found.stepdown()["reject"]).tolist() == [0, 1]
-    assert np.corrcoef(found.shocks["z"], y[1:, 0] - y[1:, 1])[0, 1] > 0.99
+    assert np.corrcoef(found.shocks["z"], y[1:, 0] - y[1:, 1])[0, 1] > least
+
+
+def test_a_short_instrument_sets_the_scale_on_its_own_dates():
+    """Gertler and Karadi's formula, where the later dates are calmer."""
+    errors = SHOCKS[:400] @ np.linalg.inv(A).T * np.repeat([2, 1], [150, 250])[:, None]
+    res = sre.VAR(monthly(autoregression([0.5 * np.eye(6)], errors)), 2).fit_lasso(**FAST)
+    z = Z["oil"][150:400]
+    with pytest.warns(sre.MissingDataWarning):
+        found = res.identify(z, **FAST)
+    u = res.resid.loc[z.index]
+    sigma, covariances = u.cov() * 249 / (250 - 13), u.apply(z.cov)
+    expected = covariances / np.sqrt(covariances @ np.linalg.solve(sigma, covariances))
+    assert_allclose(found.impact["oil"], expected)
+
+
+def test_the_first_stage_is_that_of_the_named_or_the_most_correlated_series(res, found):
+    def robust(series, instrument):
+        fit = sm.OLS(res.resid[series], sm.add_constant(Z[instrument][1:])).fit(cov_type="HC0")
+        return fit.tvalues.iloc[1] ** 2
+
+    best = res.resid.corrwith(Z["policy"]).abs().idxmax()
+    assert found.relevance.loc["policy", "F"] == pytest.approx(robust(best, "policy"))
+    with pytest.warns(sre.IdentificationWarning, match="weak: policy"):
+        named = res.identify(Z, unit=["s0", "s5"], **FAST)
+    assert_allclose(named.relevance["F"], [robust("s0", "oil"), robust("s5", "policy")])
+    with pytest.warns(sre.IdentificationWarning, match="F of 's5'"):
+        found.irf(2, unit="s5")

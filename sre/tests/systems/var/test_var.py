@@ -68,7 +68,9 @@ def test_connectedness_follows_its_formula(ols, horizon):
 
 
 def test_planted_links_are_recovered(res):
-    assert ((res.coefs != 0) == (COEFS != 0)).all()
+    assert_allclose(res.coefs, COEFS, atol=0.2)
+    sparse = sre.VAR(Y, 2).fit_lasso(dynamics="lasso", **FAST)
+    assert ((sparse.coefs != 0) == (COEFS != 0)).all()
     edges = res.granger_network().edges
     assert set(zip(edges.source, edges.target, strict=True)) == {("s0", "s1"), ("s2", "s3")}
     assert len(res.granger_network().tests) == 12
@@ -113,7 +115,7 @@ def test_orders_are_compared_on_the_same_dates():
 @pytest.mark.parametrize("lags", [2, [2, 5]])
 def test_own_lags_and_exog_can_be_left_unpenalized(lags):
     x = pd.Series(np.random.default_rng(1).standard_normal(len(Y)), Y.index, name="oil")
-    res = sre.VAR(Y, lags, x, unpenalized=["own", "exog"]).fit_lasso(**FAST)
+    res = sre.VAR(Y, lags, x, unpenalized=["own", "exog"]).fit_lasso(dynamics="lasso", **FAST)
     assert ((res.coefs != 0) == (np.eye(4) + COEFS != 0)).all()
     assert res.support.loc["exog[oil]"].all()
 
@@ -238,3 +240,38 @@ def test_results_are_immutable_and_can_be_pickled(res):
 def test_bad_input(res, call, message):
     with pytest.raises(ValueError, match=message):
         call(res)
+
+
+@pytest.mark.parametrize("ic", ["aic", "bic", "hqic", "fpe"])
+def test_maxlags_and_ic_mean_what_they_do_in_statsmodels(ic):
+    ours, theirs = sre.VAR(Y).fit_lasso(maxlags=5, ic=ic, **FAST), Reference(Y).select_order(5)
+    expected = np.log(theirs.ics[ic]) if ic == "fpe" else theirs.ics[ic]
+    assert_allclose(ours.lag_criteria, expected[1:])
+    assert_allclose(ours.coefs, Reference(Y).fit(5, ic=ic).coefs, atol=1e-9)
+
+
+def test_maxlags_is_the_order_unless_the_model_has_one():
+    assert sre.VAR(Y).fit_lasso(maxlags=4, **FAST).lags == 4
+    assert len(sre.VAR(Y).fit_lasso(ic="aic", **FAST).lag_criteria) == 15
+    with pytest.warns(sre.SREWarning, match="hac_lags=9"):
+        released = sre.VAR(Y, 2).fit_lasso(maxlags=9, **FAST)
+    assert released.loadings.equals(sre.VAR(Y, 2).fit_lasso(hac_lags=9, **FAST).loadings)
+    assert not released.loadings.equals(sre.VAR(Y, 2).fit_lasso(**FAST).loadings)
+    with pytest.raises(ValueError, match="has its lags already"):
+        sre.VAR(Y, 2).fit(ic="aic")
+
+
+def test_granger_tests_take_a_statistic(res):
+    pairs = [("s1", f"lag(y{lag})[s0]") for lag in ("", ", 2")]
+    wald = res.granger("s0", "s1", statistic="wald")
+    assert wald == res.joint_test(pairs, statistic="wald") != res.granger("s0", "s1")
+    tests = res.granger_network(statistic="wald").tests.set_index(["source", "target"])
+    assert tests.loc[("s0", "s1"), "statistic"] == pytest.approx(wald.statistic)
+
+
+def test_a_median_fit_predicts_the_median_and_says_that_its_dynamics_do_not():
+    errors = np.exp(np.random.default_rng(0).standard_normal((300, 2)))
+    res = sre.VAR(autoregression([0.5 * np.eye(2)], errors)).fit("lad-iv", **FAST)
+    assert_allclose((res.resid < 0).mean(), 0.5, atol=0.02)
+    with pytest.warns(sre.SREWarning, match="describe the mean"):
+        res.forecast()
