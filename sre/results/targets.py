@@ -14,7 +14,6 @@ from scipy.special import stdtr
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.inference import bootstrap
-from sre.core.inference.calibration import Calibrated
 from sre.core.inference.draws import Bootstrap
 from sre.core.inference.estimates import USUAL_ALPHA, Coefficients, Inference
 from sre.core.inference.quadratic import Statistic, most_for_wald, quadratic_tests
@@ -75,7 +74,9 @@ class Targets:
         return groups.frame(self.design, self.by_slot(values), np.any(self.mask, axis=0))
 
     def column(self, values: Floats, chosen: Mask | None = None) -> Floats:
-        return self.by_slot(values)[self.mask if chosen is None else chosen]
+        chosen = self.mask if chosen is None else chosen
+        members = self.members(chosen)
+        return values[members] if len(members) == chosen.sum() else self.by_slot(values)[chosen]
 
     def index(self, chosen: Mask | None = None) -> pd.MultiIndex:
         return groups.pairs(self.design, self.mask if chosen is None else chosen)
@@ -89,15 +90,25 @@ class Targets:
 
     def maxima(self, members: Indices) -> Singles:
         """The largest ``T*²`` among ``members`` in each draw; whole terms' are known already."""
-        inference = self.inference
-        labels = inference.labels[self.found.slots]
-        outside = np.ones(len(labels), bool)
-        outside[members] = False
-        broken = np.isin(labels[members], np.unique(labels[outside]))
-        parts = [inference.tails.maxima[label] for label in np.unique(labels[members[~broken]])]
-        if broken.any():
-            parts.append(bootstrap.maxima(inference.bootstrap, members[broken], self.workers))
-        return np.max(parts or np.full((1, inference.bootstrap.draws), np.nan, np.float32), axis=0)
+        inference, draws = self.inference, self.inference.bootstrap
+        labels = inference.labels[self.found.slots] + 1
+        inside = np.zeros(len(labels), bool)
+        inside[members] = True
+        sizes = np.bincount(labels)
+        held, parts = np.bincount(labels[members], minlength=len(sizes)), []
+        nearly = (held < sizes) & (4 * held > 3 * sizes) & isinstance(draws, Spherical)
+        for label in np.flatnonzero((held > 0) & ((held == sizes) | nearly)).tolist():
+            whole = inference.tails.maxima[label - 1]
+            if isinstance(draws, Spherical) and nearly[label]:
+                split = (np.flatnonzero((labels == label) & each) for each in (~inside, inside))
+                whole = bootstrap.maxima_without(
+                    draws, whole, next(split), next(split), self.workers
+                )
+            parts.append(whole)
+        broken = members[((held < sizes) & ~nearly)[labels[members]]]
+        if len(broken):
+            parts.append(bootstrap.maxima(draws, broken, self.workers))
+        return np.max(parts or np.full((1, draws.draws), np.nan, np.float32), axis=0)
 
     def critical(self, chosen: Mask, alpha: float) -> float:
         """The joint critical value of a choice, on the scale of the draws."""
@@ -139,9 +150,8 @@ class Targets:
         members = self.members(chosen)
         if not len(members):
             return JointTest(np.nan, np.nan, 0, statistic)
-        if isinstance(value, float):
-            null = align(value, self.index(self.marked(members[:1])), np.ones(1, bool))
-        else:
+        null = value
+        if not (isinstance(value, float) and np.isfinite(value)):
             known = np.isfinite(self.column(self.found.values, chosen))
             null = align(value, self.index(chosen), known, places)[known]
         tvalues = (self.found.values[members] - null) / self.found.errors[members]
@@ -187,7 +197,8 @@ class Targets:
         tvalues = self.found.tvalues[members]
         reported, sizes, draws, units, runs = self._statistics(members, counts, tvalues, statistic)
         if control == "fwer":
-            pvalues = bootstrap.stepdown(draws, units, runs, sizes, self.workers)
+            total = self.maxima(members) if isinstance(draws, Spherical) else None
+            pvalues = bootstrap.stepdown(draws, units, runs, sizes, self.workers, total)
         elif len(members) == len(tested):
             pvalues = self.inference.tails.pvalues[members]
         else:

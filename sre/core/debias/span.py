@@ -7,6 +7,9 @@ import numpy as np
 from sre.core.arrays import EXACT, Floats, Mask
 from sre.core.inference.bands import bands_of, cosines
 
+# For so few rows, one product gives all bands' Gram matrices faster than one for each.
+_FEW = 6
+
 
 class Span(NamedTuple):
     """Of some series, one to a row: an orthonormal ``basis``, and each one's dual.
@@ -54,7 +57,9 @@ class Hat(NamedTuple):
 def hat_of(basis: Floats, waves: Floats | None = None, signs: Floats | None = None) -> Hat:
     """The hat ``Σ signs_i q_i q_i'`` of the rows ``q`` of ``basis``, with cosines ``waves``."""
     waves = cosines(basis) if waves is None else waves
-    parts = np.split(waves, bands_of(basis.shape[1]).starts[1:], axis=1)
-    grams = np.array([(part @ part.T).ravel() for part in parts])
-    signs = np.ones(len(basis)) if signs is None else signs
-    return Hat(signs @ np.square(basis), (grams * np.outer(signs, signs).ravel()) @ grams.T)
+    bands, signs = bands_of(basis.shape[1]), np.ones(len(basis)) if signs is None else signs
+    if len(basis) <= _FEW:
+        grams = ((waves[:, None] * waves).reshape(-1, basis.shape[1]) @ bands.members).T
+    else:
+        grams = np.array([(each @ each.T).ravel() for each in np.split(waves, bands.starts[1:], 1)])
+    return Hat(signs @ np.square(basis), (grams * (signs[:, None] * signs).ravel()) @ grams.T)

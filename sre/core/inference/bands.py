@@ -23,19 +23,24 @@ class Bands(NamedTuple):
 
     Attributes
     ----------
-    starts, members : ndarray
-        Each band's first cosine; and cosines x bands, 1 where one lies in the other. The first
-        band comes in two parts, the slowest third and the rest.
+    starts, sizes, members : ndarray
+        Each band's first cosine and number of them; and cosines x bands, 1 where one lies in the
+        other. The first band comes in two parts, the slowest third and the rest.
     flat : int
         How many bands make up the first one if the spectrum is flat there.
+    steep, level : ndarray
+        Bands x pooled bands, for a spectrum that is steep near zero and for one that is flat.
     slow, weights : ndarray
         The slowest cosines but the constant, one to a row, three first bands of them. The weights
         average over the first band's worth and over all, half and half.
     """
 
     starts: Indices
+    sizes: Floats
     members: Floats
     flat: int
+    steep: Floats
+    level: Floats
     slow: Floats
     weights: Floats
 
@@ -58,7 +63,10 @@ def bands_of(nobs: int) -> Bands:
     angles = np.outer(np.arange(1, 3 * count + 1), np.arange(nobs) + 0.5) * (np.pi / nobs)
     weights = np.repeat([4, 1, 1], count) / (6 * count)
     slow = np.sqrt(2 / nobs) * np.cos(angles)
-    return Bands(np.array(starts), np.eye(len(starts))[band], flat, slow, weights)
+    each = np.arange(len(starts))
+    steep, level = (np.eye(len(each) - k + 1)[np.maximum(each - k + 1, 0)] for k in (2, flat))
+    members = np.eye(len(each))[band]
+    return Bands(np.array(starts), members.sum(axis=0), members, flat, steep, level, slow, weights)
 
 
 def cosines(series: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Critical values and p-values, read from the bootstrap's draws a tile at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,21 +107,55 @@ def maxima(bootstrap: Bootstrap, targets: Indices, workers: Workers) -> Singles:
     return np.max(workers.map(run, _chunks(bootstrap, targets)), axis=0)
 
 
+def maxima_without(
+    sphere: Spherical, total: Singles, removed: Indices, kept: Indices, workers: Workers
+) -> Singles:
+    """The maxima of ``kept``, from those of ``kept`` and a few ``removed`` together.
+
+    Only the draws in which one of the few was the largest need computing again.
+    """
+    again = maxima(sphere, removed, workers) >= total * np.float32(1 - 1e-4)
+    out = total.copy()
+    if again.any():
+        some = replace(sphere, multipliers=np.ascontiguousarray(sphere.multipliers[:, again]))
+        out[again] = maxima(some, kept, workers)
+    return out
+
+
 def stepdown(
-    bootstrap: Bootstrap, targets: Indices, sizes: Indices, statistics: Floats, workers: Workers
+    bootstrap: Bootstrap,
+    targets: Indices,
+    sizes: Indices,
+    statistics: Floats,
+    workers: Workers,
+    total: Singles | None = None,
 ) -> Floats:
     """Romano and Wolf's adjusted p-values for hypotheses that each cover a run of ``targets``.
 
     Hypothesis h covers the next ``sizes[h]`` targets, and ``statistics[h]`` is their largest,
     on the draws' scale. It is compared with the maximum over itself and all weaker hypotheses,
-    which is a running maximum once they are sorted from the weakest up.
+    which is a running maximum once they are sorted from the weakest up. Given the ``total`` maxima
+    of all targets, it skips the many that every draw exceeds, whose p-value is 1.
     """
     order = np.argsort(statistics, kind="stable")
     rank = np.argsort(order)
     queue = targets[np.argsort(np.repeat(rank, sizes), kind="stable")]
-    counts = _exceedances(bootstrap, queue, sizes[order], statistics[order], False, workers)
+    sizes, statistics, ends = sizes[order], statistics[order], np.cumsum(sizes[order])
+    weak, start = 0, np.zeros(bootstrap.draws, np.float32)
+    if isinstance(bootstrap, Spherical) and total is not None:
+        strong = np.count_nonzero(bar(statistics) > total.min()) + 16
+        while not weak and 8 * strong < len(sizes):
+            last = len(sizes) - strong - 1
+            rest = maxima_without(
+                bootstrap, total, queue[ends[last] :], queue[: ends[last]], workers
+            )
+            if joint_pvalue(bootstrap, rest, statistics[last], ends[last]) == 1:
+                weak, start = last + 1, rest
+            strong *= 4
+    queue, pvalues = queue[ends[weak - 1] if weak else 0 :], np.ones(len(sizes))
+    counts = _exceedances(bootstrap, queue, sizes[weak:], statistics[weak:], start, workers)
     simulated = pvalue(counts, bootstrap.draws)
-    pvalues = bootstrap.within_bounds(simulated, statistics[order], np.cumsum(sizes[order]))
+    pvalues[weak:] = bootstrap.within_bounds(simulated, statistics[weak:], ends[weak:])
     return np.maximum.accumulate(pvalues[::-1])[::-1][rank]
 
 
@@ -128,7 +163,7 @@ def joint_pvalues(
     bootstrap: Bootstrap, targets: Indices, sizes: Indices, statistics: Floats, workers: Workers
 ) -> Floats:
     """As ``stepdown``, but each hypothesis is tested on its own."""
-    counts = _exceedances(bootstrap, targets, sizes, statistics, True, workers)
+    counts = _exceedances(bootstrap, targets, sizes, statistics, None, workers)
     return bootstrap.within_bounds(pvalue(counts, bootstrap.draws), statistics, sizes)
 
 
@@ -137,17 +172,22 @@ def _exceedances(
     targets: Indices,
     sizes: Indices,
     statistics: Floats,
-    restart: bool,
+    before: Singles | None,
     workers: Workers,
 ) -> Indices:
-    """In how many draws the running maximum has reached each statistic by the end of its run."""
+    """In how many draws the running maximum has reached each statistic by the end of its run.
+
+    It runs on from the maxima ``before``, or without those starts afresh in each run.
+    """
     ends = np.cumsum(sizes)
     bars, fresh = np.repeat(bar(statistics), sizes), np.zeros(len(targets), bool)
-    fresh[ends[:-1]] = restart
+    fresh[ends[:-1]] = before is None
 
     def run(start: int) -> Indices:
         counts = np.empty(len(targets), np.int64)
         running = np.zeros(min(_TILE_DRAWS, bootstrap.draws - start), np.float32)
+        if before is not None:
+            running[:] = before[start : start + _TILE_DRAWS]
         for part, squares in _tiles(bootstrap, targets, slice(start, start + _TILE_DRAWS)):
             counts[part] = _count_running(squares, bars[part], fresh[part], running)
         return counts[ends - 1]

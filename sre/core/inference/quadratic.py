@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import betainccinv, fdtrc, stdtrit
 
 from sre.core.arrays import Floats, Indices, Singles
@@ -45,7 +46,10 @@ class Quadratic(Simulated):
         sizes = np.diff(self.starts)[targets]
         firsts = np.cumsum(sizes) - sizes
         rows = np.repeat(self.starts[targets] - firsts, sizes) + np.arange(sizes.sum())
-        totals = np.add.reduceat(np.square(self.rows[rows] @ self.multipliers[:, draws]), firsts)
+        squares = np.square(self.rows[rows] @ self.multipliers[:, draws])
+        shape = len(targets), len(rows)
+        adding = np.ones(len(rows), np.float32), np.arange(len(rows)), np.append(firsts, len(rows))
+        totals = sparse.csr_array(adding, shape) @ squares
         return np.square(self.standardized(totals, targets))
 
     def standardized(self, totals: Singles, targets: Indices) -> Singles:

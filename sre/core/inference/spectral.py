@@ -77,8 +77,7 @@ def calibrate_spectral(
 
     whole, factor, freedom = _serial_factor(profiles, estimates.resid, hat, bands, steep)
     variances, freedom = variances * factor, np.minimum(freedom, spare)
-    if median:  # A median that rests on few dates is far from normal, and signs do not show it.
-        freedom = np.minimum(freedom, 1 / spikiness + 4)
+    freedom = np.minimum(freedom, _tail_freedom(estimates.resid, spikiness, median))
 
     slow = nobs * np.square(scores @ bands.slow.T)
     average, count = slow @ bands.weights, len(bands.weights) // 3
@@ -87,8 +86,21 @@ def calibrate_spectral(
     freedom = np.where(drifts, np.minimum(freedom, count), freedom)
 
     errors = np.sqrt(variances) / (nobs * np.abs(estimates.slopes))
-    whole_numbers = np.maximum(np.nan_to_num(freedom) + 1e-6, 1).astype(np.int64)
+    whole_numbers = np.fmax(freedom + 1e-6, 1).astype(np.int64)
     return Spectral(errors, whole_numbers, whole, sums, concentration.astype(np.float32))
+
+
+def _tail_freedom(resid: Floats, spikiness: Floats, median: bool) -> Floats:
+    """The degrees of freedom that the errors' tails allow an estimate that rests on few dates.
+
+    One date gives it the errors' own excess kurtosis, and Student's t has ``6 / (ν − 4)``. With
+    more dates the jackknife soon sees a large error, hence the square. Signs never show one.
+    """
+    if median:
+        return 4 + 1 / spikiness
+    squares = resid * resid
+    kurtosis = len(resid) * (squares @ squares) / max(squares.sum() ** 2, 1e-300) - 3
+    return 4 + 6 / (max(kurtosis, 1e-3) * spikiness**2)
 
 
 def drift_bar(bands: Bands, level: float) -> float:
@@ -110,12 +122,11 @@ def _serial_factor(
     The fit moves error from band to band: ``mixing[a, b]`` is what a variance of 1 in band b leaves
     in the residuals of band a.
     """
-    mixing = hat.overlaps + np.diag(bands.members.sum(axis=0) - 2 * hat.absorbed)
-    energies = bands.energies(cosines(resid - resid.mean()))
-    energies *= mixing.sum() / max(energies.sum(), np.finfo(float).tiny)
+    mixing = hat.overlaps + np.diag(bands.sizes - 2 * hat.absorbed)
+    energies = bands.energies(cosines(resid - resid.sum() / len(resid)))
+    energies *= mixing.sum() / max(energies.sum(), 1e-300)
 
-    pooled = np.eye(len(mixing))[:, (1 if steep else bands.flat - 1) :].copy()
-    pooled[: 2 if steep else bands.flat, 0] = 1
+    pooled = bands.steep if steep else bands.level
     levels, freedoms = _levels(energies @ pooled, pooled.T @ mixing @ pooled)
     parts = (profiles @ pooled) * levels
     factor = np.maximum(parts.sum(axis=1), 1e-12)

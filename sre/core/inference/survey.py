@@ -41,7 +41,7 @@ def survey(stages: Sequence[FirstStage], equations: int, workers: Workers) -> Su
         shares = band_shares(resid)
         pvalues[system.sample.equations[live]] = _rise(shares, system.nobs)
         regressors = system.pool.values[: -len(system.equations)]
-        levels = shares * system.nobs / bands_of(system.nobs).members.sum(axis=0)
+        levels = shares * system.nobs / bands_of(system.nobs).sizes
         columns = [system.equations[j].columns for j in live]
         tasks = list(zip(columns, resid, levels, strict=True))
         chunks = split(tasks, [20 * system.nobs * len(each) for each in columns])
