@@ -7,13 +7,16 @@ nav:
   - Quick start: index.md
   - Data and formulas: formulas.md
   - Reading the results: results.md
-  - Ready-made systems: systems.md
+  - Storing results: storing.md
+  - Vector autoregressions: var.md
+  - Local projections: projections.md
+  - Alpha tests and graphical models: systems.md
   - Files and shipped data: files.md
   - Command line: cli.md
   - The method: method.md
   - Error rates and replication: error-rates.md
   - Speed and clusters: speed.md
-  - Coming from hdm, desla or statsmodels: coming-from.md
+  - Coming from hdm, desla, lpirfs or statsmodels: coming-from.md
   - API: api.md
   - Architecture: architecture.md
 validation:

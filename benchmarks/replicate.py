@@ -70,7 +70,12 @@ def estimation(rng: np.random.Generator, rho: float | None, size: int, **setting
     fit = partial(norms, sim, seed=int(rng.integers(2**32)), **settings)
     best = best_block_size(rho, size)
     joint = {b: fit(block_size=b) for b in ([best] if rho is None else BLOCK_SIZES)}
-    single = fit(block_size=best, penalty=sre.Penalty(scope="equation", alpha=0.1 / np.log(100)))
+    alpha = 0.1 / np.log(100)
+    if rho is None:
+        single = fit(block_size=best, penalty=sre.Penalty(scope="equation", alpha=alpha))
+    else:  # The comparator of the authors' script for Table 3 allows for no dependence.
+        penalty = sre.Penalty("canonical", scope="equation", alpha=alpha)
+        single = fit(block_size=best, penalty=penalty, maxlags=0)
     ratios = np.median(joint[best], axis=1) / np.median(single, axis=1)
     return [*ratios, *(each[0].mean() for each in joint.values())]
 
@@ -78,9 +83,9 @@ def estimation(rng: np.random.Generator, rho: float | None, size: int, **setting
 def testing(rng: np.random.Generator, rho: float, size: int, **settings: int) -> list:
     """The three rejection rates for each range of effects, all on one sample."""
     sim = sre.simulate.inference(100, size, size, rho=rho, seed=rng)
-    share, rates = rng.uniform(), []
+    share, rates = rng.uniform(size=size), []  # An effect for each equation, as in the scripts.
     for top in TOPS:
-        data = {**sim.data, "y": sim.data["y"] + share * top * sim.data["d"]}
+        data = {**sim.data, "y": sim.data["y"] + sim.data["d"] * share * top}
         res = sre.SystemOfEquations(sim.formula, data).fit(
             "lad-iv",
             targets="own(d)",
