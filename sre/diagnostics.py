@@ -33,7 +33,8 @@ def about_the_data(lasso: Selection) -> Iterator[Finding]:
     if short.any():
         yield (
             f"These equations have too few rows and are NaN: {listing(design.equations[short])}. "
-            f"Each needs {FEWEST_ROWS}, and more than its unpenalised coefficients.",
+            f"Each needs {FEWEST_ROWS}, and more than its unpenalised coefficients, or than all "
+            "its coefficients for exact instruments.",
             IdentificationWarning,
         )
     rough = ~short & (rows < min(FEW_ROWS, len(design.dates)))
@@ -62,10 +63,8 @@ def about_the_data(lasso: Selection) -> Iterator[Finding]:
             "for a penalty too small for so many regressors.",
             IdentificationWarning,
         )
-    walks = [
-        *design.equations[wanders(design.endog)],
-        *np.array(design.pool_names)[wanders(design.pool)],
-    ]
+    endog, pool = _less_trends(design)
+    walks = [*design.equations[wanders(endog)], *np.array(design.pool_names)[wanders(pool)]]
     if walks:
         yield (
             f"These series look like random walks or trends: {listing(dict.fromkeys(walks))}. The "
@@ -114,8 +113,8 @@ def about_the_inference(targets: Targets, lasso: Selection) -> Iterator[Finding]
         names = [design.pool_names[column] for column in np.unique(columns)] or [INTERCEPT]
         yield (
             f"One or two blocks of dates hold most of the variation in {listing(names)}. Their "
-            "tests assume that the errors on those dates are like the rest, and they can widen all "
-            "joint intervals. Look for outliers, or leave these regressors out of the targets.",
+            "tests assume that the errors on those dates are like the rest. Look for "
+            "outliers, or leave these regressors out of the targets.",
             InferenceWarning,
         )
     if found.degenerate.any():
@@ -190,6 +189,24 @@ def _persistence(targets: Targets) -> Iterator[Finding]:
 
 def _regressors(design: Design, chosen: Mask) -> str:
     return listing(groups.slot_names(design)[chosen.any(axis=0)])
+
+
+def _less_trends(design: Design) -> tuple[Floats, Floats]:
+    """The responses and the pool, about a linear trend if the model holds one."""
+    steps = np.sort(np.diff(design.pool[:200], axis=0), axis=0)
+    low, high = steps[len(steps) // 10], steps[-1 - len(steps) // 10]
+    trends = (high - low <= 1e-9 * np.abs(high)) & (high != 0)
+    if not trends.any():
+        return design.endog, design.pool
+    series, time = np.hstack([design.endog, design.pool]), design.pool[:, [trends.argmax()]]
+    known = ~np.isnan(series + time)
+    time, centred = (
+        np.where(known, each - np.where(known, each, 0).sum(0) / np.maximum(known.sum(0), 1), 0)
+        for each in (time, series)
+    )
+    left = centred - time * (time * centred).sum(axis=0) / np.maximum((time**2).sum(axis=0), 1e-300)
+    left = np.where(known, left, np.nan)
+    return left[:, : len(design.equations)], left[:, len(design.equations) :] * ~trends
 
 
 def wanders(data: Floats) -> Mask:

@@ -18,7 +18,7 @@ from sre.core.runtime.workers import Progress, Workers
 from sre.core.selection.identities import free_identities
 from sre.core.selection.longrun import Kernel
 from sre.core.selection.penalty import Penalty, Rule
-from sre.core.selection.samples import restrict, samples_of
+from sre.core.selection.samples import restrict, rows_needed, samples_of
 from sre.core.selection.stage import best_block_size, first_stage
 from sre.core.selection.standardize import Problem, standardize
 from sre.core.settings import (
@@ -274,13 +274,19 @@ class SystemOfEquations(Versioned):
         design = self._design
         free = self._free[:, 1:] | (settings.penalty == 0)
         problem = Problem(design.endog, design.pool, design.columns, design.intercept, free)
-        forced = (free & (design.columns >= 0)).sum(axis=1) + design.intercept
+        forced = rows_needed(problem, settings) - 1
         if forced.max() >= len(design.dates):
+            exact = settings.instruments == "exact"
             raise DataError(
                 f"The equation {design.equations[forced.argmax()]!r} has {forced.max()} "
-                f"unpenalised coefficients and only {len(design.dates)} rows. Penalise more."
+                f"{'' if exact else 'unpenalised '}coefficients and only {len(design.dates)} rows. "
+                + (
+                    "Exact instruments need more: use instruments='auto'."
+                    if exact
+                    else "Penalise more."
+                )
             )
-        samples = samples_of(problem)
+        samples = samples_of(problem, settings)
         if not samples:
             raise DataError(
                 f"No equation has enough rows: each needs {FEWEST_ROWS}, and more than its "

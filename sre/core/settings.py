@@ -24,6 +24,8 @@ Seed = int | np.random.Generator | None
 FEWEST_ROWS, FEW_ROWS = 12, 30
 FEWEST_BLOCKS, FEW_BLOCKS = 4, 10
 FEWEST_DRAWS = 19
+# With this many rows for each regressor, exact instruments at most double an estimate's variance.
+PLENTIFUL = 2
 # This many draws pin a penalty down to about half a percent, far within its margin c.
 PENALTY_DRAWS = 1000
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,7 @@ def _freedom(sums: Floats, scales: Floats, freedom: Indices) -> int:
 def t_test(targets: Targets, weights: Any, value: Any, alpha: float) -> pd.DataFrame:
     """See `SystemResults.t_test`."""
     alpha, design = check_alpha(alpha), targets.design
-    if isinstance(weights, str):
+    if isinstance(weights, str) and weights.strip():
         if np.any(np.asarray(value) != 0) and "=" in weights:
             raise ValueError("Give the null value in the string or as value=, not in both.")
         named, constants = _parse(targets, weights)
@@ -159,7 +160,7 @@ def _by_slot(targets: Targets, named: Mapping[Hashable, Any]) -> tuple[Floats, b
         )
     everywhere = np.ones(len(table), bool)
     for name, weight in named.items():
-        if not np.isfinite(weight):
+        if not (isinstance(weight, Real) and np.isfinite(weight)):
             raise ValueError(f"The weight of {name!r} must be a finite number, not {weight!r}.")
         chosen = groups.resolve(design, [name])
         table[chosen] += weight
@@ -197,6 +198,12 @@ def _parse(targets: Targets, text: str) -> tuple[list[dict[Hashable, float]], Fl
         {names[name]: weight for name, weight in zip(ordered, row, strict=True) if weight}
         for row in constraint.coefs
     ]
+    for name in {name for row in rows for name in row}:
+        if groups.resolve(targets.design, [name]).sum(axis=1).max() > 1:
+            raise FormulaError(
+                f"{name!r} stands for several coefficients. To test that all are zero use "
+                f"joint_test({name!r}); for their sum, t_test({{{name!r}: 1}})."
+            )
     return rows, constraint.constants[:, 0]
 
 
@@ -210,6 +217,8 @@ def _describe(named: Mapping[Hashable, Any]) -> str:
 
 def _nulls(value: Any, index: pd.Index) -> Floats:
     if isinstance(value, Mapping | pd.Series):
+        if isinstance(value, Mapping) and (unknown := set(value) - set(index)):
+            raise DataError(f"value names {listing(unknown)}, but the rows are {listing(index)}.")
         value = pd.Series(value).reindex(index)
     given = np.asarray(value, float)
     if given.shape not in ((), (len(index),)) or not np.isfinite(given).all():

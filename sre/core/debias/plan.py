@@ -26,12 +26,10 @@ from sre.core.selection.penalty import stream_of
 from sre.core.selection.pool import Pool
 from sre.core.selection.stage import FirstStage
 from sre.core.selection.standardize import System
-from sre.core.settings import Settings
-from sre.exceptions import DataError
+from sre.core.settings import PLENTIFUL, Settings
 
-# With this many rows for each regressor, exact instruments at most double an estimate's variance.
-PLENTIFUL = 2.0
-# Down to this many they cost little more, and serve if the first stage is plainly not sparse.
+# Down to this many rows for each regressor, exact instruments cost little more than when rows are
+# plentiful, and serve if the first stage is plainly not sparse.
 _AFFORDABLE, _DENSE = 1.75, 3.0
 # Dummies stay in every nodewise regression if there are this many rows for each.
 _ROWS_PER_DUMMY = 3
@@ -145,11 +143,6 @@ def _takes_exact_instruments(stage: FirstStage, settings: Settings) -> bool:
     """The choice reads the regressors and the first stage, never the targets."""
     system = stage.system
     width = max(len(equation.columns) for equation in system.equations)
-    if settings.instruments == "exact" and width + 2 > system.nobs:
-        raise DataError(
-            f"Exact instruments need more rows than coefficients, but an equation has {width + 1} "
-            f"coefficients and {system.nobs} rows. Leave instruments at 'auto'."
-        )
     if settings.instruments != "auto" or not settings.spectral:
         return settings.instruments == "exact"
     if system.nobs >= PLENTIFUL * width or all(each.free.all() for each in system.equations):

@@ -23,6 +23,8 @@ from sre.core.runtime.compiler import vectorized
 
 # A date that the fit passes through keeps this much of its error, for the arithmetic's sake.
 _LEAST_LEFT = 0.02
+# Block sums show no correlations if one block has this much of an instrument, or so few have any.
+_DOMINANT, _FEWEST_BLOCKS = 0.25, 12
 # Degrees of freedom are matched at this t², about where joint tests over thousands decide.
 _MATCHED_AT = 20.0
 _FREEDOMS = np.geomspace(0.5, 1e6, 500)
@@ -85,9 +87,25 @@ def calibrate_spectral(
     variances = np.where(drifts, np.maximum(average, slow[:, :count].mean(axis=1)), variances)
     freedom = np.where(drifts, np.minimum(freedom, count), freedom)
 
+    blocks, filled = len(edges) - 1, np.count_nonzero(np.diff(edges))
+    few = (concentration > max(_DOMINANT, 4 / blocks)) | (filled < min(_FEWEST_BLOCKS, blocks / 2))
+    if few.any():
+        sums[few] = _rotated_sums(estimates.instruments[few], estimates.resid, blocks)
+
     errors = np.sqrt(variances) / (nobs * np.abs(estimates.slopes))
     whole_numbers = np.fmax(freedom + 1e-6, 1).astype(np.int64)
     return Spectral(errors, whole_numbers, whole, sums, concentration.astype(np.float32))
+
+
+def _rotated_sums(instruments: Floats, resid: Floats, count: int) -> Floats:
+    """Stand-ins for block sums: whole scores, with the residuals rotated in time ``count`` ways.
+
+    A dummy's own date is fitted exactly, so its block sums hold nothing of its error.
+    """
+    shifts = 1 + np.arange(count) * (len(resid) - 1) // count
+    sums = instruments @ resid[(np.arange(len(resid)) + shifts[:, None]) % len(resid)].T
+    sums -= sums.mean(axis=1, keepdims=True)
+    return sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
 
 
 def _tail_freedom(resid: Floats, spikiness: Floats, median: bool) -> Floats:
@@ -183,12 +201,9 @@ def _moments(
         for i in range(len(block)):
             block[i] -= total / filled if edges[i + 1] > edges[i] else 0.0
             length += block[i] * block[i]
-        # A score that lies within one block sums to nothing; it gets a direction of its own.
-        scale = 1 / np.sqrt(length) if length > 1e-24 * vv * ee else 0.0
+        scale = 1 / np.sqrt(length) if length > 0 else 0.0
         for i in range(len(block)):
             sums[g, i] = block[i] * scale
-        if scale == 0:
-            sums[g, g % len(block)], sums[g, (g + 1) % len(block)] = 0.5**0.5, -(0.5**0.5)
         out[0, g], out[1, g] = vv * ee, own
         out[2, g], out[3, g] = shares / vv**2, fourth / vv**2
     return scores, sums, out

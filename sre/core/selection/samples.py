@@ -2,17 +2,30 @@
 
 import numpy as np
 
+from sre.core.arrays import Indices
 from sre.core.selection.standardize import Problem, Sample
-from sre.core.settings import FEWEST_ROWS
+from sre.core.settings import FEWEST_ROWS, PLENTIFUL, Settings
 
 
-def samples_of(problem: Problem) -> list[Sample]:
-    """The samples, by where the responses are not NaN. Equations with too few rows are in none."""
+def rows_needed(problem: Problem, settings: Settings) -> Indices:
+    """For each equation, one more than the coefficients that it must fit."""
+    fitted = (problem.columns >= 0) & (problem.free | (settings.instruments == "exact"))
+    return fitted.sum(axis=1) + problem.intercept + 1
+
+
+def samples_of(problem: Problem, settings: Settings) -> list[Sample]:
+    """The samples, by where the responses are not NaN. Equations with too few rows are in none.
+
+    A sample has one kind of instruments, so equations whose rows are plentiful stand apart.
+    """
     used = ~np.isnan(problem.endog.T)
-    forced = (problem.free & (problem.columns >= 0)).sum(axis=1) + problem.intercept
-    members: dict[bytes, list[int]] = {}
-    for j in np.flatnonzero(used.sum(axis=1) >= np.maximum(forced + 1, FEWEST_ROWS)).tolist():
-        members.setdefault(used[j].tobytes(), []).append(j)
+    rows = used.sum(axis=1)
+    plentiful = settings.spectral & (rows >= PLENTIFUL * (problem.columns >= 0).sum(axis=1))
+    members: dict[tuple[bytes, bool], list[int]] = {}
+    for j in np.flatnonzero(
+        rows >= np.maximum(rows_needed(problem, settings), FEWEST_ROWS)
+    ).tolist():
+        members.setdefault((used[j].tobytes(), plentiful[j]), []).append(j)
     return [
         Sample(np.array(numbers), np.flatnonzero(used[numbers[0]]), used.shape[1])
         for numbers in members.values()

@@ -109,7 +109,7 @@ def best_block_size(problem: Problem, settings: Settings, workers: Workers) -> i
     endog, exog = problem.endog, problem.exog
     cut = len(endog) - int(_HELD_OUT * len(endog))
     early = problem._replace(endog=endog[:cut], exog=exog[:cut])
-    systems = [standardize(restrict(early, each), each) for each in samples_of(early)]
+    systems = [standardize(restrict(early, each), each) for each in samples_of(early, settings)]
     errors = np.zeros(len(settings.block_sizes))
     for i, size in enumerate(settings.block_sizes if systems else ()):
         for stage in first_stage(systems, replace(settings, block_sizes=(size,)), workers):
