@@ -2,9 +2,10 @@
 
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 INVISIBLE = "\x00\x1a\u200b\ufeff"
+NONE: Mapping[int, frozenset[str]] = MappingProxyType({})
 Places = NDArray[np.intp]
 
 
@@ -117,14 +119,13 @@ class Sheet(ABC):
         self,
         places: Places,
         texts: Collection[int],
-        numbers: Collection[int] = (),
-        markers: Collection[str] = (),
+        numbers: Mapping[int, frozenset[str]] = NONE,
         decimal: str = ".",
     ) -> dict[int, Any]:
         """Return the columns ``texts`` and ``numbers`` of some rows.
 
-        ``numbers`` may come as arrays, if they hold only plain numbers and ``markers`` of missing
-        values. All others come as `Cells`.
+        ``numbers`` maps columns to their markers of missing values. They may come as arrays, if
+        they hold only these and plain numbers. All others come as `Cells`.
         """
 
     def timestamps(self, column: int) -> Any:

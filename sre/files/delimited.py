@@ -3,20 +3,21 @@
 import io
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError
-from sre.files.cells import Cells, Places, Row, Sheet
+from sre.files.cells import NONE, Cells, Places, Row, Sheet
 from sre.files.request import Request
 from sre.files.separators import separate
 from sre.files.spellings import are_iso, looks_like_date, shape
 
 _QUOTED = r'"(?:[^"]++|"")*+"'
 _MAX_COLUMNS = 500_000
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _CELLS_AT_ONCE = 500_000
 # Before pandas 3.1, the usual converter can miss the last digit.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -39,8 +40,7 @@ class TextSheet(Sheet):
         content, sep = self._content, self._sep.encode()
         # All that shapes the table is its separators, quotes and line ends.
         frame = content.translate(None, bytes(set(range(256)) - set(sep + b'"\n')))
-        if b'"' in frame:
-            frame = re.sub(rb'"[^"\n]*"', b"", frame.replace(b'""', b""))
+        frame = _unquoted(frame) if b'"' in frame else frame
         count = frame.count(b"\n")
         request.check_cells(count, len(frame) / count)
         ends, breaks = _find(content, b"\n") + 1, _find(frame, b"\n")
@@ -98,16 +98,20 @@ class TextSheet(Sheet):
         self,
         places: Places,
         texts: Collection[int],
-        numbers: Collection[int] = (),
-        markers: Collection[str] = (),
+        numbers: Mapping[int, frozenset[str]] = NONE,
         decimal: str = ".",
     ) -> dict[int, Any]:
         if not (texts or numbers):
             return {}
-        some = places[np.linspace(len(places) // 10, len(places) - 1, 7).astype(int)]
+        count = np.clip(1000 // self.widths[places[-1]], 5, 50)
+        some = places[np.linspace(len(places) // 20, len(places) - 1, count).astype(int)]
         rows = [self._split(self._content[self._starts[k] : self._ends[k]]) for k in some]
         types = {j: _type_for(["".join(row[j : j + 1]) for row in rows]) for j in texts}
-        options = {"na_values": list(markers), "na_filter": bool(numbers), "decimal": decimal}
+        absent = {f"c{column}": list(each) for column, each in numbers.items()}
+        # pandas is slow to take a list for each of many columns.
+        alike = len(set(numbers.values())) == 1
+        na_values = next(iter(absent.values())) if alike else absent
+        options = {"na_values": na_values, "na_filter": bool(numbers), "decimal": decimal}
         columns: dict[int, Any] = {}
         for column, pieces in self._pieces(places, types, numbers, options).items():
             if column in types:
@@ -193,9 +197,10 @@ class TextSheet(Sheet):
 
 
 def _type_for(cells: list[str]) -> str:
-    """Return a type of fixed width that holds most cells of a column, given a few of them."""
-    longest = sorted(len(cell.encode()) for cell in cells)[-2]
-    return f"S{min(longest + 12, 64) // 8 * 8}"
+    """Return a type of fixed width that holds nearly all cells of a column, given some of them."""
+    lengths = sorted(len(cell.encode()) for cell in cells)
+    shortest, longest = lengths[1], lengths[-2]
+    return f"S{min(longest + (longest - shortest) // 2 + 12, 96) // 8 * 8}"
 
 
 def _cut(cells: Any) -> Places:
@@ -204,14 +209,27 @@ def _cut(cells: Any) -> Places:
 
 
 def _number(cells: Any) -> tuple[Places, Places]:
-    """Number the distinct cells, eight bytes at a time, and say where each is first met."""
-    words, cut = cells.view(np.uint64).reshape(len(cells), -1).T.copy(), _cut(cells)
-    words[0, cut] = ~cut.astype(np.uint64)  # unique, and no valid UTF-8
-    codes = pd.factorize(words[0], size_hint=1024)[0]
-    for word in filter(np.any, words[1:]):
-        more, distinct = pd.factorize(word, size_hint=1024)
-        codes = pd.factorize(codes * len(distinct) + more, size_hint=1024)[0]
-    return codes, Cells(codes, []).first_rows()
+    """Number the distinct cells by a hash of their bytes, and say where each is first met."""
+    words, cut = cells.view(np.uint64).reshape(len(cells), -1), _cut(cells)
+    keys = np.zeros(len(cells), dtype=np.uint64)
+    for word in words.T:
+        keys = (keys ^ (keys >> np.uint64(29)) ^ word) * _MIXER
+    keys[cut] = ~cut.astype(np.uint64)
+    codes = pd.factorize(keys, size_hint=1024)[0]
+    first = Cells(codes, []).first_rows()
+    if np.array_equal(words.take(first[codes], axis=0), words) and np.isin(cut, first).all():
+        return codes, first
+    return np.arange(len(cells)), np.arange(len(cells))  # two cells share a hash: merge none
+
+
+def _unquoted(frame: bytes) -> bytes:
+    """Drop each pair of quotes within a line, and the separators between them."""
+    data = np.frombuffer(frame, dtype=np.uint8)
+    quotes = data == ord('"')
+    inside = np.logical_xor.accumulate(quotes)
+    if inside[data == ord("\n")].any():
+        return re.sub(rb'"[^"\n]*"', b"", frame.replace(b'""', b""))
+    return data[~(inside | quotes)].tobytes()
 
 
 def _find(content: bytes, byte: bytes) -> Places:

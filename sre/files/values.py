@@ -59,16 +59,9 @@ def read_columns(
     usual = "." if sheet.separator in (",", " ") else None
     numeric = (sample[j] for j in free if all(map(_could_be_number, sample[j])))
     mark = request.decimal or _evident_mark(cell for cells in numeric for cell in cells)
-    plain, absent, guess = set(), {"", "NA", *markers.of(None)}, mark or usual
-    if guess and guess != sheet.separator:
-        for column in free:
-            other = set(filterfalse(_PLAIN_WITH[guess].fullmatch, sample[column])) - absent
-            if all(map(NO_NUMBER.fullmatch, other)):
-                plain.add(column)
-                absent |= other
-    columns = sheet.read(
-        places, names.keys() - plain, plain, absent, guess if guess and plain else "."
-    )
+    guess = mark or usual or ""
+    plain = {} if guess in ("", sheet.separator) else _plain_columns(sample, free, markers, guess)
+    columns = sheet.read(places, names.keys() - plain.keys(), plain, guess if plain else ".")
     columns |= sheet.read(places, _mistaken_codes(sheet, places, columns, sample))
 
     written = {names[j]: each for j, each in columns.items() if isinstance(each, Cells)}
@@ -93,6 +86,19 @@ def as_text(cells: Cells, absent: Collection[str]) -> Any:
     """Return an array of text, which is NaN where a cell is among ``absent``."""
     distinct = pd.Series([np.nan if cell in absent else str(cell) for cell in cells.distinct])
     return distinct.array.take(cells.codes)
+
+
+def _plain_columns(
+    sample: Mapping[int, Any], names: Mapping[int, Hashable], markers: Markers, mark: str
+) -> dict[int, frozenset[str]]:
+    """Find the columns that seem to hold plain numbers, each with its markers of missing ones."""
+    plain, seen = [], {"NA", "nan", "NULL", *NO_TEXT}
+    for column, name in names.items():
+        other = set(filterfalse(_PLAIN_WITH[mark].fullmatch, sample[column])) - markers.of(name)
+        if all(map(NO_NUMBER.fullmatch, other)):
+            plain.append(column)
+            seen |= other
+    return {column: frozenset(seen | markers.of(names[column])) for column in plain}
 
 
 def _could_be_number(cell: str) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError, listing, suggestion
-from sre.files.cells import INVISIBLE, Cells, Places, Row, Sheet, StoredNumber, tidy
+from sre.files.cells import INVISIBLE, NONE, Cells, Places, Row, Sheet, StoredNumber, tidy
 from sre.files.packing import ZIP
 from sre.files.request import Request
 
@@ -56,8 +56,7 @@ class WorkbookSheet(Sheet):
         self,
         places: Places,
         texts: Collection[int],
-        numbers: Collection[int] = (),
-        markers: Collection[str] = (),
+        numbers: Mapping[int, frozenset[str]] = NONE,
         decimal: str = ".",
     ) -> dict[int, Any]:
         rows = [self._rows[place] for place in places]

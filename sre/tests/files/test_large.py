@@ -81,6 +81,13 @@ def test_a_timestamp_in_every_row(read):
         read(content.replace("01 00:07:00", "32 00:07:00"))
 
 
+def test_cells_that_share_a_hash_stay_apart(read, monkeypatch):
+    content = with_row("{},100000,1.5,a")
+    expected = read(content)
+    monkeypatch.setattr("sre.files.delimited._MIXER", np.uint64(0))
+    pd.testing.assert_frame_equal(read(content), expected)
+
+
 def test_a_short_row_and_a_second_table_deep_in_a_file(read):
     with pytest.warns(SREWarning, match="line 4323"):
         read(with_row("{},100000"))
