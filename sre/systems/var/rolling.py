@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from sre.exceptions import (
 )
 from sre.formula import Design
 from sre.formula.calendar import show_date
+from sre.memory import check_memory
 from sre.model import SystemOfEquations, model_of
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
@@ -38,6 +40,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANELS = 12
+_TITLES = {
+    "total": "Total connectedness",
+    "to": "Connectedness to others",
+    "from": "Connectedness from others",
+    "net": "Net connectedness",
+    "pairwise": "Net pairwise connectedness",
+}
+_FAILURES = (
+    "over half of the rows are incomplete, OLS has too few for its coefficients, or a series "
+    "that the others need is fitted perfectly"
+)
 _RUNTIME = {"n_jobs": None, "progress": "auto", "client": None}
 
 
@@ -55,29 +68,38 @@ class RollingConnectedness(Storable):
     window: int
     horizon: int
     lags: int
-    _to: pd.DataFrame
-    _from: pd.DataFrame
+    _percent: Floats
+    _names: pd.Index
     _radius: pd.Series
 
     @property
     def total(self) -> pd.Series:
         """The connectedness of the whole system."""
-        return self._from.mean(axis=1).rename("total")
+        return self.from_.mean(axis=1).rename("total")
 
     @property
     def to(self) -> pd.DataFrame:
         """What each series gives to the others, dates x series."""
-        return self._to.copy()
+        return self._frame(to_others(self._percent))
 
     @property
     def from_(self) -> pd.DataFrame:
         """What each series receives from the others, dates x series."""
-        return self._from.copy()
+        return self._frame(from_others(self._percent))
 
     @property
     def net(self) -> pd.DataFrame:
         """``to`` less ``from_``."""
-        return self._to - self._from
+        return self.to - self.from_
+
+    @property
+    def pairwise(self) -> pd.DataFrame:
+        """Net pairwise measures: the column (a, b) is what a gives b, less what it receives."""
+        size = len(self._names)
+        givers, takers = np.nonzero(~np.eye(size, dtype=bool))
+        pairs = pd.MultiIndex([self._names] * 2, [givers, takers], names=["from", "to"])
+        values = self._percent[:, takers, givers] - self._percent[:, givers, takers]
+        return pd.DataFrame(values, self._radius.index.copy(), pairs)
 
     @property
     def spectral_radius(self) -> pd.Series:
@@ -89,32 +111,41 @@ class RollingConnectedness(Storable):
 
         Parameters
         ----------
-        measure : {"total", "to", "from", "net"}
+        measure : {"total", "to", "from", "net", "pairwise"}
         series : label or list, optional
-            By default all, or the first twelve.
+            The series, or those whose pairs are drawn. By default all, up to twelve panels.
         ax : Axes or sequence of Axes, optional
             Where to draw: one for each panel.
         """
         from sre.report.paths import plot_histories
 
-        tables = {"total": self.total.to_frame(""), "to": self._to, "from": self._from}
-        tables["net"] = self.net
-        check_choice("measure", measure, tables)
-        if measure == "total" and series is not None:
-            raise ValueError("The total is that of all series. Name a measure, as in plot('net').")
-        table = tables[measure]
-        names = {"to": "Connectedness to others", "from": "Connectedness from others"}
-        title = names.get(measure, f"{measure.capitalize()} connectedness")
-        title += f", in windows of {self.window:,} dates"
+        check_choice("measure", measure, _TITLES)
+        chosen = positions(self._names, series)
+        if measure == "total":
+            if series is not None:
+                raise ValueError("The total is that of all series. Name a measure, such as 'net'.")
+            table = self.total.to_frame("")
+        elif measure == "pairwise":
+            if len(chosen) < 2:
+                raise ValueError("A pair takes two series: write plot('pairwise', [a, b]).")
+            pairs = [(self._names[a], self._names[b], a, b) for a, b in combinations(chosen, 2)]
+            nets = {
+                f"{x} → {y}": self._percent[:, b, a] - self._percent[:, a, b]
+                for x, y, a, b in pairs
+            }
+            table = pd.DataFrame(nets, self._radius.index)
+        else:
+            table = {"to": self.to, "from": self.from_, "net": self.net}[measure].iloc[:, chosen]
+        title = f"{_TITLES[measure]}, in windows of {self.window:,} dates"
         if series is None and table.shape[1] > _PANELS:
-            title += f": the first {_PANELS} of {table.shape[1]:,} series"
-        chosen = positions(table.columns, series)[: _PANELS if series is None else None]
-        return plot_histories(table.iloc[:, chosen], title, "Percent", ax)
+            title += f": the first {_PANELS} of {table.shape[1]:,}"
+            table = table.iloc[:, :_PANELS]
+        return plot_histories(table, title, "Percent", ax)
 
     def summary(self, max_rows: int | None = 30) -> Summary:
         """The range of the total, and each series' mean measures."""
         total, net = self.total, self.net
-        means = {"to": self._to.mean(), "from": self._from.mean(), "net": net.mean()}
+        means = {"to": self.to.mean(), "from": self.from_.mean(), "net": net.mean()}
         table = pd.DataFrame(means | {"net > 0": 100 * (net > 0).sum() / net.count()})
         table = table.sort_values("net", ascending=False, kind="stable").rename_axis("series")
         shown = check_max_rows(max_rows, len(table))
@@ -138,8 +169,11 @@ class RollingConnectedness(Storable):
         return Summary("Rolling Connectedness", header, tables, [note])
 
     def __repr__(self) -> str:
-        size = f"{self._to.shape[1]} series, {len(self._to):,} windows of {self.window:,} dates"
+        size = f"{len(self._names)} series, {len(self._radius):,} windows of {self.window:,} dates"
         return f"<{type(self).__name__}: {size}, horizon {self.horizon}>"
+
+    def _frame(self, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values, self._radius.index.copy(), self._names.copy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,17 +225,18 @@ def roll(
     rows = dates.get_indexer(design.dates)
     edges = [np.searchsorted(rows, [end - window + lags, end]) for end in ends]
     size, width = design.columns.shape
+    check_memory(24 * len(ends) * size**2, "Use a longer step.")
     cost = 1e6 + 30.0 * window * width * min(window, width)
     with workers_for(**runtime) as workers:
         chunks = split(edges, [cost] * len(edges))
         parts = workers.map(_measure, chunks, windows, window - lags, horizon, label="windows")
-    values, last = np.concatenate(parts), dates[ends - 1]
-    failed, unstable = np.isnan(values[:, -1]), values[:, -1] >= 1
+    percent, radius = (np.concatenate(each) for each in zip(*parts, strict=True))
+    failed, unstable, last = np.isnan(radius), radius >= 1, dates[ends - 1]
     if failed.all():
         raise DataError(f"No window can be fitted: {_FAILURES}. Use a longer window.")
     if failed.any():
         warn(f"{_some(failed, last)} are NaN: {_FAILURES}.", MissingDataWarning)
-    lost = np.isnan(values[:, :size]) & ~failed[:, None]
+    lost = np.isnan(np.diagonal(percent, 0, 1, 2)) & ~failed[:, None]
     if lost.any():
         warn(
             f"{_some(lost.any(axis=1), last)} leave out {listing(design.equations[lost.any(0)])}, "
@@ -214,21 +249,17 @@ def roll(
             "spectral_radius has each window's largest root; a longer window may help.",
             PersistenceWarning,
         )
-    to, from_ = (pd.DataFrame(x, last, design.equations) for x in np.split(values[:, :-1], 2, 1))
-    radius = pd.Series(values[:, -1], last, name="spectral_radius")
-    return RollingConnectedness(window, horizon, lags, to, from_, radius)
+    roots = pd.Series(radius, last, name="spectral_radius")
+    return RollingConnectedness(window, horizon, lags, percent, design.equations, roots)
 
 
-_FAILURES = (
-    "over half of the rows are incomplete, OLS has too few for its coefficients, or a series "
-    "that the others need is fitted perfectly"
-)
-
-
-def _measure(edges: Sequence[Indices], windows: Windows, full: int, horizon: int) -> Floats:
-    """A row for each window: each series' ``to``, each one's ``from``, and the largest root."""
-    values = np.full((len(edges), 2 * len(windows.design.equations) + 1), np.nan)
-    for row, (start, stop) in zip(values, edges, strict=True):
+def _measure(
+    edges: Sequence[Indices], windows: Windows, full: int, horizon: int
+) -> tuple[Floats, Floats]:
+    """Each window's table and largest root."""
+    size = len(windows.design.equations)
+    percent, radius = np.full((len(edges), size, size), np.nan), np.full(len(edges), np.nan)
+    for k, (start, stop) in enumerate(edges):
         if stop - start < max(full / 2, FEWEST_ROWS):
             continue
         try:
@@ -236,10 +267,9 @@ def _measure(edges: Sequence[Indices], windows: Windows, full: int, horizon: int
         except DataError:
             continue
         if not found.lacking.any():
-            percent = found.spread(100 * found.process.variance_shares(horizon), 0, 1)
-            row[:-1] = np.append(to_others(percent), from_others(percent))
-            row[-1] = found.process.spectral_radius
-    return values
+            percent[k] = found.spread(100 * found.process.variance_shares(horizon), 0, 1)
+            radius[k] = found.process.spectral_radius
+    return percent, radius
 
 
 def _some(which: Any, dates: pd.Index) -> str:

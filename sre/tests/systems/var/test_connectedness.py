@@ -66,6 +66,7 @@ def test_each_window_is_a_fit_of_its_own(dynamics):
     alone = sre.VAR(Y[50:170], 2, x, **terms).fit_lasso(**options).connectedness(5)
     for measure in ("total", "to", "from_", "net"):
         assert_allclose(getattr(rolling, measure).iloc[1], getattr(alone, measure))
+    assert rolling.pairwise["s0", "s1"].iloc[1] == pytest.approx(alone.pairwise.loc["s1", "s0"])
     assert "Windows" in str(rolling.summary())
 
 

@@ -94,3 +94,5 @@ def test_connectedness_is_drawn_with_its_numbers(res):
     rolling = sre.VAR(Y).rolling_connectedness(100, step=20)
     assert_allclose(rolling.plot().axes[0].lines[0].get_ydata(), rolling.total)
     assert_allclose(rolling.plot("net", "s3").axes[0].lines[0].get_ydata(), rolling.net["s3"])
+    (panel,) = rolling.plot("pairwise", ["s3", "s2"]).axes
+    assert_allclose(panel.lines[0].get_ydata(), rolling.pairwise["s3", "s2"])
