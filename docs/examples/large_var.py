@@ -6,7 +6,7 @@ The data are the Current Employment Statistics of the US Bureau of Labor Statist
 import sre
 
 growth = sre.datasets.load_employment().iloc[:, :30]
-res = sre.VAR(growth, lags=2, unpenalized="own").fit()
+res = sre.VAR(growth, lags=2).fit()
 
 builders = ["Buildings", "Civil engineering", "Specialty trades"]
 test = res.granger(cause="Wood products", effect=builders)
@@ -17,4 +17,5 @@ print(res.connectedness(horizon=10).summary(max_rows=10))
 forecast = res.forecast(6)
 print(forecast[builders])
 res.plot_forecast(12, builders).savefig("forecasts.png")
-res.irf(12, "generalized", shocks="Wood products").plot().savefig("responses.png")
+irf = res.irf(12, "generalized", shocks="Wood products")
+irf.plot(effect=builders, bands=True, draws=300).savefig("responses.png")

@@ -17,7 +17,7 @@ for t in range(1, len(y)):
     y[t] += 0.6 * y[t - 1]
 surprise = pd.Series(shocks[:, 0] + 0.5 * rng.standard_normal(400), name="policy")
 
-structural = sre.VAR(pd.DataFrame(y, columns=names)).fit_lasso().identify(surprise)
+structural = sre.VAR(pd.DataFrame(y, columns=names)).fit_lasso().identify(surprise, unit="rate")
 print(structural.summary(max_rows=5))
 
 row = structural.rows.loc["policy"]

@@ -24,7 +24,7 @@ from sre.systems.lookalikes import refuse_correlations, refuse_transposed
 from sre.systems.var import lag_order
 from sre.systems.var.deterministic import Deterministic, Trend, deterministic
 from sre.systems.var.estimation import Estimator, estimate, own_lags
-from sre.systems.var.reduced_form import FittedVAR, regressors_of
+from sre.systems.var.reduced_form import FittedVAR, regressors_of, warn_of_identities
 from sre.systems.var.rolling import RollingConnectedness, Windows, roll
 from sre.systems.var.var_results import VARLassoResults, VARResults
 
@@ -153,6 +153,7 @@ class VAR(Versioned):
         """
         estimator = _estimator(dynamics, options)
         model, _ = self._settled(options)
+        warn_of_identities(model._longest, model._orders[0])
         windows = Windows(model._longest, model._free, model._orders[0], estimator, options)
         return roll(windows, self._blocks["y"].index, window, horizon, step)
 
@@ -240,10 +241,11 @@ class VAR(Versioned):
         self, lasso: LassoResults, estimator: Estimator, criteria: pd.Series | None
     ) -> FittedVAR:
         design, (lags,), dense = self._longest, self._orders, None
-        if estimator != "lasso":
-            x, free = regressors_of(design), self._free.to_numpy().T
-            with single_threaded_blas():
-                dense = estimate(x, design.endog, lags, estimator, free, ~lasso.record.exact)
+        x, free, live = regressors_of(design), self._free.to_numpy().T, ~lasso.record.exact
+        with single_threaded_blas():
+            if estimator != "lasso":
+                dense = estimate(x, design.endog, lags, estimator, free, live)
+            warn_of_identities(design, lags, live)
         y, exog = self._blocks["y"], self._blocks.get("exog")
         return FittedVAR(lasso, lags, y, exog, criteria, dense, self._terms)
 

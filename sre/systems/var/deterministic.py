@@ -63,6 +63,11 @@ def deterministic(trend: Any, seasonal: Any, calendar: Calendar) -> Deterministi
     else:
         cycle = check_integer("seasonal, if not True or False,", seasonal, 2)
     seasons = np.unique(_seasons(cycle, calendar.dates, calendar.ticks))
+    if 2 * len(seasons) > len(calendar):
+        raise DataError(
+            f"Seasonal terms need two whole cycles, and y has only {len(calendar)} dates. For a "
+            "long cycle, pass a few sines and cosines as exog."
+        )
     return Deterministic(trend, cycle, tuple(seasons.tolist()))
 
 

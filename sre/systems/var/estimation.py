@@ -16,6 +16,8 @@ Estimator = Literal["auto", "ols", "shrinkage", "lasso"]
 _PERFECT = 1e-7
 # Rows for each regressor that is left unshrunk without being asked for.
 _ROWS_PER_FREE = 6
+# An identity leaves this share of the variance, with so many rows to spare that it is no chance.
+_IDENTITY, _SPARE_ROWS = 1e-12, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,24 @@ def own_lags(size: int, lags: int, width: int) -> Mask:
     own = np.zeros((size, width), bool)
     own[:, 1 : 1 + lags * size] = np.tile(np.eye(size, dtype=bool), lags)
     return own
+
+
+def tied(x: Floats, y: Floats, lags: int) -> Mask:
+    """The series of which a sum is fixed, or follows from as many lags as the rows allow."""
+    rows, size = y.shape
+    width = x.shape[1] - lags * size
+    depth = min((rows - width - _SPARE_ROWS) // size - 1, lags)
+    varying = y.std(axis=0) > 1e-13 * np.abs(y).max(axis=0)
+    if depth < 0 or varying.sum() < 2:
+        return np.zeros(size, bool)
+    given = np.delete(x, np.s_[1 + depth * size : 1 + lags * size], axis=1)
+    free = np.tile(np.arange(given.shape[1]) == 0, (varying.sum(), 1))
+    ols = RidgeSystem(given, y[:, varying], free, np.ones(given.shape[1])).estimator()
+    resid = ols.fit(y[:, varying])[1] / y[:, varying].std(axis=0)
+    variances, directions = np.linalg.eigh(resid.T @ resid / rows)
+    found = np.zeros(size, bool)
+    found[varying] = np.square(directions[:, variances < _IDENTITY]).sum(axis=1) > 1e-8
+    return found
 
 
 def estimate(

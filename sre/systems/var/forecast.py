@@ -220,4 +220,7 @@ def _named(values: Any, names: pd.Index, name: str) -> Any:
     width = 1 if table.ndim == 1 else table.shape[1]
     if width != len(names):
         raise DataError(f"{name} needs {len(names)} columns, but has {width}.")
+    called = getattr(table, "name", None)
+    if called is not None and names[0] not in (called, name, "y"):
+        warn(f"{name} is called {called!r}, and is taken for the model's {names[0]!r}.")
     return table

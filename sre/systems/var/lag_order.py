@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from sre.core.settings import check_integer
-from sre.exceptions import DataError, check_choice, held_warnings, warn
+from sre.exceptions import DataError, InferenceWarning, check_choice, held_warnings, warn
 from sre.formula import Design
 from sre.model import SystemOfEquations, model_of
 from sre.results.lasso_results import LassoResults
@@ -38,8 +38,8 @@ def orders_of(lags: Any, dates: int) -> list[int]:
 
 
 def usual_maximum(dates: int, size: int, others: int) -> int:
-    """Schwert's rule, as in statsmodels, or the most lags that leave a full residual covariance."""
-    return max(min(round(12 * (dates / 100) ** 0.25), (dates - size - others) // (1 + size)), 1)
+    """Schwert's rule, as in statsmodels, as far as each coefficient keeps two rows."""
+    return max(min(round(12 * (dates / 100) ** 0.25), (dates - 2 * others) // (1 + 2 * size)), 1)
 
 
 def by_least_squares(design: Design, longest: int, orders: list[int], ic: str) -> pd.Series:
@@ -70,6 +70,13 @@ def by_least_squares(design: Design, longest: int, orders: list[int], ic: str) -
         # The final prediction error itself would overflow or vanish, so this is its logarithm.
         cost = np.log((rows + count) / (rows - count)) if ic == "fpe" else price[ic] * count / rows
         values.append(logdet + y.shape[1] * cost)
+    best = int(np.argmin(values[1:]))
+    if 2 * (x.shape[1] - (longest - orders[best]) * size) > rows:
+        warn(
+            f"{ic} chose {orders[best]} lags, which leaves under two rows for each coefficient. "
+            "A fit that close always wins, whatever the true order. Lower maxlags.",
+            InferenceWarning,
+        )
     if orders[0] == 1 and np.argmin(values) == 0:
         warn(
             f"By {ic} these series need no lag at all. The VAR is fitted with the best other order."

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sre.core.arrays import Floats, Mask
-from sre.exceptions import DataError, PersistenceWarning, listing, warn
+from sre.exceptions import DataError, IdentificationWarning, PersistenceWarning, listing, warn
 from sre.formula import Design
 from sre.results.lasso_results import LassoResults
 from sre.systems.var.companion import Process
 from sre.systems.var.deterministic import Deterministic
-from sre.systems.var.estimation import Estimate, estimate
+from sre.systems.var.estimation import Estimate, estimate, tied
 from sre.systems.var.shrinkage import plentiful
 
 
@@ -175,6 +175,18 @@ def regressors_of(design: Design, pool: Floats | None = None) -> Floats:
     """The columns of an `Estimate`'s table. Without an intercept, the first is zero."""
     values = (design.pool if pool is None else pool)[:, design.columns[0]]
     return np.column_stack([np.full(len(values), float(design.intercept[0])), values])
+
+
+def warn_of_identities(design: Design, lags: int, live: Mask | bool = True) -> None:
+    """Name the ``live`` series that an identity ties, such as a total and its parts."""
+    names = design.equations[tied(regressors_of(design), design.endog, lags) & live]
+    if len(names) > 1:
+        warn(
+            f"An exact identity ties {listing(names)}, so none has a shock of its own. Plain "
+            "responses to them are arbitrary, and connectedness counts the same shock twice. Drop "
+            "one series of each identity.",
+            IdentificationWarning,
+        )
 
 
 def lasso_estimate(lasso: LassoResults, lags: int) -> Estimate:

@@ -54,13 +54,14 @@ class Resampler:
     ) -> Floats:
         """What ``keep`` makes of each draw of the responses, which are freed of their bias."""
         count = _SAMPLES if self.cost < _LARGE else _SAMPLES_IF_LARGE
-        bias = self._simulated("fit_errors", count, workers).mean(axis=0)
+        bias = np.ma.masked_invalid(self._simulated("fit_errors", count, workers))
+        bias = bias.mean(axis=0).filled(0)  # A sample may lack a shock, or its instrument's dates.
         coefs, impact = np.split(bias, [len(self.columns)], axis=1)
         # Reweighting biases a draw's impact as sampling did the estimate's. A ridge on the
         # instruments offsets the latter already, and a ratio has no mean to correct.
         shrinks = self.shocks.ridge is not None and self.shocks.ridge.any()
         times = 0 if self.shocks.unit is not None else 1 if shrinks else 2
-        impact = self.fit.impact - times * np.nan_to_num(impact)
+        impact = self.fit.impact - times * impact
         centre = _Fit(_corrected(self.fit.coefs, coefs), self.fit.step, impact)
         cost = coefs.size * (len(self.root) + 3 * self.steps * impact.shape[1])
         chunks = split(range(draws), [cost] * draws)
@@ -143,7 +144,8 @@ class Resampler:
     def _refit(self, ridge: Ridge, y: Floats, shocks: Shocks) -> "_Fit":
         table, resid = ridge.fit(y)
         step = ridge.basis.debias(resid.T @ ridge.basis.left)
-        impact = shocks.impact(resid / np.sqrt(np.maximum(ridge.freedom, 1)))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            impact = shocks.impact(resid / np.sqrt(np.maximum(ridge.freedom, 1)))
         return _Fit(table[:, self.columns], step[:, self.columns], impact)
 
     def _samples(

@@ -13,7 +13,7 @@ import pandas as pd
 from sre.core.arrays import Floats, Indices
 from sre.core.runtime.cluster import workers_for
 from sre.core.runtime.workers import split, turn
-from sre.core.settings import FEWEST_ROWS, check_integer
+from sre.core.settings import FEWEST_ROWS, check_integer, make_settings
 from sre.exceptions import (
     DataError,
     IdentificationWarning,
@@ -220,6 +220,8 @@ def roll(
         raise TypeError(f"There is no option {name!r}. {suggestion(name, accepted)}")
     runtime: Any = {name: options.get(name, default) for name, default in _RUNTIME.items()}
     windows = replace(windows, options={k: v for k, v in options.items() if k not in _RUNTIME})
+    with held_warnings():  # OLS and shrinkage need no setting, but a wrong one is still an error.
+        make_settings(window - lags, **windows.options)
 
     ends = np.arange(window, len(dates) + 1, step)
     rows = dates.get_indexer(design.dates)

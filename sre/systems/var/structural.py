@@ -23,6 +23,7 @@ from sre.systems.var.shrinkage import RidgeSystem, plentiful, shrunk
 
 # Staiger and Stock's rule of thumb for the first-stage F.
 _STRONG = 10
+_ALIKE = 0.7
 # A ridge that leaves a residual out.
 _LEFT_OUT = 1e30
 _RELEVANT = 0.05
@@ -206,6 +207,14 @@ class StructuralResults(SystemResults):
         if self._var.estimator != "lasso":
             found = replace(self, _ridge=_ridge(self, self._first_units(), penalty))
         relevance = self.relevance
+        alike = (found.shocks.corr().abs() > _ALIKE).sum() > 1
+        if alike.any():
+            warn(
+                f"The shocks of {listing(alike.index[alike])} are strongly correlated, and "
+                "structural shocks are not. Each instrument identifies a shock by itself: if "
+                "several measure the same one, pass their weighted sum.",
+                IdentificationWarning,
+            )
         weak = (relevance["pvalue"] > _RELEVANT) | ~(relevance["F"] >= _STRONG)
         if found._ridge is None:
             weak |= ~self.lasso.record.support[:, 1:].any(axis=1)

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 import sre
 from sre.tests.systems.samples import FAST, autoregression, small_var
 
-pytestmark = pytest.mark.filterwarnings("ignore:These series look like random walks")
 Y, _ = small_var()
 
 
@@ -87,6 +86,7 @@ def test_windows_that_cannot_be_trusted_are_named():
         ({"window": 500}, "longer than the sample"),
         ({"window": "12MS"}, "number of dates"),
         ({"window": 20, "penalty": 0}, "No window"),
+        ({"window": 100, "penalty": "jiont"}, "Did you mean 'joint'"),
         ({"window": 100, "penality": 0}, "Did you mean 'penalty'"),
     ],
 )

@@ -169,3 +169,9 @@ def test_an_absent_week_or_period_at_the_end_is_predicted(index):
         found = res.forecast(2, history=y.drop(index[-2]))
     y.iloc[-2] = res.fittedvalues.iloc[-2]
     pd.testing.assert_frame_equal(found, res.forecast(2, history=y), check_freq=False)
+
+
+def test_a_series_of_another_name_is_not_taken_in_silence():
+    res = sre.VAR(Y, 1, X["a"][:240]).fit_lasso(**FAST)
+    with pytest.warns(sre.SREWarning, match="called 'b'"):
+        res.forecast(3, X["b"])

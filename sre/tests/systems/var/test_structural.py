@@ -109,3 +109,9 @@ def test_the_first_stage_is_that_of_the_named_or_the_most_correlated_series(res,
     assert_allclose(named.relevance["F"], [robust("s0", "oil"), robust("s5", "policy")])
     with pytest.warns(sre.IdentificationWarning, match="F of 's5'"):
         found.irf(2, unit="s5")
+
+
+def test_two_instruments_of_one_shock_are_named(res):
+    twins = Z.assign(policy=2 * SHOCKS[:, 0] + np.random.default_rng(1).standard_normal(len(Z)))
+    with pytest.warns(sre.IdentificationWarning, match="oil, policy are strongly correlated"):
+        res.identify(twins, **FAST)

@@ -275,3 +275,19 @@ def test_a_median_fit_predicts_the_median_and_says_that_its_dynamics_do_not():
     assert_allclose((res.resid < 0).mean(), 0.5, atol=0.02)
     with pytest.warns(sre.SREWarning, match="describe the mean"):
         res.forecast()
+
+
+@pytest.mark.parametrize("size", [3, 40])
+@pytest.mark.parametrize("added", [lambda y: y.sum(axis=1), lambda y: y["s0"].diff()])
+def test_an_identity_is_named_however_many_series_it_takes(size, added):
+    y = monthly(np.random.default_rng(0).standard_normal((130, size)))
+    model = sre.VAR(y.assign(extra=added(y)).dropna().iloc[:, ::-1])
+    for call in (lambda: model.fit_lasso(**FAST), lambda: model.rolling_connectedness(120, step=9)):
+        with pytest.warns(sre.IdentificationWarning, match="identity ties extra, s"):
+            call()
+
+
+def test_a_criterion_does_not_run_to_a_perfect_fit_in_silence():
+    assert sre.VAR(Y[:50]).fit_lasso(ic="aic", **FAST).lag_criteria.index[-1] == 5
+    with pytest.warns(sre.InferenceWarning, match="Lower maxlags"):
+        sre.VAR(Y[:50]).fit_lasso(maxlags=9, ic="aic", **FAST)
