@@ -1,4 +1,4 @@
-"""Coverage, width and speed of local projections, on simulated data.
+"""Coverage, width and speed of local projections, on simulated data and a real placebo.
 
 coverage  the joint 95% band over 17 horizons, from 240 rows and 60 lagged controls, beside OLS
           with Newey-West errors and Bonferroni's correction
@@ -37,6 +37,7 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "root 0.9, shock's root 0.8": {"root": 0.9, "inertia": 0.8},
     "root 0.5, all controls move both faintly": {"root": 0.5, "dense": 0.025},
     "root 0.5, all controls move both": {"root": 0.5, "dense": 0.06},
+    "real employment, no response": {},
 }
 
 
@@ -75,6 +76,15 @@ def economy(
     impulse = lfilter([1], [1, -inertia], np.eye(HORIZON + 1)[0])
     truth = np.outer([1] if gap is None else [1, 1 + gap], lfilter([1], [1, -root], impulse))
     return {name: each[BURN:] for name, each in series.items()}, truth
+
+
+def employment(rng: np.random.Generator) -> tuple[dict[str, Any], np.ndarray]:
+    """Real growth rates of random industries. The shock's dates are rotated by years."""
+    jobs = sre.datasets.load_employment().to_numpy()
+    y, shock, *controls = jobs.T[rng.permutation(jobs.shape[1])[: CONTROLS + 2]]
+    shock = np.roll(shock, rng.integers(60, len(jobs) - 60))
+    series = {"y": y, "shock": shock, "controls": np.transpose(controls)}
+    return {name: each[-LAGS - ROWS :] for name, each in series.items()}, np.zeros((1, HORIZON + 1))
 
 
 def newey_west(data: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
@@ -123,7 +133,7 @@ def judge(data: dict[str, Any], truth: np.ndarray, lags: int = LAGS, **options: 
 
 
 def beside_ols(design: dict[str, Any], options: dict[str, Any], rng: Any) -> list[float]:
-    data, truth = economy(rng, **design)
+    data, truth = economy(rng, **design) if design else employment(rng)
     estimate, margin = newey_west(data)
     covered = (np.abs(estimate - truth) <= margin).all(axis=1).mean()
     return [*judge(data, truth, **options), covered, margin.mean()]
@@ -133,6 +143,8 @@ def coverage(args: Any) -> None:
     columns = ["Design", "Joint", "Single", "Half-width", "OLS: joint", "Width over OLS's"]
     study.heading("Coverage of 95% bands", columns)
     for name, design in DESIGNS.items():
+        if args.only not in name:
+            continue
         trial = partial(beside_ols, design, {"draws": args.draws})
         found = study.repeat(trial, args.samples, args.seed)
         _, single, width, _, theirs, _ = found.mean(axis=0)
@@ -222,7 +234,8 @@ if __name__ == "__main__":
     parts = {each.__name__: each for each in (coverage, choices, states, speed)}
     parser = study.options(__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--samples", type=int, default=400)
+    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--only", default="", help="for coverage, words in the designs' names")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sre.SREWarning)
     with study.backend(arguments):
