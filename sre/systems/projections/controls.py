@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from sre.core.arrays import Floats, Mask
+from sre.core.debias.plan import PLENTIFUL
 from sre.core.debias.sparsity import density
 from sre.exceptions import held_warnings
 from sre.model import model_of
 from sre.systems.projections.regressions import Regressions
 
-# The rows for each regressor from which ``instruments="auto"`` is exact.
-_PLENTIFUL = 2
 # With this many rows for each penalised control, selection would gain under 5% in width.
 _AMPLE = 10
 # In standard deviations. A false alarm costs only width, so this is less than a warning takes.
@@ -32,7 +31,7 @@ def choose_instruments(regressions: Regressions, options: Mapping[str, Any]) -> 
         return kind, np.ones(rows.shape, bool)
     if kind != "auto":
         return kind, np.full(rows.shape, kind == "exact")
-    exact = rows >= _PLENTIFUL * len(regressions.design.regressors)
+    exact = rows >= PLENTIFUL * len(regressions.design.regressors)
     penalised = (~regressions.free[:-1]).sum(axis=1).max()
     if (rows[exact] < _AMPLE * penalised).any() and _sparse(regressions, options):
         return "lasso", np.zeros_like(exact)
