@@ -12,6 +12,7 @@ from sre.core.runtime.workers import Progress
 from sre.core.settings import Seed
 from sre.exceptions import check_alpha
 from sre.memory import check_memory
+from sre.report.formats import label
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.results.network import Groups, groups_of, labels
 from sre.storage.storable import Storable
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 # The most series whose whole table is printed.
 _SMALL = 10
+# The characters of a line that the last column leaves.
+_ROOM = 88
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,8 +164,13 @@ class Connectedness(Storable):
             values = np.full((size + 2, size + 1), np.nan)
             values[:, :size] = np.vstack([self._percent, self.to, self.net])
             values[: size + 1, size] = [*self.from_, self.total]
-            rows = pd.Index([*self._names, "To others", "Net"], tupleize_cols=False)
-            columns = pd.Index([*self._names, "From others"], tupleize_cols=False)
+            names = heads = self._names.tolist()
+            lengths = [max(len(str(name)), 6) + 2 for name in names]
+            if sum(lengths) + max(*lengths, 11) > _ROOM:  # Numbers stand for the names on top.
+                heads = [f"({k})" for k in range(1, size + 1)]
+                names = [f"{head} {label(name)}" for head, name in zip(heads, names, strict=True)]
+            rows = pd.Index([*names, "To others", "Net"], tupleize_cols=False)
+            columns = pd.Index([*heads, "From others"], tupleize_cols=False)
             table = pd.DataFrame(values, rows, columns)
             title = "What each row receives from each column; in the corner, the total"
         else:
