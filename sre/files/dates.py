@@ -55,6 +55,34 @@ def parse_dates(
     return pd.DatetimeIndex(dates)
 
 
+def iso_moments(cells: np.ndarray) -> np.ndarray | None:
+    """Convert bytes that all have one ISO form with a time, or return None if any is invalid.
+
+    numpy's own cast would do, but in a long array an invalid date crashes the interpreter.
+    """
+    digits = cells.view(np.uint8).reshape(len(cells), -1)
+
+    def number(start: int, stop: int) -> np.ndarray:
+        total = np.zeros(len(cells), dtype=np.int32)
+        for place in range(start, stop):
+            total *= 10
+            total += digits[:, place] & 15 if place < digits.shape[1] else 0
+        return total
+
+    year, month, day = number(0, 4), number(5, 7), number(8, 10)
+    hour, minute, second = number(11, 13), number(14, 16), number(17, 19)
+    ranges = [(year, 1678, 2199), (month, 1, 12), (hour, 0, 23), (minute, 0, 59), (second, 0, 59)]
+    if any(part.min() < low or part.max() > high for part, low, high in ranges):
+        return None
+    starts = np.arange("1678-01", "2200-02", dtype="datetime64[M]").astype("datetime64[D]")
+    months = 12 * (year - 1678) + month - 1
+    days = starts[months] + (day - 1)
+    if day.min() < 1 or (days >= starts[months + 1]).any():
+        return None
+    clock = (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
+    return days + clock + number(20, 26).astype("timedelta64[us]")
+
+
 def _parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
     texts = cells.tolist()
     if are_iso(texts).all():

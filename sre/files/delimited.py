@@ -11,6 +11,7 @@ import pandas as pd
 
 from sre.exceptions import DataError
 from sre.files.cells import NONE, Cells, Places, Row, Sheet
+from sre.files.dates import iso_moments
 from sre.files.request import Request
 from sre.files.separators import separate
 from sre.files.spellings import are_iso, looks_like_date, shape
@@ -131,11 +132,12 @@ class TextSheet(Sheet):
         others = np.flatnonzero(~alike)
         if len(others) > 1000 or any(looks_like_date(x.cell(column)) for x in self.rows(others)):
             return None
-        cells[others] = b"NaT"
-        try:
-            return cells.astype(pd.to_datetime([model]).dtype)
-        except ValueError:  # left to the slower way, which names the line
-            return None
+        cells[others] = model.encode()
+        # An invalid date is left to the slower way, which names its line.
+        if (moments := iso_moments(cells)) is not None:
+            moments = moments.astype(pd.to_datetime([model]).dtype, copy=False)
+            moments[others] = np.datetime64("NaT")
+        return moments
 
     def _pieces(
         self, places: Places, types: dict[int, str], numbers: Collection[int], options: Any

@@ -77,8 +77,16 @@ def test_a_timestamp_in_every_row(read):
     content = "Made up\n\n" + pd.DataFrame({"x": range(ROWS)}, minutes).to_csv() + "The end\n"
     assert read(content).index.equals(minutes)
     assert read(content.replace("01 00:07:00", "01T00:07")).index.equals(minutes)
-    with pytest.raises(DataError, match="on line 11 "):
-        read(content.replace("01 00:07:00", "32 00:07:00"))
+    for wrong in ("01-32 00:07", "02-30 00:07", "01-00 00:07", "13-01 00:07", "01-01 00:67"):
+        with pytest.raises(DataError, match="on line 11 "):
+            read(content.replace("01-01 00:07", wrong))
+
+
+@pytest.mark.parametrize("width", [16, 19, 21, 23, 26])
+def test_timestamps_to_any_precision(read, width):
+    moments = np.random.default_rng(0).integers(-(10**15), 4 * 10**15, 200)
+    texts = np.sort(moments).astype("datetime64[us]").astype(str).astype(f"U{width}")
+    assert read("time,x\n" + ",1\n".join(texts) + ",1\n").index.equals(pd.DatetimeIndex(texts))
 
 
 def test_cells_that_share_a_hash_stay_apart(read, monkeypatch):
