@@ -82,7 +82,9 @@ def penalty_share(system: System, settings: Settings) -> float:
     regressor it pays to select generously. With fewer that overfits and widens the intervals.
     """
     widest = max(len(equation.columns) for equation in system.equations)
-    return 0.5 if system.nobs >= 2 * widest and not settings.paper else 1.0
+    if system.nobs >= 2 * widest and not settings.paper:
+        return 0.5
+    return 0.8 if settings.spectral else 1.0
 
 
 def fit_nodewise(
