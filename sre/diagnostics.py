@@ -22,6 +22,7 @@ Finding = tuple[str, type[SREWarning]]
 
 # Where the warnings start; docs/error-rates.md shows how often they then fire.
 _ROWS_PER_EXCESS, _LEAST_EXCESS = 100, 1.0
+_FEWEST_AVERAGED = 5
 _FEWEST_EFFECTIVE = 2.0
 _FEWEST_SPARE_ROWS = 10
 
@@ -175,6 +176,8 @@ def _persistence(targets: Targets) -> Iterator[Finding]:
     for key, names in (found.slots, groups.slot_names(design)), (found.equations, design.equations):
         counts = np.bincount(key, minlength=len(names))
         means = np.bincount(key, ratios, len(names)) / np.maximum(counts, 1)
+        if key is found.equations:  # The largest of many noisy figures would pass any limit.
+            means[counts < _FEWEST_AVERAGED] = 0
         worst = np.argsort(-means)[: np.count_nonzero(means > limit)]
         if len(worst):
             yield (
@@ -192,20 +195,21 @@ def _regressors(design: Design, chosen: Mask) -> str:
 
 
 def _less_trends(design: Design) -> tuple[Floats, Floats]:
-    """The responses and the pool, about a linear trend if the model holds one."""
-    steps = np.sort(np.diff(design.pool[:200], axis=0), axis=0)
-    low, high = steps[len(steps) // 10], steps[-1 - len(steps) // 10]
-    trends = (high - low <= 1e-9 * np.abs(high)) & (high != 0)
+    """The responses and the pool, about the linear and quadratic trends that the model holds."""
+    trends = np.zeros(design.pool.shape[1], bool)
+    for order in 1, 2:
+        steps = np.sort(np.diff(design.pool[:200], order, axis=0), axis=0)
+        low, high = steps[len(steps) // 4], steps[-1 - len(steps) // 4]
+        trends |= (high - low <= 1e-6 * np.abs(high)) & (high != 0)
     if not trends.any():
         return design.endog, design.pool
-    series, time = np.hstack([design.endog, design.pool]), design.pool[:, [trends.argmax()]]
-    known = ~np.isnan(series + time)
-    time, centred = (
-        np.where(known, each - np.where(known, each, 0).sum(0) / np.maximum(known.sum(0), 1), 0)
-        for each in (time, series)
-    )
-    left = centred - time * (time * centred).sum(axis=0) / np.maximum((time**2).sum(axis=0), 1e-300)
-    left = np.where(known, left, np.nan)
+    time = np.column_stack([np.ones(len(design.pool)), design.pool[:, trends]])
+    time /= np.nanmax(np.abs(time), axis=0)
+    left = np.hstack([design.endog, design.pool])
+    for series in left.T:
+        rows = ~np.isnan(series + time.sum(axis=1))
+        series[rows] -= time[rows] @ np.linalg.lstsq(time[rows], series[rows], rcond=None)[0]
+        series[~rows] = np.nan
     return left[:, : len(design.equations)], left[:, len(design.equations) :] * ~trends
 
 

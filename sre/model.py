@@ -11,6 +11,7 @@ import numpy as np
 
 from sre import diagnostics
 from sre.core.arrays import Mask
+from sre.core.debias.outliers import drawn_in, restored
 from sre.core.inference.estimates import infer
 from sre.core.runtime.cluster import workers_for
 from sre.core.runtime.footprint import footprint
@@ -273,7 +274,9 @@ class SystemOfEquations(Versioned):
         """The first stage, once it is clear that the whole job can be done."""
         design = self._design
         free = self._free[:, 1:] | (settings.penalty == 0)
-        problem = Problem(design.endog, design.pool, design.columns, design.intercept, free)
+        robust = settings.median and settings.spectral
+        endog = drawn_in(design.endog) if robust else design.endog
+        problem = Problem(endog, design.pool, design.columns, design.intercept, free)
         forced = rows_needed(problem, settings) - 1
         if forced.max() >= len(design.dates):
             exact = settings.instruments == "exact"
@@ -309,7 +312,10 @@ class SystemOfEquations(Versioned):
             free_identities(standardize(restrict(problem, each), each, nodewise))
             for each in samples
         ]
-        lasso = Selection(design, first_stage(systems, settings, workers), settings, ())
+        stages = first_stage(systems, settings, workers)
+        if robust:
+            stages = tuple(restored(stage, design.endog - endog) for stage in stages)
+        lasso = Selection(design, stages, settings, ())
         return replace(lasso, notes=_report(diagnostics.about_the_data(lasso)))
 
 

@@ -8,7 +8,9 @@ import pandas as pd
 
 from sre.core.arrays import Floats, Indices
 from sre.core.inference import bootstrap
+from sre.core.inference.spectral import Spectral
 from sre.core.selection.penalty import Penalty
+from sre.exceptions import listing
 from sre.formula import INTERCEPT, Design
 from sre.report.formats import cell, label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows
@@ -72,6 +74,7 @@ def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
         Table(terms, "Terms and their joint tests" + left_out, _FORMATS, missing=""),
         Table(coefficients, title, _FORMATS),
     ]
+    notes += drift_notes(targets, shown)
     notes += fit.notes
     return Summary("System of Equations Results", header, tables, notes)
 
@@ -119,6 +122,19 @@ def lasso_summary(lasso: Selection, max_rows: int | None) -> Summary:
         notes.append("For the rest use summary(max_rows=None) or params.")
     tables = [Table(counts, "Terms" + left_out), Table(table, title, {"standardised": ".3f"}, "")]
     return Summary("System LASSO Results", header, tables, [*notes, *lasso.notes])
+
+
+def drift_notes(targets: Targets, shown: groups.Places) -> list[str]:
+    """Why some of the coefficients shown have a large standard error."""
+    scores = targets.inference.scores
+    drifts = targets.marked(scores.drifts)[shown] if isinstance(scores, Spectral) else []
+    if not any(drifts):
+        return []
+    return [
+        f"These coefficients seem to drift over time: "
+        f"{listing(groups.index(targets.design, shown)[drifts])}. Their intervals are for the "
+        "long-run average, and are wider for that."
+    ]
 
 
 def _instruments(fit: Fit) -> str:

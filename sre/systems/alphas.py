@@ -15,6 +15,7 @@ from sre.model import Missing, model_of
 from sre.report.formats import cell, label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_title
 from sre.results.joint import STATISTICS
+from sre.results.summaries import drift_notes
 from sre.results.system_results import SystemResults
 from sre.storage.storable import Storable
 from sre.systems.inputs import as_blocks, design_of, positions
@@ -197,5 +198,6 @@ def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
             " These are the intercepts of median regressions. Unless the errors are symmetric they "
             "differ from alphas, which are means."
         )
+    drift = drift_notes(fit.record.targets, (order, np.zeros_like(order)))
     tables = [Table(table, excerpt_title("Alphas, by |t|", shown, len(alphas)), _FORMATS)]
-    return Summary("Alpha Test", header, tables, [note, *fit.record.notes])
+    return Summary("Alpha Test", header, tables, [note, *drift, *fit.record.notes])

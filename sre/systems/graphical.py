@@ -5,13 +5,14 @@ from typing import Any, Literal
 import numpy as np
 
 from sre.core.arrays import Floats
-from sre.exceptions import DataError, check_alpha, check_choice
+from sre.exceptions import DataError, IdentificationWarning, check_alpha, check_choice, warn
 from sre.model import Missing, model_of
 from sre.results.links import find_network
 from sre.results.network import CONTROLS, Network, labels
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import as_blocks, design_of
 from sre.systems.lookalikes import (
+    doubts_about_sparsity,
     refuse_categories,
     refuse_correlations,
     refuse_grand_total,
@@ -64,6 +65,10 @@ def graphical_model(
         raise DataError("A graphical model needs at least two series, but x has one.")
     refuse_grand_total(blocks["x"])
     fit = model_of(design_of("x ~ others(x)", blocks, missing)).fit(**options)
+    exact = fit.record.targets.inference.exact
+    doubts = [] if exact else list(doubts_about_sparsity(fit.record.design, fit.resid))
+    for doubt in doubts:
+        warn(doubt, IdentificationWarning)
     network = find_network(
         fit.record.targets, fit.record.targets.mask, alpha, control, directed=False
     )
@@ -91,7 +96,7 @@ def graphical_model(
         control=control,
         directed=False,
         title="Graphical model",
-        notes=[note, *fit.record.notes],
+        notes=[note, *doubts, *fit.record.notes],
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from sre.core.arrays import EXACT
 from sre.exceptions import DataError, listing
@@ -12,6 +13,7 @@ from sre.formula import Design
 
 # Below this many dates, a return could be of one sign, or follow another, by chance.
 _FEWEST_DATES = 24
+_SPARE_DATES = 10
 _MISSING_CODES = (-99.99, -999, -9999)
 
 
@@ -72,6 +74,28 @@ def refuse_grand_total(x: pd.DataFrame) -> None:
         raise DataError(
             f"{what}: an exact identity ties all the series, so given the others nothing is left "
             f"of any of them to correlate. Drop one, such as {exact[0]!r}."
+        )
+
+
+def doubts_about_sparsity(design: Design, resid: pd.DataFrame) -> Iterator[str]:
+    """Series that all the others fit far better than the selected ones: a rounded identity."""
+    x = pd.DataFrame(design.endog, columns=design.equations)
+    x = x.loc[:, x.nunique() > 1]
+    spare = len(x) - x.shape[1]
+    if spare < _SPARE_DATES or x.shape[1] < 2:
+        return
+    variances, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(x, rowvar=False)))
+    unexplained = 1 / (directions**2 / np.maximum(variances, EXACT)).sum(axis=1)
+    # If the LASSO missed nothing, the share of its residuals that least squares leaves has a beta
+    # law. The gap must be large too: shares less one, the mildest case, leave half of the usual.
+    by_chance = betaincinv(spare / 2, x.shape[1] / 2, 1e-7)
+    least = min(by_chance, 0.55 * spare / len(x))
+    missed = x.columns[unexplained * x.var() < least * resid.var()[x.columns]]
+    if len(missed):
+        yield (
+            f"All the other series together fit {listing(missed)} far better than those that the "
+            "LASSO selects, as when an identity ties shares, or a total to its parts. Their links "
+            "are unreliable. Drop the total, or pass penalty=0."
         )
 
 

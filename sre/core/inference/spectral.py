@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from sre.core.arrays import Floats, Indices, Singles
+from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.debias.methods import Estimates
 from sre.core.debias.span import Hat
 from sre.core.inference.bands import Bands, bands_of, cosines
@@ -23,8 +23,8 @@ from sre.core.runtime.compiler import vectorized
 
 # A date that the fit passes through keeps this much of its error, for the arithmetic's sake.
 _LEAST_LEFT = 0.02
-# Block sums show no correlations if one block has this much of an instrument, or so few have any.
-_DOMINANT, _FEWEST_BLOCKS = 0.25, 12
+# Block sums show no correlations if an instrument lies in fewer than about four blocks.
+_DOMINANT = 0.25
 # Degrees of freedom are matched at this t², about where joint tests over thousands decide.
 _MATCHED_AT = 20.0
 _FREEDOMS = np.geomspace(0.5, 1e6, 500)
@@ -42,6 +42,8 @@ class Spectral(NamedTuple):
         The score's block sums, centred and scaled to unit length.
     concentration : ndarray
         The sum of the squares of the blocks' shares of ``Σ v²``: 1 if one block has it all.
+    drifts : ndarray of bool
+        Where the variance is that of the score's own slow frequencies.
     """
 
     errors: Floats
@@ -49,6 +51,7 @@ class Spectral(NamedTuple):
     whole: Floats
     sums: Singles
     concentration: Singles
+    drifts: Mask
 
 
 def calibrate_spectral(
@@ -87,22 +90,24 @@ def calibrate_spectral(
     variances = np.where(drifts, np.maximum(average, slow[:, :count].mean(axis=1)), variances)
     freedom = np.where(drifts, np.minimum(freedom, count), freedom)
 
-    blocks, filled = len(edges) - 1, np.count_nonzero(np.diff(edges))
-    few = (concentration > max(_DOMINANT, 4 / blocks)) | (filled < min(_FEWEST_BLOCKS, blocks / 2))
+    blocks = len(edges) - 1
+    few = concentration > max(_DOMINANT, 4 / blocks)
     if few.any():
         sums[few] = _rotated_sums(estimates.instruments[few], estimates.resid, blocks)
 
     errors = np.sqrt(variances) / (nobs * np.abs(estimates.slopes))
     whole_numbers = np.fmax(freedom + 1e-6, 1).astype(np.int64)
-    return Spectral(errors, whole_numbers, whole, sums, concentration.astype(np.float32))
+    return Spectral(errors, whole_numbers, whole, sums, concentration.astype(np.float32), drifts)
 
 
 def _rotated_sums(instruments: Floats, resid: Floats, count: int) -> Floats:
     """Stand-ins for block sums: whole scores, with the residuals rotated in time ``count`` ways.
 
-    A dummy's own date is fitted exactly, so its block sums hold nothing of its error.
+    A dummy's own date is fitted exactly, so its block sums hold nothing of its error. The shifts
+    are the same in samples of any length, which keeps the correlation between their equations.
     """
-    shifts = 1 + np.arange(count) * (len(resid) - 1) // count
+    shifts = np.arange(count) - count // 2
+    shifts += shifts >= 0
     sums = instruments @ resid[(np.arange(len(resid)) + shifts[:, None]) % len(resid)].T
     sums -= sums.mean(axis=1, keepdims=True)
     return sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
