@@ -1,4 +1,4 @@
-"""The ``ls-iv`` procedure as a slow loop over the formulas: the oracle for the fast path.
+"""``ls-iv`` under the block calibrations, as a slow loop: the oracle for the fast path.
 
 It works in the units of the data, with no pool, Gram matrix or single precision, and solves every
 nodewise problem in every equation. All that it takes from the package is the random multipliers.
@@ -172,7 +172,7 @@ class Reference:
             relative = fit.x * fit.resid[:, None] / loadings_of(fit.columns, fit.resid)
             scores[:, j, : len(fit.columns)] = relative
         noise = self.settings.noise(Penalty(), self.n, self.block_size)
-        e = np.array([noise.multipliers(self.n, self.stream(fit.y))[0] for fit in fits], float)
+        e = np.array([noise.multipliers(self.stream(fit.y))[0] for fit in fits], float)
         z = np.einsum("jib,ijk->bjk", e, block_sums(scores, self.edges)) / np.sqrt(self.n)
         level = 2 * 1.1 * np.sqrt(self.n) * np.quantile(np.abs(z).max(axis=(1, 2)), 0.9)
         return {key: settle(fit, share * level) for key, fit in pilots.items()}

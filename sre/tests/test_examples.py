@@ -19,7 +19,7 @@ def planted_news(panel):
 
 
 FINDINGS = {
-    "asset_pricing": lambda x: x["three"].pvalue < 0.01 and x["three"].alphas.loc["S1M1", "reject"],
+    "asset_pricing": lambda x: x["three"].pvalue < 0.01 and x["three"].alphas.loc["S3M1", "reject"],
     "graphical_model": lambda x: ("Buildings", "Specialty trades") in links(x["network"]),
     "large_var": lambda x: (
         x["test"].size == 6 and str(x["forecast"].index[0].date()) == "2019-10-01"

@@ -11,6 +11,7 @@ from sre.tests.core.samples import (
     METHODS,
     assert_same,
     assert_same_inference,
+    every_procedure,
     fit,
     fit_lasso,
     noise,
@@ -36,17 +37,18 @@ def blank_rows(res):
 
 
 @every_method
-@pytest.mark.parametrize("calibration", ["studentized", "paper"])
+@every_procedure
 @pytest.mark.parametrize(("factor", "shift"), [(1e7, 0), (1e-7, 0), (1, 1e6), (-1, 0)])
-def test_units(method, calibration, factor, shift):
+def test_units(method, procedure, factor, shift):
     rows, columns = np.array([factor, 1, 1, factor, 1])[:, None], np.array([1, factor])
     data = {"y": Y * columns + [0, shift], "X": X * rows.T + [shift, 0, 0, shift, 0]}
-    res, plain = (fit(each, method, calibration=calibration) for each in (data, DATA))
+    res, plain = (fit(each, method, **procedure) for each in (data, DATA))
     assert res.lasso.support.equals(plain.lasso.support)
     assert_same(res.params * rows / columns, plain.params, 1e-6)
     assert_same(res.bse * np.abs(rows / columns), plain.bse, 1e-6)
     assert_same(res.loadings / np.abs(rows * columns), plain.loadings, 1e-6)
-    assert_same(res.pvalues, plain.pvalues)
+    # The default's p-values move with the t-values' rounding, where a count of draws does not.
+    assert_same(res.pvalues, plain.pvalues, 1e-9 if "calibration" in procedure else 1e-6)
 
 
 @every_method
@@ -59,11 +61,11 @@ def test_units_of_intercepts(method, factor):
 
 
 @every_method
-@pytest.mark.parametrize("calibration", ["studentized", "paper"])
-def test_order_of_columns_and_terms(method, calibration):
+@every_procedure
+def test_order_of_columns_and_terms(method, procedure):
     backwards = {name: frame.iloc[:, ::-1] for name, frame in DATA.items()}
-    res = fit(backwards, method, "y ~ lag(y) + X", calibration=calibration)
-    assert_same_inference(res, fit(DATA, method, "y ~ X + lag(y)", calibration=calibration), 1e-6)
+    res = fit(backwards, method, "y ~ lag(y) + X", **procedure)
+    assert_same_inference(res, fit(DATA, method, "y ~ X + lag(y)", **procedure), 1e-6)
 
 
 def test_a_missing_value_costs_its_row():
@@ -179,14 +181,38 @@ def test_a_response_with_nothing_to_explain(method, data, weights):
 
 
 @every_method
-def test_nothing_is_selected(method):
-    res = fit(DATA, method, penalty=1e6)
+@pytest.mark.parametrize("terms", [12, 40])
+def test_a_long_identity(method, terms):
+    data = system(regressors=50, equations=2)
+    y = data["y"].assign(total=3 + data["X"].iloc[:, :terms].sum(axis=1))
+    with pytest.warns(sre.IdentificationWarning, match="fitted perfectly.*total"):
+        res = fit(data | {"y": y}, method, targets="X[x0]")
+    assert res.params.isna().all().tolist() == [False, False, True]
+    assert res.resid["total"].isna().all()
+
+
+@pytest.mark.parametrize("instruments", ["exact", "lasso"])
+def test_a_long_identity_among_the_regressors(instruments):
+    data = system(regressors=50, equations=2)
+    data = extended(data, total=3 + data["X"].iloc[:, :40].sum(axis=1))
+    with pytest.warns(sre.IdentificationWarning, match="reproduce these exactly"):
+        res = fit(data, instruments=instruments)
+    assert blank_rows(res) == [*(f"X[x{k}]" for k in range(40)), "X[total]"]
+
+
+@every_method
+@pytest.mark.parametrize("instruments", ["exact", "lasso"])
+@pytest.mark.filterwarnings("ignore:The data reject the sparsity")
+def test_nothing_is_selected(method, instruments):
+    res = fit(DATA, method, penalty=1e6, instruments=instruments)
     assert not res.lasso.support.drop("Intercept").any(axis=None)
-    assert_same(res.resid, Y - Y.mean())
+    assert_same(res.lasso.resid, Y - Y.mean())
+    assert_same(res.resid, Y - (Y.mean() if "ls" in method else Y.median()))
     assert (res.bse > 0).all(axis=None)
     if "ls" in method:
         simple = [ols(Y, with_constant(X[k]))[1] for k in X]
-        assert_allclose(res.params, simple, rtol=1e-9)
+        expected = simple if instruments == "lasso" else ols(Y, with_constant(X))[1:]
+        assert_allclose(res.params, expected, rtol=1e-9)
 
 
 @every_method
@@ -201,11 +227,12 @@ def test_one_regressor(method, formula):
 
 
 @every_method
-def test_more_equations_and_regressors_than_rows(method):
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize(("calibration", "seed"), [("studentized", 0), ("spectral", 1)])
+def test_more_equations_and_regressors_than_rows(method, calibration, seed):
+    rng = np.random.default_rng(seed)
     x, y = noise(rng, 40, range(60)), noise(rng, 40, range(45))
     y[0] += 4 * x[0]
-    res = fit({"y": y, "X": x}, method, targets="X[0]")
+    res = fit({"y": y, "X": x}, method, targets="X[0]", calibration=calibration)
     assert np.isfinite(res.tvalues).all(axis=None)
     assert res.stepdown()["reject"].tolist() == [True] + [False] * 44
 

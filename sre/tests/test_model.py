@@ -10,7 +10,15 @@ from numpy.testing import assert_array_equal
 
 import sre
 from sre.core.runtime import workers
-from sre.tests.core.samples import DRAWS, METHODS, assert_same_inference, fit, system
+from sre.tests.core.samples import (
+    DRAWS,
+    METHODS,
+    PROCEDURES,
+    assert_same_inference,
+    every_procedure,
+    fit,
+    system,
+)
 from sre.tests.formula.helpers import long, wide
 
 PANEL = sre.simulate.sentiment_panel(nobs=150, stocks=5, links=3)
@@ -70,10 +78,13 @@ def test_a_formula_sees_the_callers_functions():
 
 
 @pytest.mark.parametrize("seed", [lambda number: number, np.int64, np.random.default_rng])
-def test_the_seed_decides_the_draws(seed):
-    first, again, other = (fit(DATA, seed=seed(number)) for number in (1, 1, 2))
+@pytest.mark.parametrize("calibration", ["spectral", "studentized"])
+def test_the_seed_decides_the_draws(seed, calibration):
+    first, again, other = (fit(DATA, seed=seed(k), calibration=calibration) for k in (1, 1, 2))
     assert first.tidy().equals(again.tidy())
-    assert not first.pvalues.equals(other.pvalues)
+    assert not first.stepdown().equals(other.stepdown())
+    # The default's single tests need no draws.
+    assert np.allclose(first.pvalues, other.pvalues, 1e-9, 0) == (calibration == "spectral")
     assert not first.penalty.equals(other.penalty)
 
 
@@ -81,13 +92,13 @@ def test_a_generator_moves_on_but_results_do_not():
     rng = np.random.default_rng(0)
     first = fit(DATA, seed=rng)
     before = first.tidy(0.1)
-    assert not fit(DATA, seed=rng).pvalues.equals(first.pvalues)
+    assert not fit(DATA, seed=rng).stepdown().equals(first.stepdown())
     assert first.tidy(0.1).equals(before)
 
 
 @pytest.mark.parametrize(
     "options",
-    [*({"method": method} for method in METHODS), {"calibration": "paper"}, {"block_size": [2, 5]}],
+    [*({"method": method} for method in METHODS[1:]), *PROCEDURES.values(), {"block_size": [2, 5]}],
 )
 def test_threads_make_no_difference(monkeypatch, options):
     monkeypatch.setattr(workers, "_CHUNK_COST", 1)  # Or so small a job would be one chunk.
@@ -99,18 +110,23 @@ def test_threads_make_no_difference(monkeypatch, options):
     assert one.loadings.equals(three.loadings)
 
 
-@pytest.mark.parametrize("calibration", ["studentized", "paper"])
-def test_chunks_make_no_difference(monkeypatch, calibration):
-    whole = fit(DATA, calibration=calibration)
+@every_procedure
+def test_chunks_make_no_difference(monkeypatch, procedure):
+    whole = fit(DATA, **procedure)
     monkeypatch.setattr(workers, "_CHUNK_COST", 1)
-    chunked = fit(DATA, calibration=calibration)
+    chunked = fit(DATA, **procedure)
     pd.testing.assert_frame_equal(chunked.tidy(), whole.tidy(), atol=1e-6)
     assert_same_inference(chunked, whole)
 
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"method": "lad-iv"}, {"calibration": "paper", "kernel": lambda lags: np.ones(lags + 1)}],
+    [
+        {},
+        {"method": "lad-iv"},
+        {"calibration": "studentized"},
+        {"calibration": "paper", "kernel": lambda lags: np.ones(lags + 1)},
+    ],
 )
 def test_results_can_be_pickled(options):
     res = fit(PANEL.data, formula=PANEL.formula, **options)

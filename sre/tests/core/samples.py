@@ -2,13 +2,25 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import sre
 
 METHODS = ("ls-iv", "lad-iv", "double-ls", "double-lad")
+CALIBRATIONS = ("spectral", "studentized", "paper")
+# Each way to instruments and critical values, as options of a fit.
+PROCEDURES = {
+    "default": {},
+    "lasso instruments": {"instruments": "lasso"},
+    "studentized": {"calibration": "studentized"},
+    "paper": {"calibration": "paper"},
+}
 DRAWS = 399
+
+every_procedure = pytest.mark.parametrize("procedure", PROCEDURES.values(), ids=PROCEDURES)
+any_alpha = pytest.mark.filterwarnings("ignore:alpha=.* looks like a confidence level")
 
 
 def noise(rng, nobs, names, rho=0.0):

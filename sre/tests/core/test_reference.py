@@ -1,4 +1,4 @@
-"""The fast path against a slow loop written from the formulas."""
+"""The block calibrations against a slow loop written from the formulas."""
 
 import warnings
 
@@ -66,7 +66,7 @@ def fits():
         formula, data, responses, regressors = sample()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "One or two blocks", sre.InferenceWarning)
-            fast = fit(data, formula=formula, **options)
+            fast = fit(data, formula=formula, **{"calibration": "studentized", **options})
         flags = {"paper": "calibration" in options, "intercepts": "targets" in options}
         slow = Reference(responses, regressors, DRAWS, options.get("block_size"), **flags)
         found[name] = fast, slow

@@ -1,5 +1,7 @@
 """Intervals, regions and tests agree with each other and with their definitions."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
+import sre
 from sre.core.inference.calibration import multipliers
 from sre.core.selection.penalty import stream_of
 from sre.core.settings import make_settings
-from sre.tests.core.samples import DRAWS, METHODS, fit, noise, system, with_constant
+from sre.tests.core.samples import DRAWS, METHODS, any_alpha, fit, noise, system, with_constant
 from sre.tests.reference import long_run_variance, ols, remainder
 
 
@@ -23,7 +26,7 @@ def weak_effects():
 
 @pytest.fixture(
     scope="module",
-    params=[*((method, "studentized") for method in METHODS), ("ls-iv", "paper")],
+    params=[*product(METHODS, ["spectral", "studentized"]), ("ls-iv", "paper")],
     ids="-".join,
 )
 def res(request):
@@ -39,11 +42,13 @@ def excludes_zero(bounds):
     return (bounds["lower"] > 0) | (bounds["upper"] < 0)
 
 
+@any_alpha
 @pytest.mark.parametrize("alpha", [0.001, 0.0137, 0.05, 0.3, 0.9])
 def test_an_interval_excludes_zero_just_when_its_pvalue_says_so(res, alpha):
     assert_array_equal(excludes_zero(res.conf_int(alpha)), column(res.pvalues) <= alpha)
 
 
+@any_alpha
 def test_they_agree_at_the_pvalue_itself(res):
     pvalues = column(res.pvalues)
     for key, p in pvalues[pvalues.between(0.002, 0.99)][::12].items():
@@ -51,6 +56,7 @@ def test_they_agree_at_the_pvalue_itself(res):
         assert not excludes_zero(res.conf_int(p - 1e-6))[key]
 
 
+@any_alpha
 def test_a_region_holds_the_values_that_the_test_accepts(res):
     group = ["X[a]", "X[b]"]
     for value in 0.0, 0.02, -0.02:
@@ -62,7 +68,7 @@ def test_a_region_holds_the_values_that_the_test_accepts(res):
 def test_a_group_of_one_is_a_single_interval(res):
     key = ("y3", "X[d]")
     assert_allclose(res.joint_region([key]).bounds.loc[key], res.conf_int().loc[key], atol=1e-6)
-    assert res.joint_test([key]).pvalue == column(res.pvalues)[key]
+    assert res.joint_test([key]).pvalue == pytest.approx(column(res.pvalues)[key], rel=1e-10)
 
 
 def test_larger_groups_and_smaller_alphas_give_wider_regions(res):
@@ -99,12 +105,14 @@ def test_fdr_is_multipletests(res, method):
 
 
 @pytest.mark.parametrize("method", ["fdr_bh", "fdr_by"])
-def test_fdr_finds_a_lone_effect_beyond_the_reach_of_the_draws(method):
+@pytest.mark.parametrize("calibration", ["spectral", "studentized"])
+def test_fdr_finds_a_lone_effect_beyond_the_reach_of_the_draws(method, calibration):
     rng = np.random.default_rng(0)
     x, y = noise(rng, 200, range(15)), noise(rng, 200, range(15))
     y[3] += x[4]
-    res = fit({"y": y, "X": x}, draws=199)
-    assert not multipletests(column(res.pvalues), 0.05, method)[0].any()
+    res = fit({"y": y, "X": x}, draws=199, calibration=calibration)
+    # Only the default's single p-values need no draws.
+    assert multipletests(column(res.pvalues), 0.05, method)[0].any() == (calibration == "spectral")
     table = res.fdr(method=method)
     assert table.index[table["reject"]].tolist() == [(3, "X[4]")]
 
@@ -161,8 +169,10 @@ def test_residual_intervals_without_a_penalty_are_the_wild_bootstrap_of_ols():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_residual_intervals_are_about_as_wide_as_the_others(method):
-    res = fit(system(regressors=3, equations=1), method, targets=["Intercept", "X"])
+@pytest.mark.parametrize("calibration", ["spectral", "studentized"])
+def test_residual_intervals_are_about_as_wide_as_the_others(method, calibration):
+    data = system(regressors=3, equations=1)
+    res = fit(data, method, targets=["Intercept", "X"], calibration=calibration)
     before = res.tidy()
     refitted, usual = res.conf_int(0.2, "residual", draws=49), res.conf_int(0.2)
     assert_allclose(refitted.mean(axis=1), column(res.params), rtol=1e-9)
@@ -178,7 +188,7 @@ def test_residual_intervals_are_about_as_wide_as_the_others(method):
         (lambda res: res.conf_int(0, "asymptotic"), "alpha must lie between 0 and 1"),
         (lambda res: res.joint_region(alpha=np.nan), "alpha must lie between 0 and 1"),
         (lambda res: res.fdr(alpha=-1), "alpha must lie between 0 and 1"),
-        (lambda res: res.conf_int(1e-4), "beyond the reach of 399 draws.*draws=100000"),
+        (lambda res: res.joint_region(alpha=1e-4), "beyond the reach of 399 draws.*draws=100000"),
         (lambda res: res.stepdown(alpha=1e-4), f"beyond the reach of {DRAWS} draws"),
         (lambda res: res.conf_int(0.01, "residual", draws=19), "beyond the reach of 19 draws"),
         (lambda res: res.conf_int(method="asymptotical"), "Did you mean 'asymptotic'"),
@@ -193,3 +203,33 @@ def test_residual_intervals_are_about_as_wide_as_the_others(method):
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call(fit(system()))
+
+
+def test_only_the_default_has_single_intervals_beyond_the_reach_of_the_draws():
+    res = fit(system())
+    assert_array_equal(excludes_zero(res.conf_int(1e-9)), column(res.pvalues) <= 1e-9)
+    with pytest.raises(ValueError, match=r"beyond the reach of 399 draws.*draws=100000"):
+        fit(system(), calibration="studentized").conf_int(1e-4)
+
+
+def test_a_confidence_level_for_alpha_is_named():
+    res = fit(system())
+    for call in res.conf_int, res.joint_region, res.stepdown, res.fdr, res.tidy, res.summary:
+        with pytest.warns(sre.SREWarning, match=r"confidence level.*alpha=0\.05"):
+            call(alpha=0.95)
+
+
+def test_values_follow_the_order_of_the_list():
+    res, names = fit(system()), ["X[x3]", "X[x0]"]
+    expected = (res.params.loc[names].sub([0.1, 5], axis=0) / res.bse.loc[names]).abs()
+    assert res.joint_test(names, [0.1, 5]).statistic == pytest.approx(expected.max(axis=None))
+
+    pairs = [("y2", "X[x1]"), ("y0", "X[x4]"), ("y0", "X[x0]")]
+    estimates = column(res.params)[pairs].tolist()
+    for statistic in "max", "wald", "sum":
+        assert res.joint_test(pairs, estimates, statistic).statistic == 0
+        assert res.joint_test(pairs, estimates[::-1], statistic).pvalue < 0.01
+    assert res.joint_region(pairs).contains(estimates)
+    assert not res.joint_region(pairs).contains(estimates[::-1])
+    with pytest.warns(sre.SREWarning, match="read in that of your list"):
+        assert res.joint_test(pairs, np.array(estimates)).statistic == 0

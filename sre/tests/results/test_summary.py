@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import sre
-from sre.core.inference.bootstrap import Bootstrap
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +25,7 @@ def test_header_describes_the_fit(res):
         "Equations": 12,
         "Targets": 168,
         "Method": "ls-iv",
-        "Calibration": "studentized",
+        "Calibration": "spectral",
         "Block size": res.block_size,
         "Bootstrap draws": 999,
     }
@@ -36,14 +35,18 @@ def test_header_describes_the_fit(res):
 
 
 @pytest.mark.parametrize("alpha", [0.05, 0.1])
-def test_numbers_are_those_of_the_results(res, alpha):
+@pytest.mark.parametrize("calibration", ["spectral", "studentized"])
+def test_numbers_are_those_of_the_results(panel, alpha, calibration):
+    res = sre.SystemOfEquations(panel.formula, panel.data).fit(draws=999, calibration=calibration)
     terms, coefficients = (table.data for table in res.summary(alpha, None).tables)
     tidy = res.tidy(alpha).set_index(["equation", "regressor"])
     assert list(coefficients.index) == list(tidy.index)
     np.testing.assert_allclose(coefficients, tidy.loc[:, "estimate":"joint_upper"], rtol=1e-5)
     assert f"[{alpha / 2:g}" in coefficients
     for term in ("B", "vix", "lag(r)"):
-        test, critical = res.joint_test(term), res.joint_region(term, alpha).critical_value
+        strongest = tidy["tvalue"][tidy["term"] == term].abs().idxmax()
+        test = res.joint_test(term)
+        critical = res.joint_region(term, alpha).critical_values[strongest]
         assert list(terms.loc[term, "tested":]) == [
             test.size,
             test.statistic,
@@ -66,7 +69,7 @@ def test_a_small_term_leaves_its_rows_to_the_others(res):
 
 
 def test_summary_draws_nothing_again(res, monkeypatch):
-    monkeypatch.delattr(Bootstrap, "squares")
+    monkeypatch.delattr(type(res.record.targets.inference.bootstrap), "squares")
     assert "all 168 estimated targets" in " ".join(res.summary().notes)
 
 

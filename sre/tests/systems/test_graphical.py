@@ -81,9 +81,13 @@ def test_a_total_of_more_series_than_dates_is_found():
 def test_shares_that_were_rounded_are_named():
     sizes = np.exp(chain(300, 40, slope=0) / 3)
     shares = (100 * sizes.div(sizes.sum(axis=1), axis=0)).round(2)
-    for some in shares, shares.iloc[:, 1:]:
+    # Given the rest, two shares make up a known total, or do so with the one that is left out.
+    for some, expected in (shares, -1), (shares.iloc[:, 1:], -0.5):
+        assert_allclose(sre.graphical_model(some, **FAST).tests["estimate"], expected, atol=0.2)
         with pytest.warns(sre.IdentificationWarning, match="identity.*penalty=0"):
-            sre.graphical_model(some, **FAST)
+            sre.graphical_model(some, instruments="lasso", **FAST)
+    with pytest.warns(sre.IdentificationWarning, match="identity.*penalty=0"):
+        sre.graphical_model(shares[:60], **FAST)
     assert sre.graphical_model(shares, penalty=0, **FAST).tests["estimate"].max() < -0.99
 
 

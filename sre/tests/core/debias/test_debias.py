@@ -9,10 +9,12 @@ from scipy.stats import norm
 
 from sre.core.debias import median
 from sre.tests.core.samples import (
+    CALIBRATIONS,
     DRAWS,
     METHODS,
     as_arrays,
     assert_same,
+    every_procedure,
     fit,
     noise,
     system,
@@ -41,7 +43,7 @@ def unions(slow):
         yield j, name, with_constant(np.column_stack([slow.regressors[j][k] for k in names]))
 
 
-@pytest.mark.parametrize("calibration", ["studentized", "paper"])
+@pytest.mark.parametrize("calibration", CALIBRATIONS)
 @pytest.mark.parametrize("method", ["ls-iv", "double-ls"])
 def test_no_penalty_is_ols(method, calibration):
     res = fit(DATA, method, penalty=0, targets=EVERYTHING, calibration=calibration)
@@ -58,22 +60,28 @@ def test_no_penalty_gives_newey_west_errors_under_the_papers_calibration():
         assert_allclose(res.bse[j], oracle.bse, rtol=1e-9)
 
 
-def test_no_penalty_gives_both_least_squares_methods_the_same_errors():
-    iv, double = (fit(DATA, m, penalty=0, targets=EVERYTHING) for m in ("ls-iv", "double-ls"))
+@every_procedure
+def test_no_penalty_gives_both_least_squares_methods_the_same_errors(procedure):
+    iv, double = (
+        fit(DATA, method, penalty=0, targets=EVERYTHING, **procedure)
+        for method in ("ls-iv", "double-ls")
+    )
     assert_same(iv.bse, double.bse)
     assert_same(iv.pvalues, double.pvalues)
 
 
 @pytest.mark.parametrize("method", ["lad-iv", "double-lad"])
-def test_no_penalty_is_median_regression(method):
-    res, x = fit(DATA, method, penalty=0, targets=EVERYTHING), with_constant(DATA["X"])
+@pytest.mark.parametrize("calibration", ["spectral", "studentized"])
+def test_no_penalty_is_median_regression(method, calibration):
+    res = fit(DATA, method, penalty=0, targets=EVERYTHING, calibration=calibration)
+    x = with_constant(DATA["X"])
     for j, y in DATA["y"].items():
         for expected in sm.QuantReg(y, x).fit().params.to_numpy(), least_deviations(y, x):
             assert_allclose((res.params[j] - expected) / res.bse[j], 0, atol=0.05)
 
 
 def test_double_ls_is_ols_on_the_union(slow):
-    params = fit(DATA, "double-ls").params
+    params = fit(DATA, "double-ls", calibration="studentized").params
     widths = set()
     for j, name, x in unions(slow):
         assert_allclose(params.loc[name, j], ols(slow.responses[j], x)[1], rtol=1e-9)
@@ -82,14 +90,14 @@ def test_double_ls_is_ols_on_the_union(slow):
 
 
 def test_double_lad_is_median_regression_on_the_union(slow):
-    res = fit(DATA, "double-lad")
+    res = fit(DATA, "double-lad", calibration="studentized")
     for j, name, x in unions(slow):
         expected = least_deviations(slow.responses[j], x)[1]
         assert abs(res.params.loc[name, j] - expected) < 0.05 * res.bse.loc[name, j]
 
 
 def test_plain_lasso_is_de_biased_with_its_own_residuals(slow):
-    res = fit(DATA, post_lasso=False)
+    res = fit(DATA, post_lasso=False, calibration="studentized")
     assert_same(res.lasso.params, fit(DATA).lasso.params)
     for (j, name), nodewise in slow.slopes(0.5).items():
         first, v = slow.fits[j], nodewise.y - nodewise.x @ nodewise.penalized
@@ -122,9 +130,13 @@ def test_a_root_out_of_reach_gives_the_edge(solver, slope):
     assert solver((slope * x + error)[0], x, x, np.ones(1)) == np.sign(slope)
 
 
-def test_inverse_quantile_regression_finds_the_exact_root():
+@pytest.mark.parametrize("calibration", ["spectral", "studentized"])
+def test_inverse_quantile_regression_finds_the_exact_root(calibration):
     data = system(nobs=151, regressors=4, equations=1)
-    exact, inverse = (fit(data, "lad-iv", lad_solver=each) for each in ("exact", "inverse-qr"))
+    exact, inverse = (
+        fit(data, "lad-iv", lad_solver=each, calibration=calibration)
+        for each in ("exact", "inverse-qr")
+    )
     assert_allclose((exact.params - inverse.params) / exact.bse, 0, atol=0.02)
     # The residual at the root has no sign, and one just beside it has, which moves a block's sum.
     assert_allclose(inverse.bse, exact.bse, rtol=0.05)
@@ -137,16 +149,19 @@ def test_the_density_at_the_median():
     assert not degenerate
 
 
-@pytest.mark.parametrize("calibration", ["studentized", "paper"])
+@pytest.mark.parametrize("calibration", CALIBRATIONS)
 @pytest.mark.parametrize("method", METHODS)
 def test_standard_errors_are_the_textbook_ones_in_a_long_sample(method, calibration):
     """With normal errors the median is less precise than the mean by a factor of √(π/2)."""
     data = system(nobs=4000, regressors=4, equations=2)
     res = fit(data, method, targets=EVERYTHING, calibration=calibration, block_size=4)
     factor = np.sqrt(np.pi / 2) if "lad" in method else 1
-    for j, y in data["y"].items():
+    # The default's test for drift gives a false alarm about once in 200, which widens an interval.
+    alarms = getattr(res.record.targets.inference.scores, "drifts", np.zeros(10, bool))
+    assert alarms.sum() <= 1
+    for (j, y), quiet in zip(data["y"].items(), ~alarms.reshape(2, 5), strict=True):
         oracle = sm.OLS(y.to_numpy(), with_constant(data["X"])).fit()
-        assert_allclose(res.bse[j], factor * oracle.bse, rtol=0.15)
+        assert_allclose(res.bse[j][quiet], factor * oracle.bse[quiet], rtol=0.15)
         assert_allclose((res.params[j] - oracle.params) / oracle.bse, 0, atol=2.5)
 
 
@@ -161,11 +176,13 @@ def test_the_median_is_more_precise_under_heavy_tails(pair):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_intercepts_beside_a_weak_regressor_with_a_large_mean(method):
+@pytest.mark.parametrize("instruments", ["exact", "lasso"])
+def test_intercepts_beside_a_weak_regressor_with_a_large_mean(method, instruments):
     covered = []
     for seed in range(6):
         rng = np.random.default_rng(seed)
         x = noise(rng, 250, "abcd") + np.array([1, 1, 1, 100])
         y = noise(rng, 250, range(10)).add(x @ [1, 1, 1, 0.15], axis=0)
-        covered.append(fit({"y": y, "X": x}, method, targets="Intercept").pvalues > 0.05)
+        res = fit({"y": y, "X": x}, method, targets="Intercept", instruments=instruments)
+        covered.append(res.pvalues > 0.05)
     assert np.mean(covered) > 0.85

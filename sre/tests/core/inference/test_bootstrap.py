@@ -7,9 +7,10 @@ from numpy.testing import assert_array_equal
 
 import sre
 from sre.core.inference import bootstrap
-from sre.tests.core.samples import fit, system
+from sre.tests.core.samples import CALIBRATIONS, any_alpha, fit, system
 
 
+@any_alpha
 @pytest.mark.parametrize("draws", [19, 200, 1001])
 @pytest.mark.parametrize("alpha", [0.05, 0.5, 0.999])
 def test_the_critical_value_is_an_order_statistic(draws, alpha):
@@ -21,14 +22,15 @@ def test_the_critical_value_is_an_order_statistic(draws, alpha):
     assert_array_equal(bootstrap.critical_value(squares, alpha), np.sqrt(expected))
 
 
-@pytest.mark.parametrize("options", [{}, {"block_size": 11}, {"calibration": "paper"}])
-def test_tiles_make_no_difference(monkeypatch, options):
+@pytest.mark.parametrize("block_size", ["auto", 11])
+@pytest.mark.parametrize("calibration", CALIBRATIONS)
+def test_tiles_make_no_difference(monkeypatch, calibration, block_size):
     data = system()
     data["X"]["event"] = np.arange(120) == 77
 
     def table():
         with pytest.warns(sre.InferenceWarning, match="One or two blocks"):
-            return fit(data, **options).tidy(0.1)
+            return fit(data, calibration=calibration, block_size=block_size).tidy(0.1)
 
     whole = table()
     monkeypatch.setattr(bootstrap, "_TILE", 300)

@@ -53,7 +53,7 @@ def test_a_cluster_gives_the_local_numbers_and_gets_the_data_once(
     res = model.fit(client=client)
     assert_same(res, local)
     assert_same(pickle.loads(pickle.dumps(res)), local)
-    data = res.lasso.record.stage.system.pool.values.tobytes()
+    data = res.lasso.record.stages[0].system.pool.values.tobytes()
     assert [type(each) for each in sent.values() if data in pickle.dumps(each)] == [Pool]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sre.core.selection.identities import free_identities
-from sre.core.selection.standardize import Problem, standardize
+from sre.core.selection.standardize import Problem, Sample, standardize
 
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal((120, 50)) * np.geomspace(0.1, 10, 50)
@@ -13,7 +13,8 @@ X = RNG.standard_normal((120, 50)) * np.geomspace(0.1, 10, 50)
 def freed(endog, exog, columns):
     columns = np.array(columns)
     problem = Problem(endog, exog, columns, np.full(len(columns), True), columns < -1)
-    system = free_identities(standardize(problem))
+    sample = Sample(np.arange(len(columns)), np.arange(len(endog)), len(endog))
+    system = free_identities(standardize(problem, sample))
     return [
         row[slots[equation.free] - 1].tolist()
         for row, slots, equation in zip(columns, system.slots, system.equations, strict=True)

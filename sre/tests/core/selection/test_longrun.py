@@ -7,7 +7,7 @@ from statsmodels.stats.sandwich_covariance import weights_uniform
 from statsmodels.tsa.stattools import acf
 
 from sre.core.selection.longrun import LongRun, autocorrelations, score_deviations
-from sre.tests.core.samples import fit_lasso, system
+from sre.tests.core.samples import CALIBRATIONS, fit_lasso, system
 from sre.tests.reference import block_sums, long_run_variance
 
 DATA = system(nobs=203, rho=0.4)
@@ -37,7 +37,7 @@ def test_kernel_loadings(options, oracle):
         assert_allclose(loadings**2, long_run_variance(scores(res, j), **oracle), rtol=1e-10)
 
 
-@pytest.mark.parametrize("calibration", ["studentized", "paper"])
+@pytest.mark.parametrize("calibration", CALIBRATIONS)
 @pytest.mark.parametrize("block_size", [1, 10, "auto"])
 def test_block_loadings(block_size, calibration):
     res = fit_lasso(DATA, kernel="block", block_size=block_size, calibration=calibration)

@@ -20,8 +20,8 @@ SCHEMES = ("non-overlapping", "circular", "stationary")
 
 def by_date(penalty, nobs, size, draws):
     """The penalty's multipliers, dates x draws."""
-    noise = make_settings(nobs, draws=draws).noise(penalty, nobs, size)
-    multipliers, edges = noise.multipliers(nobs)
+    noise = make_settings(nobs, draws=draws, calibration="studentized").noise(penalty, nobs, size)
+    multipliers, edges = noise.multipliers()
     return np.repeat(multipliers, np.diff(edges), axis=0).astype(float)
 
 
@@ -97,7 +97,10 @@ def test_the_gaussian_rule_draws_from_the_long_run_covariance(scores):
     covariance = S_hac_simple(flat - flat.mean(axis=0))
     z = np.random.default_rng(0).multivariate_normal(np.zeros(18), covariance, 200_000)
     expected = 2 * 1.1 * np.quantile(np.abs(z).max(axis=1), 0.9)
-    assert_allclose(fit_lasso(DATA, penalty="gaussian", draws=40_000).penalty, expected, rtol=0.007)
+    precise = fit_lasso(DATA, penalty="gaussian", draws=40_000, calibration="studentized")
+    assert_allclose(precise.penalty, expected, rtol=0.007)
+    # The default stops at the draws that a penalty needs.
+    assert_allclose(fit_lasso(DATA, penalty="gaussian", draws=40_000).penalty, expected, rtol=0.04)
 
 
 @pytest.mark.parametrize(
