@@ -131,7 +131,7 @@ def drift_notes(targets: Targets, shown: groups.Places) -> list[str]:
     if not any(drifts):
         return []
     return [
-        f"These coefficients seem to drift over time: "
+        f"These coefficients may drift over time: "
         f"{listing(groups.index(targets.design, shown)[drifts])}. Their intervals are for the "
         "long-run average, and are wider for that."
     ]
