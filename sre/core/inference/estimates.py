@@ -29,7 +29,7 @@ from sre.core.settings import Settings
 USUAL_ALPHA = 0.05
 # Sparsity is checked for this many of the strongest targets. It is rejected if they are this many
 # standard deviations from chance on average, or one of them on its own.
-_CHECKED, _DENSE, _DENSE_ALONE = 10, 2.75, 4.5
+_CHECKED, _DENSE, _DENSE_ALONE = 10, 2.5, 4.5
 
 Scores = Spectral | Calibrated
 
@@ -179,11 +179,16 @@ def _dense_targets(plan: Plan, tasks: Sequence[Task], found: Coefficients) -> li
         places.append((int(found.equations[i]), int(found.slots[i])))
         j, fit = by_number[places[-1][0]].index, by_number[places[-1][0]].fit
         position = np.flatnonzero(system.slots[j] == found.slots[i])
-        (v,) = plan.instruments(Task(j, fit, position))[1].values
+        instrument = plan.instruments(Task(j, fit, position))[1]
+        assert isinstance(instrument, Instruments)
+        (v,), (nodewise,), columns = instrument.values, instrument.fits, fit.regression.columns
         y = fit.resid(system.pool) + fit.refitted[position] * v
         common = v / np.linalg.norm(v) + np.sign(found.values[i]) * y / np.linalg.norm(y)
-        others = system.pool.values[np.delete(fit.regression.columns, position)]
-        distances.append(density(others, common[None])[0])
+        kept = np.union1d(nodewise.regression.columns[nodewise.support], columns[fit.support])
+        basis = span_of(system.pool.values[np.setdiff1d(kept, columns[position])]).basis
+        left = np.vstack([common, system.pool.values[np.setdiff1d(np.delete(columns, position), kept)]])
+        left -= (left @ basis.T) @ basis
+        distances.append(density(left[1:], left[:1])[0])
     bar = _DENSE if distances and np.mean(distances) > _DENSE else _DENSE_ALONE
     return [place for place, distance in zip(places, distances, strict=True) if distance > bar]
 

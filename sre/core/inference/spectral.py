@@ -86,7 +86,8 @@ def calibrate_spectral(
 
     slow = nobs * np.square(scores @ bands.slow.T)
     average, count = slow @ bands.weights, len(bands.weights) // 3
-    drifts = average > variances * drift_bar(bands, alarm)
+    # A factor below 1 is a dip at zero, which the slow cosines already climb out of.
+    drifts = average > variances / np.minimum(factor, 1) * drift_bar(bands, alarm)
     variances = np.where(drifts, np.maximum(average, slow[:, :count].mean(axis=1)), variances)
     freedom = np.where(drifts, np.minimum(freedom, count), freedom)
 

@@ -77,7 +77,7 @@ def _count_alarms(
         products = np.vstack([(values[:shared] @ waves)[held], values[own] @ waves])
         robust = np.append((squares @ errors**2)[held], values[own] ** 2 @ errors**2)
         factors = profiles[np.append(held, own)] @ levels
-        variances = np.maximum(robust, resid @ resid) * np.maximum(factors, 1e-12)
+        variances = np.maximum(robust, resid @ resid) * np.maximum(factors, 1)
         ratios.append(nobs * np.square(products) @ bands.weights / variances)
     bars = [drift_bar(bands, level) for level in _ALARMS.tolist()]
     return (np.concatenate(ratios)[:, None] > bars).sum(axis=0)
