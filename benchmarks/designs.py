@@ -186,6 +186,12 @@ def unbalanced(rng: np.random.Generator) -> Sample:
     return Sample(sim.formula, sim.data, "B", sim.params.iloc[:SERIES], "by_equation")
 
 
+def events(rng: np.random.Generator) -> Sample:
+    """Each regressor is a dummy for one date, and the errors are t(5). No link."""
+    x = np.eye(NOBS)[:, rng.choice(NOBS, 10, replace=False)]
+    return regression(rng, x, rng.standard_t(5, (NOBS, SERIES)), 0.0)
+
+
 def outliers(rng: np.random.Generator) -> Sample:
     """One error in each equation is 100,000."""
     errors = ar1(rng, SERIES, 0)
@@ -211,6 +217,7 @@ DESIGNS: dict[str, Design] = {
     "skewed": skewed,
     "skewed-errors-too": partial(skewed, errors_too=True),
     "t2-errors": heavy_tails,
+    "events": events,
     "outliers": outliers,
     "leverage-25": partial(scale_mixture, regressors=25),
     "leverage-110": partial(scale_mixture, regressors=110),

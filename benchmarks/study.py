@@ -31,7 +31,7 @@ def backend(args: argparse.Namespace) -> Iterator[None]:
     from dask.distributed import Client
 
     with Client(args.scheduler) as client, joblib.parallel_config(backend="dask", n_jobs=-1):
-        for module in ("study", "designs", "markets", "placebos"):
+        for module in ("study", "designs", "markets", "placebos", "error_rates"):
             client.upload_file(str(Path(__file__).with_name(f"{module}.py")))
         yield
 

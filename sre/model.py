@@ -154,7 +154,7 @@ class SystemOfEquations(Versioned):
             The coefficients to estimate: by default all but the intercepts.
         penalty : {"joint", "gaussian", "canonical"}, Penalty or float
             A rule for the penalty level, the rule with its settings, or the level itself. Zero
-            gives OLS.
+            gives OLS. It shapes the selection; exact instruments give OLS estimates at any level.
         block_size : "auto", int or list of int
             Consecutive dates in a block of the bootstrap. Of a list, the size whose penalty best
             predicts the last quarter of the dates is used.
@@ -170,13 +170,15 @@ class SystemOfEquations(Versioned):
             Weights for the long-run variances behind the loadings; ``"block"`` uses block sums.
             A callable takes the number of lags and returns the weights from lag 0 up.
         maxlags : int, optional
-            The number of lags, by default ``floor(4 (n/100)^(2/9))``.
+            The loadings' number of lags, by default ``floor(4 (n/100)^(2/9))``. Like ``kernel``, it
+            reaches the standard errors only under ``calibration="paper"``.
         draws : int
             Bootstrap draws. Under the default calibration the penalty needs only 1,000 of them.
         seed : int or Generator
             The same seed gives the same numbers for any ``n_jobs`` or ``client``.
         post_lasso : bool
-            ``False`` de-biases and predicts from the plain LASSO instead of its OLS refit.
+            ``False`` de-biases and predicts from the plain LASSO instead of its OLS refit. A LAD
+            method still predicts from the refit at the median.
         lad_solver : {"exact", "inverse-qr"}
             For ``"lad-iv"``, find the score's root by sorting, or by inverse quantile regression.
         n_jobs : int, optional

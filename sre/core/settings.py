@@ -12,7 +12,7 @@ from sre.core.selection.blocks import block_edges
 from sre.core.selection.longrun import Kernel, LongRun, kernel_weights
 from sre.core.selection.penalty import Noise, Penalty, Rule
 from sre.core.selection.standardize import System
-from sre.exceptions import DataError, InferenceWarning, check_choice, warn
+from sre.exceptions import DataError, InferenceWarning, check_alpha, check_choice, warn
 
 Method = Literal["ls-iv", "lad-iv", "double-ls", "double-lad"]
 Calibration = Literal["spectral", "studentized", "paper"]
@@ -57,6 +57,11 @@ class Settings:
     @property
     def median(self) -> bool:
         return "lad" in self.method
+
+    @property
+    def median_tolerance(self) -> float:
+        """QuantReg's steps shrink long before it arrives. The block calibrations stop sooner."""
+        return 1e-5 if self.spectral else 1e-4
 
     def edges(self, nobs: int, block_size: int) -> np.ndarray:
         return block_edges(nobs, block_size, keep_all=not self.paper)
@@ -139,6 +144,11 @@ def check_integer(option: str, value: Any, least: int) -> int:
 
 def _penalty(penalty: Any) -> Penalty | float:
     if isinstance(penalty, Penalty):
+        usual = Penalty()
+        drawn = penalty.multipliers != usual.multipliers or penalty.blocks != usual.blocks
+        if drawn and penalty.rule != "joint":
+            warn(f"The rule {penalty.rule!r} does not use multipliers or blocks; 'joint' does.")
+        check_alpha(penalty.alpha)
         return penalty
     if isinstance(penalty, str):
         check_choice("penalty", penalty, get_args(Rule))

@@ -119,6 +119,9 @@ def t_test(targets: Targets, weights: Any, value: Any, alpha: float) -> pd.DataF
             raise ValueError("Give the null value in the string or as value=, not in both.")
         named, constants = _parse(targets, weights)
     elif isinstance(weights, Mapping | pd.Series) and len(weights):
+        if isinstance(weights, pd.Series) and weights.index.has_duplicates:
+            repeated = weights.index[weights.index.duplicated()]
+            raise DataError(f"The weights name {listing(repeated)} more than once.")
         named, constants = [dict(weights.items())], np.zeros(1)
     else:
         raise TypeError(

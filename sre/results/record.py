@@ -116,7 +116,10 @@ class Fit:
             for stage in self.selection.stages:
                 system = stage.system
                 for j in np.flatnonzero(~stage.exact).tolist():
-                    coef, row = median_fit(system, j, stage.fits[j]).coef, np.zeros(system.width)
+                    coef, row = (
+                        median_fit(system, j, stage.fits[j], self.settings).coef,
+                        np.zeros(system.width),
+                    )
                     row[0], row[system.slots[j]] = coef[CONSTANT], coef[:CONSTANT]
                     table[system.sample.equations[j]] = row * system.units(j)
         return table

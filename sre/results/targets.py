@@ -16,7 +16,7 @@ from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.inference import bootstrap
 from sre.core.inference.draws import Bootstrap
 from sre.core.inference.estimates import USUAL_ALPHA, Coefficients, Inference
-from sre.core.inference.quadratic import Statistic, most_for_wald, quadratic_tests
+from sre.core.inference.quadratic import Quadratic, Statistic, most_for_wald, quadratic_tests
 from sre.core.inference.sphere import Spherical, common_quantile, directions
 from sre.core.runtime.blas import single_threaded_blas
 from sre.core.runtime.workers import Workers
@@ -147,6 +147,8 @@ class Targets:
         places: Indices | None = None,
     ) -> JointTest:
         check_choice("statistic", statistic, get_args(Statistic))
+        if isinstance(value, str):
+            raise TypeError(f"value must be numbers. Did you mean statistic={value!r}?")
         members = self.members(chosen)
         if not len(members):
             return JointTest(np.nan, np.nan, 0, statistic)
@@ -206,8 +208,11 @@ class Targets:
         if control.startswith("fdr"):
             from statsmodels.stats.multitest import multipletests
 
-            if statistic == "max":
-                pvalues = self._beyond_the_draws(pvalues, reported, members, counts, alpha, control)
+            if isinstance(draws, Quadratic):
+                tails = draws.tails(sizes)
+            else:
+                tails = self._bonferroni(reported, members, counts)
+            pvalues = bootstrap.beyond_the_draws(pvalues, tails, draws.draws, alpha, control)
             pvalues = multipletests(pvalues, alpha, control)[1]
         out[:, tested] = reported, pvalues
         return out[0], out[1]
@@ -261,30 +266,11 @@ class Targets:
             tests = quadratic_tests(self.sphere, members, counts, tvalues, statistic)
         return *tests, np.arange(len(counts)), np.ones_like(counts)
 
-    def _beyond_the_draws(
-        self,
-        pvalues: Floats,
-        statistics: Floats,
-        members: Indices,
-        counts: Indices,
-        alpha: float,
-        control: Control,
-    ) -> Floats:
-        """Refine the p-values that no draw reached, if their floor is what blocks a discovery.
-
-        Among 4,000 tests a lone discovery needs a p-value of 0.05 / 4,000, and 5,000 draws cannot
-        give less than 1 / 5,001. Bonferroni's bound over a hypothesis' members then extends
-        the tail; under a block calibration, by Student's t on the blocks that a target rests on.
-        """
-        floor = bootstrap.pvalue(0, self.inference.bootstrap.draws)
-        unreached, count = pvalues <= floor, len(pvalues)
-        strictness = np.sum(1 / np.arange(1, count + 1)) if control == "fdr_by" else 1.0
-        if floor * count * strictness <= alpha * unreached.sum():
-            return pvalues
+    def _bonferroni(self, statistics: Floats, members: Indices, counts: Indices) -> Floats:
+        """A bound on each hypothesis' p-value; for a block calibration, by Student's t on the
+        blocks that a target rests on."""
         starts = np.cumsum(counts) - counts
         if isinstance(self.inference.bootstrap, Spherical):
-            tails = counts * np.minimum.reduceat(self.inference.tails.pvalues[members], starts)
-        else:
-            freedom = np.maximum(1 / self.inference.scores.concentration[members] - 1, 1)
-            tails = np.add.reduceat(2 * stdtr(freedom, -np.repeat(statistics, counts)), starts)
-        return np.where(unreached, np.minimum(tails, floor), pvalues)
+            return counts * np.minimum.reduceat(self.inference.tails.pvalues[members], starts)
+        freedom = np.maximum(1 / self.inference.scores.concentration[members] - 1, 1)
+        return np.add.reduceat(2 * stdtr(freedom, -np.repeat(statistics, counts)), starts)

@@ -90,7 +90,7 @@ def survey(resids, designs):
         for _, x in designs[j].drop(columns="Intercept", errors="ignore").items():
             x = x.to_numpy() - x.mean() * ("Intercept" in designs[j])
             variance = max(x**2 @ e**2, (x @ x) * np.mean(e**2))
-            variance *= bands.shares(x, bands.fine) @ spectrum
+            variance *= max(bands.shares(x, bands.fine) @ spectrum, 1)
             average = bands.slow_variances(x * e)[1]
             ratios.append([average > variance * drift_bar(bands.slow, level) for level in ALARMS])
     widespread = np.median(list(rises.values())) < MEDIAN_LEVEL
@@ -165,7 +165,7 @@ class Equation:
             branches.add("heavy tails")
 
         slowest, average = self.bands.slow_variances(v * e / np.sqrt(1 - h))
-        if average > variance * drift_bar(self.bands.slow, self.alarm):
+        if average > variance / min(factor, 1) * drift_bar(self.bands.slow, self.alarm):
             variance, freedom = max(slowest, average), min(freedom, self.bands.slow)
             branches.add("drift")
 

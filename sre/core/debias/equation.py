@@ -80,12 +80,12 @@ class Equation(NamedTuple):
         coef = least_squares(self.system.pool, self.regression, support)
         return _with_coef(self.system, self.number, support, coef)
 
-    def at_median(self) -> "Equation":
+    def at_median(self, settings: Settings) -> "Equation":
         """The median regression on the same regressors, found from this fit's residuals."""
         system, used = self.system, self.used
         regressors = self.regressors(used)
         shift = median.median_regression(
-            self.resid, regressors, bool(system.intercept[self.number])
+            self.resid, regressors, bool(system.intercept[self.number]), settings.median_tolerance
         )
         coef = self.coef[:CONSTANT].copy()
         coef[used] += shift[1:]
@@ -98,13 +98,13 @@ class Equation(NamedTuple):
 def first_fit(system: System, j: int, fit: Lasso, settings: Settings) -> Equation:
     """The fit that de-biasing starts from: the LASSO's, or its refit at the median."""
     if settings.median and settings.post_lasso and not settings.paper:
-        return median_fit(system, j, fit)
+        return median_fit(system, j, fit, settings)
     return _with_coef(system, j, fit.support, fit.coef(settings.post_lasso))
 
 
-def median_fit(system: System, j: int, fit: Lasso) -> Equation:
+def median_fit(system: System, j: int, fit: Lasso, settings: Settings) -> Equation:
     """The median regression on what the LASSO selected."""
-    return _with_coef(system, j, fit.support, fit.refitted).at_median()
+    return _with_coef(system, j, fit.support, fit.refitted).at_median(settings)
 
 
 def _with_coef(system: System, j: int, support: Mask, coef: Floats) -> Equation:

@@ -27,7 +27,9 @@ def spread(resid: Floats) -> float:
     return min(deviation, robust) if robust > TIE * deviation else deviation
 
 
-def median_regression(response: Floats, regressors: Floats, intercept: bool) -> Floats:
+def median_regression(
+    response: Floats, regressors: Floats, intercept: bool, tolerance: float = _TOLERANCE
+) -> Floats:
     """The intercept (zero without one) and the slopes on linearly independent rows.
 
     QuantReg starts from least squares and stops at an absolute threshold, so it gets a response of
@@ -45,7 +47,7 @@ def median_regression(response: Floats, regressors: Floats, intercept: bool) -> 
         centre = np.median(left) / scale
         near = np.clip(left / scale, centre - _FAR, centre + _FAR)
         with np.errstate(all="ignore"):  # Its own standard errors, which we do not use, may be 0/0.
-            step = QuantReg(near, exog, hasconst=intercept).fit(0.5, "iid", p_tol=_TOLERANCE).params
+            step = QuantReg(near, exog, hasconst=intercept).fit(0.5, "iid", p_tol=tolerance).params
         moved, before = exog @ step, left / scale
         coef, left = coef + scale * step, left - scale * moved
         crossed = (near != before) & (np.abs(moved - centre) > _FAR / 2)

@@ -86,7 +86,7 @@ def _on_all_regressors(
         values = equation.coef[positions] + v @ equation.resid
         errors = resid[None] if settings.spectral else np.tile(resid, (len(v), 1))
         return Estimates(values, v, errors, slopes, resid, round(found.hat.leverage.sum()))
-    refit = equation.refit(np.ones_like(equation.support)).at_median()
+    refit = equation.refit(np.ones_like(equation.support)).at_median(settings)
     errors = np.tile(refit.resid, (len(v), 1))
     heights, tied = _densities(refit, errors, v, settings)
     signs = _signs(errors), heights * slopes, _signs(refit.resid)
@@ -151,7 +151,9 @@ def _double_selection(
         if key not in refits:
             refit = equation.refit(union)
             refits[key] = (
-                refit.at_median() if settings.median and not is_exact(refit.resid) else refit
+                refit.at_median(settings)
+                if settings.median and not is_exact(refit.resid)
+                else refit
             )
         refit, rest = refits[key], equation.partial_out(position, union)
         if is_exact(refit.resid) or is_exact(rest):

@@ -167,6 +167,22 @@ def joint_pvalues(
     return bootstrap.within_bounds(pvalue(counts, bootstrap.draws), statistics, sizes)
 
 
+def beyond_the_draws(
+    pvalues: Floats, tails: Floats, draws: int, alpha: float, method: str
+) -> Floats:
+    """Refine by ``tails`` the p-values that no draw reached, if their floor bars a discovery.
+
+    Among 4,000 tests a lone discovery needs a p-value of 0.05 / 4,000, and 5,000 draws cannot give
+    less than 1 / 5,001.
+    """
+    floor, count = pvalue(0, draws), len(pvalues)
+    unreached = pvalues <= floor
+    strictness = np.sum(1 / np.arange(1, count + 1)) if method == "fdr_by" else 1.0
+    if floor * count * strictness <= alpha * unreached.sum():
+        return pvalues
+    return np.where(unreached, np.minimum(tails, floor), pvalues)
+
+
 def _exceedances(
     bootstrap: Bootstrap,
     targets: Indices,

@@ -186,7 +186,9 @@ def _dense_targets(plan: Plan, tasks: Sequence[Task], found: Coefficients) -> li
         common = v / np.linalg.norm(v) + np.sign(found.values[i]) * y / np.linalg.norm(y)
         kept = np.union1d(nodewise.regression.columns[nodewise.support], columns[fit.support])
         basis = span_of(system.pool.values[np.setdiff1d(kept, columns[position])]).basis
-        left = np.vstack([common, system.pool.values[np.setdiff1d(np.delete(columns, position), kept)]])
+        left = np.vstack(
+            [common, system.pool.values[np.setdiff1d(np.delete(columns, position), kept)]]
+        )
         left -= (left @ basis.T) @ basis
         distances.append(density(left[1:], left[:1])[0])
     bar = _DENSE if distances and np.mean(distances) > _DENSE else _DENSE_ALONE

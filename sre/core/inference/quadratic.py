@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import betainccinv, fdtrc, stdtrit
+from scipy.special import betainccinv, fdtrc, ndtr, stdtrit
 
 from sre.core.arrays import Floats, Indices, Singles
 from sre.core.inference.draws import Simulated
@@ -51,6 +51,10 @@ class Quadratic(Simulated):
         adding = np.ones(len(rows), np.float32), np.arange(len(rows)), np.append(firsts, len(rows))
         totals = sparse.csr_array(adding, shape) @ squares
         return np.square(self.standardized(totals, targets))
+
+    def tails(self, sizes: Floats) -> Floats:
+        """Approximate p-values, for sizes that no draw reaches."""
+        return ndtr(_OFFSET - sizes)
 
     def standardized(self, totals: Singles, targets: Indices) -> Singles:
         distance = (np.cbrt(totals) - self.centres[targets, None]) / self.spreads[targets, None]
