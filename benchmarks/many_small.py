@@ -21,7 +21,7 @@ Trial = Callable[[np.random.Generator], list]
 
 
 def rejections(res: sre.SystemResults, value: float, weights: dict | None = None) -> list[float]:
-    """Each statistic's test that all targets equal ``value``, and a combination's."""
+    """Each statistic's test that all targets equal ``value``, and that of their sum."""
     out = []
     for statistic in STATISTICS:
         try:
@@ -30,7 +30,7 @@ def rejections(res: sre.SystemResults, value: float, weights: dict | None = None
             out.append(np.nan)
     if weights is None:
         return [*out, np.nan]
-    return [*out, res.t_test(weights, value * sum(weights.values()))["pvalue"].iloc[0] <= 0.05]
+    return [*out, res.t_test(weights, value * len(res.params))["pvalue"].iloc[0] <= 0.05]
 
 
 def both(res: sre.SystemResults, size: float, weights: dict | None = None) -> list:
@@ -50,7 +50,7 @@ def lags(rng: np.random.Generator, size: float = 0.03) -> list:
     x = pd.Series(ar1(rng, 1, 0.7, 412)[:, 0])
     y = size * x.shift().rolling(12).sum() + ar1(rng, 1, 0.3, 412)[:, 0]
     res = sre.SystemOfEquations("y ~ lags(x, 12)", {"y": y, "x": x}).fit(**OPTIONS)
-    return both(res, size, {"lags(x, 12)": 1 / 12})
+    return both(res, size, {"lags(x, 12)": 1})
 
 
 def block(

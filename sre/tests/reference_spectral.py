@@ -159,7 +159,8 @@ class Equation:
         branches.add("robust" if robust > alike else "alike")
 
         dates = (v @ v) ** 2 / np.sum(v**4)
-        kurtosis = max(np.mean(self.resid**4) / np.mean(self.resid**2) ** 2 - 3, 1e-3)
+        kurtosis = max(np.mean(self.resid**4) / np.mean(self.resid**2) ** 2 - 3, 0)
+        kurtosis += 2 * np.sqrt(24 / len(self.resid))
         if (tails := 4 + 6 * dates**2 / kurtosis) < freedom:
             freedom = tails
             branches.add("heavy tails")

@@ -124,7 +124,8 @@ def _tail_freedom(resid: Floats, spikiness: Floats, median: bool) -> Floats:
         return 4 + 1 / spikiness
     squares = resid * resid
     kurtosis = len(resid) * (squares @ squares) / max(squares.sum() ** 2, 1e-300) - 3
-    return 4 + 6 / (max(kurtosis, 1e-3) * spikiness**2)
+    doubt = 2 * np.sqrt(24 / len(resid))  # A sample seldom shows the whole of its tails.
+    return 4 + 6 / ((max(kurtosis, 0) + doubt) * spikiness**2)
 
 
 def drift_bar(bands: Bands, level: float) -> float:
