@@ -25,7 +25,7 @@ from sre.core.selection.longrun import (
     scratch_for,
 )
 from sre.core.selection.penalty import Pilots
-from sre.core.selection.pool import Pool, Regression, make_pool
+from sre.core.selection.pool import Pool, Regression, make_pool, moments_of
 from sre.core.selection.stage import FirstStage, fit_pilots, levels_for, settle
 from sre.core.selection.standardize import System, gram_size
 from sre.core.settings import PENALTY_DRAWS, Settings
@@ -264,7 +264,7 @@ def _stay_out(
 def _refit(pool: Pool, regression: Regression, base: Lasso, long_run: LongRun) -> Lasso:
     """Carry a shared fit over to an equation's own columns, starting from its solution."""
     if base.exact:
-        first = lasso.pilot(pool, regression, long_run, nodewise=True)
+        (first,) = lasso.pilots(pool, [regression], long_run, nodewise=True)
         return lasso.settle(pool, first, base.level, long_run)
     before = base.resid(pool)
     loadings, start = np.full(len(pool.values), np.nan), np.zeros(len(pool.values))
@@ -276,7 +276,8 @@ def _refit(pool: Pool, regression: Regression, base: Lasso, long_run: LongRun) -
     added = np.isnan(loadings)
     loadings[added] = score_deviations(pool.values, regression.columns[added], before, long_run)
 
-    fit = lasso.fit(pool, regression, base.level, loadings, start)
+    (moments,) = moments_of(pool, [regression])
+    fit = lasso.fit(pool, regression, moments, base.level, loadings, start)
     after = fit.resid(pool)
     if fit.exact or abs(np.dot(after, after) / np.dot(before, before) - 1) <= _RELOAD:
         return fit

@@ -11,8 +11,12 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_SIMD: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "forceinline": True}
 
 # A child forked while another thread compiles would wait for that thread for ever.
 if hasattr(os, "register_at_fork"):
@@ -69,7 +73,7 @@ class _OptionalCache(FunctionCache):
 
 def compiled(function: F, **options: Any) -> F:
     """Compile on first call, without the GIL so that threads can share the work."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     # This is what cache=True does with numba's own class. With no writable folder it fails.
     with suppress(RuntimeError, OSError):
         dispatcher._cache = _OptionalCache(function)
@@ -83,4 +87,24 @@ def vectorized(function: F) -> F:
     own inlined copy. A shared copy is whichever was loaded first, and would round differently in
     the process that compiled it and in those that read the cache.
     """
-    return compiled(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)
+    return compiled(function, **_SIMD)
+
+
+def in_place(function: F) -> F:
+    """As ``vectorized``, for a function that allocates nothing and returns no array.
+
+    It counts no references, so it is quicker to compile and to call. Plain loops, and few levels of
+    calls, shorten the first fit's wait too: each caller optimises its callees again.
+    """
+    return compiled(function, _nrt=False, **_SIMD)
+
+
+def inlined(function: F) -> F:
+    """As ``in_place``, for a function that only compiled ones call: each gets its own copy."""
+    options = _OPTIONS | _SIMD | {"_nrt": False, "no_cpython_wrapper": True}
+    return cast(F, numba.njit(**options)(function))
+
+
+def anywhere(function: F) -> F:
+    """Leave a function to Python, and let compiled ones call it too."""
+    return cast(F, register_jitable(function))

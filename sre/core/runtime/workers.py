@@ -45,14 +45,17 @@ class Team:
 _TEAM: ContextVar[Team | None] = ContextVar("team", default=None)
 
 
-def split(items: Sequence[T], costs: Iterable[float]) -> list[Sequence[T]]:
-    """Cut ``items`` into consecutive chunks; ``costs`` are roughly their multiply-adds."""
+def split(items: Sequence[T], costs: Iterable[float], fewest: int = 1) -> list[Sequence[T]]:
+    """Cut ``items`` into consecutive chunks; ``costs`` are roughly their multiply-adds.
+
+    Each chunk but the last has at least ``fewest`` items.
+    """
     costs = [float(cost) for cost in costs]
     size = max(_CHUNK_COST, sum(costs) / _MOST_CHUNKS)
     chunks, start, total = [], 0, 0.0
     for stop, cost in enumerate(costs, 1):
         total += cost
-        if total >= size or stop == len(items):
+        if (total >= size and stop - start >= fewest) or stop == len(items):
             chunks.append(items[start:stop])
             start, total = stop, 0.0
     return chunks

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Singles
-from sre.core.runtime.compiler import vectorized
+from sre.core.runtime.compiler import in_place
 
 Law = Literal["normal", "rademacher", "mammen", "webb"]
 
@@ -83,7 +83,7 @@ def raise_to_largest(largest: Singles, sums: Singles, multipliers: Singles) -> N
         _raise_to(largest, np.matmul(part, multipliers, out=tile[: len(part)]))
 
 
-@vectorized
+@in_place
 def _raise_to(largest: Singles, draws: Singles) -> None:
     for i in range(len(draws)):
         row = draws[i]

@@ -1,16 +1,23 @@
 """Long-run variances and autocorrelations of scores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from sre.core.arrays import Floats, Indices
-from sre.core.runtime.compiler import compiled, vectorized
+from sre.core.runtime.compiler import anywhere, in_place, inlined
+from sre.core.selection.pool import Pool, dot
 from sre.exceptions import check_choice
 
 Kernel = Literal["bartlett", "uniform", "block"] | Callable[[int], Floats]
+
+# From this many residuals on, and this many terms in their scores, one table of them is faster.
+_TABLE_RESIDUALS, _TABLE_TERMS = 16, 3e6
+# The table's loop takes this many residuals at a time, and is slow on a remainder.
+_LANES = 16
 
 
 class LongRun(NamedTuple):
@@ -39,57 +46,126 @@ def kernel_weights(kernel: Kernel, maxlags: int | None, nobs: int) -> Floats:
     return weights
 
 
-@vectorized
+@inlined
 def score_variance(a: Floats, b: Floats, long_run: LongRun, scores: Floats) -> float:
     """Long-run variance of ``s = a * b`` about its mean; ``scores`` is from ``scratch_for``.
 
     With lag weights it is ``γ_0 + 2 Σ w_l γ_l``, where ``γ_l = Σ s_t s_{t−l} / n``. The uniform
     kernel can make that zero or negative; ``γ_0`` then stands in.
     """
-    n = len(a)
-    mean, white = np.dot(a, b) / n, 0.0
+    n, (weights, edges) = len(a), long_run
+    mean, white, total = dot(a, b) / n, 0.0, 0.0
     for t in range(n):
         scores[t] = a[t] * b[t] - mean
         white += scores[t] * scores[t]
-    weights, edges = long_run
-    total = 0.0
+    for i in range(len(edges) - 1):
+        block = 0.0
+        for t in range(np.uint64(edges[i]), np.uint64(edges[i + 1])):
+            block += scores[t]
+        total += block * block
     if len(edges):
-        for i in range(len(edges) - 1):
-            total += scores[edges[i] : edges[i + 1]].sum() ** 2
         return total / n
     for lag in range(1, len(weights), 4):  # Four lags a pass: reading memory is the bottleneck.
-        w1, w2, w3, w4 = (
-            weights[lag],
-            _at(weights, lag + 1),
-            _at(weights, lag + 2),
-            _at(weights, lag + 3),
-        )
-        s1, s2, s3, s4 = scores[lag:], scores[lag + 1 :], scores[lag + 2 :], scores[lag + 3 :]
+        w1, left = weights[lag], len(weights) - lag
+        w2 = weights[lag + 1] if left > 1 else 0.0
+        w3 = weights[lag + 2] if left > 2 else 0.0
+        w4 = weights[lag + 3] if left > 3 else 0.0
+        s = scores[lag:]
         for t in range(n):
-            total += scores[t] * (w1 * s1[t] + w2 * s2[t] + w3 * s3[t] + w4 * s4[t])
+            total += scores[t] * (w1 * s[t] + w2 * s[t + 1] + w3 * s[t + 2] + w4 * s[t + 3])
     total = white + 2 * total
     return (total if total > 0 else white) / n
 
 
-@compiled
+@anywhere
 def scratch_for(nobs: int, long_run: LongRun) -> Floats:
     """Room for the scores, followed by zeros for the lags to run into."""
     return np.zeros(nobs + len(long_run.weights) + 3)
 
 
-@compiled
-def _at(weights: Floats, lag: int) -> float:
-    return weights[lag] if lag < len(weights) else 0.0
-
-
-@compiled
 def score_deviations(values: Floats, rows: Indices, other: Floats, long_run: LongRun) -> Floats:
     """Long-run standard deviation of ``values[row] * other`` for each of ``rows``."""
+    firsts = np.zeros(len(rows), np.int64)
+    return np.sqrt(score_variances(values, rows, other[None], firsts, long_run))
+
+
+def score_variances(
+    left: Floats, rows: Indices, right: Floats, partners: Indices, long_run: LongRun
+) -> Floats:
+    """Long-run variance of ``left[row] * right[partner]`` for each row and its partner."""
     out = np.empty(len(rows))
-    scratch = scratch_for(len(other), long_run)
-    for i in range(len(rows)):
-        out[i] = np.sqrt(score_variance(values[rows[i]], other, long_run, scratch))
+    _pairs(left, rows, right, partners, long_run, scratch_for(left.shape[1], long_run), out)
     return out
+
+
+def loadings_of(
+    pool: Pool, columns: Sequence[Indices], resid: Sequence[Floats], long_run: LongRun
+) -> list[Floats]:
+    """``score_deviations`` of each residual with its own ``columns`` of the pool."""
+    (values, gram), window = pool, len(long_run.weights)
+    tabulated = (
+        len(resid) >= _TABLE_RESIDUALS
+        and len(resid) * values[: len(gram)].size >= _TABLE_TERMS
+        and not len(long_run.edges)
+        and np.abs(long_run.weights - 1 + np.arange(window) / window).max() < 1e-15
+    )
+    if not tabulated:
+        pairs = zip(columns, resid, strict=True)
+        return [score_deviations(values, rows, each, long_run) for rows, each in pairs]
+    errors, counts = np.array(resid), [len(rows) for rows in columns]
+    rows, partners = np.concatenate(columns), np.repeat(np.arange(len(errors)), counts)
+    table = _bartlett_table(values[: len(gram)], errors, window)
+    variances, own = table.take(rows * len(errors) + partners, mode="clip"), rows >= len(gram)
+    variances[own] = score_variances(values, rows[own], errors, partners[own], long_run)
+    return [
+        np.sqrt(variances[end - n : end]) for end, n in zip(accumulate(counts), counts, strict=True)
+    ]
+
+
+def _bartlett_table(series: Floats, errors: Floats, window: int) -> Floats:
+    """Long-run variances of each series times each row of ``errors``, under Bartlett's weights.
+
+    These make it the sum of the squares of the score's moving sums, over ``window`` times n, and a
+    moving sum takes one step a date however many lags it spans.
+    """
+    count, nobs = errors.shape
+    padded = np.zeros((nobs + 2 * window, count + -count % _LANES))
+    padded[window:-window, :count] = errors.T
+    means = series @ padded[window:-window] / nobs
+    out = np.zeros_like(means)
+    _square_moving_sums(series, padded, means, window, np.zeros_like(out), out)
+    return out[:, :count] / (window * nobs)
+
+
+@in_place
+def _square_moving_sums(
+    series: Floats, padded: Floats, means: Floats, window: int, sums: Floats, out: Floats
+) -> None:
+    nobs = series.shape[1]
+    for k in range(len(series)):
+        moving, total, mean = sums[k], out[k], means[k]
+        for t in range(nobs + window - 1):
+            enters, leaves = t < nobs, t >= window
+            x_new = series[k, t] if enters else 0.0
+            x_old = series[k, t - window] if leaves else 0.0
+            e_new, e_old, growth = padded[t + window], padded[t], 1.0 * enters - 1.0 * leaves
+            for j in range(len(moving)):
+                moved = moving[j] + (x_new * e_new[j] - x_old * e_old[j] - growth * mean[j])
+                moving[j], total[j] = moved, total[j] + moved * moved
+
+
+@in_place
+def _pairs(
+    left: Floats,
+    rows: Indices,
+    right: Floats,
+    partners: Indices,
+    long_run: LongRun,
+    scratch: Floats,
+    out: Floats,
+) -> None:
+    for i in range(len(rows)):
+        out[i] = score_variance(left[rows[i]], right[partners[i]], long_run, scratch)
 
 
 def autocorrelations(series: Floats) -> Floats:

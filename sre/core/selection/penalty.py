@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Singles
-from sre.core.runtime.compiler import vectorized
+from sre.core.runtime.compiler import in_place
 from sre.core.runtime.workers import Workers, split
 from sre.core.selection import blocks
 from sre.core.selection.blocks import Law
@@ -156,9 +156,8 @@ def _maxima(
         multipliers, edges = common or noise.multipliers(stream_of(pool.values[response]))
         keep = ~free & (first.loadings > 0)
         resid, loadings = first.resid(pool), first.loadings[keep]
-        sums = _block_sums(
-            pool.values, columns[keep], resid, loadings, np.searchsorted(rows, edges)
-        )
+        sums = np.empty((len(loadings), len(edges) - 1), np.float32)
+        _sum_blocks(pool.values, columns[keep], resid, loadings, np.searchsorted(rows, edges), sums)
         blocks.raise_to_largest(maxima[0 if pooled else i], sums, multipliers)
     return maxima[0] if pooled else np.quantile(maxima, 1 - noise.penalty.alpha, axis=1)
 
@@ -168,12 +167,11 @@ def stream_of(response: Floats) -> int:
     return zlib.crc32(np.packbits(np.abs(response) > 0.7).tobytes())
 
 
-@vectorized
-def _block_sums(
-    values: Floats, rows: Indices, resid: Floats, loadings: Floats, edges: Indices
-) -> Singles:
+@in_place
+def _sum_blocks(
+    values: Floats, rows: Indices, resid: Floats, loadings: Floats, edges: Indices, out: Singles
+) -> None:
     """Each block's sum of the scores ``values[row] * resid``, over ``√n`` times the loading."""
-    out = np.empty((len(rows), len(edges) - 1), np.float32)
     for i in range(len(rows)):
         column, scale = values[rows[i]], 1 / (np.sqrt(len(resid)) * loadings[i])
         for block in range(len(edges) - 1):
@@ -181,4 +179,3 @@ def _block_sums(
             for t in range(np.uint64(edges[block]), np.uint64(edges[block + 1])):
                 total += column[t] * resid[t]
             out[i, block] = total * scale
-    return out

@@ -1,11 +1,12 @@
 """Standardised series held once, and least squares on any subset of them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sre.core.arrays import EXACT, Floats, Indices, Mask
-from sre.core.runtime.compiler import compiled
+from sre.core.runtime.compiler import in_place, inlined
 
 
 class Pool(NamedTuple):
@@ -30,78 +31,89 @@ def make_pool(values: Floats, tabulated: int) -> Pool:
     return Pool(values, head @ head.T / values.shape[1])
 
 
-@compiled
-def inner(pool: Pool, row: int, others: Indices) -> Floats:
-    """Mean products of one series with several others."""
-    values, gram = pool
-    out = np.empty(len(others))
-    for i in range(len(others)):
-        other = others[i]
-        if row < len(gram) and other < len(gram):
-            out[i] = gram[row, other]
-        else:
-            out[i] = np.dot(values[row], values[other]) / values.shape[1]
-    return out
+def moments_of(pool: Pool, regressions: Sequence[Regression]) -> Floats:
+    """A row for each regression: its response's mean products with the Gram matrix's series."""
+    (values, gram), responses = pool, [each.response for each in regressions]
+    if max(responses, default=-1) < len(gram):
+        return gram[responses]
+    return values[responses] @ values[: len(gram)].T / values.shape[1]
 
 
-@compiled
 def gram_of(pool: Pool, rows: Indices) -> Floats:
     """The Gram matrix of some series."""
     out = np.empty((len(rows), len(rows)))
-    for i in range(len(rows)):
-        products = inner(pool, rows[i], rows[: i + 1])
-        for k in range(i + 1):
-            out[i, k] = out[k, i] = products[k]
+    _fill_gram(pool.values, pool.gram, rows, out)
     return out
 
 
-@compiled
-def solve_normal(gram: Floats, moments: Floats) -> Floats:
-    """Solve the normal equations by Cholesky; a column that earlier ones reproduce gets zero."""
-    size = len(moments)
-    factor = np.zeros((size, size))
-    solution = np.zeros(size)
-    for i in range(size):
-        for k in range(i):
-            if factor[k, k] > 0:
-                factor[i, k] = (gram[i, k] - np.dot(factor[i, :k], factor[k, :k])) / factor[k, k]
-        unexplained = gram[i, i] - np.dot(factor[i, :i], factor[i, :i])
-        if unexplained > EXACT:
-            factor[i, i] = np.sqrt(unexplained)
-            solution[i] = (moments[i] - np.dot(factor[i, :i], solution[:i])) / factor[i, i]
-    for i in range(size - 1, -1, -1):
-        if factor[i, i] > 0:
-            solution[i] /= factor[i, i]
-            for k in range(i):
-                solution[k] -= factor[i, k] * solution[i]
-    return solution
-
-
-@compiled
 def residuals(pool: Pool, regression: Regression, coef: Floats) -> Floats:
     """The response less ``coef`` times the regression's columns."""
     out = pool.values[regression.response].copy()
-    for i in range(len(coef)):
-        if coef[i] != 0:
-            column, slope = pool.values[regression.columns[i]], coef[i]
-            for t in range(len(out)):
-                out[t] -= slope * column[t]
+    _subtract_rows(out, coef, pool.values, regression.columns)
     return out
 
 
-@compiled
 def least_squares(pool: Pool, regression: Regression, support: Mask) -> Floats:
     """OLS coefficients on the columns in ``support``, and zeros for the rest."""
-    positions = np.nonzero(support)[0]
-    rows = regression.columns[positions]
-    solution = solve_normal(gram_of(pool, rows), inner(pool, regression.response, rows))
-    coef = np.zeros(len(support))
-    for i in range(len(positions)):
-        coef[positions[i]] = solution[i]
+    rows = np.concatenate([regression.columns[support], [regression.response]])
+    equations, coef = gram_of(pool, rows)[:-1], np.zeros(len(support))
+    solve_normal(equations)
+    coef[support] = equations[:, -1]
     return coef
 
 
-@compiled
 def is_exact(resid: Floats) -> bool:
     """Whether nothing is left of a standardised response."""
-    return np.dot(resid, resid) < EXACT * len(resid)
+    return bool(resid.dot(resid) < EXACT * len(resid))
+
+
+@in_place
+def solve_normal(equations: Floats) -> None:
+    """Solve normal equations in place; a regressor that earlier ones reproduce gets zero.
+
+    ``equations`` holds the Gram matrix's upper triangle, and in a last column the moments, which
+    become the solution.
+    """
+    size = len(equations)
+    for k in range(size):
+        if not equations[k, k] > EXACT:
+            equations[k, k] = np.inf  # Whatever is divided by it drops out.
+        for i in range(k + 1, size):
+            subtract(equations[i, i:], equations[k, i] / equations[k, k], equations[k, i:])
+    for k in range(size - 1, -1, -1):
+        equations[k, size] /= equations[k, k]
+        for i in range(k):
+            equations[i, size] -= equations[i, k] * equations[k, size]
+
+
+@inlined
+def dot(a: Floats, b: Floats) -> float:
+    """As ``np.dot``, which is slower to compile and to call."""
+    total = 0.0
+    for t in range(len(a)):
+        total += a[t] * b[t]
+    return total
+
+
+@inlined
+def subtract(out: Floats, weight: float, series: Floats) -> None:
+    """``out -= weight * series``."""
+    if weight != 0:
+        for t in range(len(out)):
+            out[t] -= weight * series[t]
+
+
+@in_place
+def _subtract_rows(out: Floats, weights: Floats, series: Floats, rows: Indices) -> None:
+    for i in range(len(weights)):
+        subtract(out, weights[i], series[rows[i]])
+
+
+@in_place
+def _fill_gram(values: Floats, gram: Floats, rows: Indices, out: Floats) -> None:
+    for i in range(len(rows)):
+        for k in range(i + 1):
+            a, b = rows[i], rows[k]
+            known = a < len(gram) and b < len(gram)
+            product = gram[a, b] if known else dot(values[a], values[b]) / values.shape[1]
+            out[i, k] = out[k, i] = product

@@ -4,128 +4,143 @@ The problem is ``min ½ mean((y − Xβ)²) + Σ_k threshold_k |β_k|``. At its 
 ``X_k'(y − Xβ) / n`` is at most ``threshold_k`` in size, and equals it where ``β_k ≠ 0``.
 """
 
+import math
+
 import numpy as np
 
 from sre.core.arrays import Floats, Indices
-from sre.core.runtime.compiler import compiled
-from sre.core.selection.pool import Pool, Regression, gram_of, inner, residuals, solve_normal
+from sre.core.runtime.compiler import in_place, inlined
+from sre.core.selection.pool import Pool, Regression, dot, gram_of, solve_normal, subtract
 
 TOLERANCE = 1e-11
 _MAX_SWEEPS = 10_000
 _MAX_ROUNDS = 1_000
 
 
-@compiled
-def solve_lasso(pool: Pool, regression: Regression, thresholds: Floats, start: Floats) -> Floats:
-    """Solve on a working set from ``start``, widening it until no column outside wants in."""
-    coef = start.copy()
-    moments = inner(pool, regression.response, regression.columns)
+def solve_lasso(
+    pool: Pool, regression: Regression, moments: Floats, thresholds: Floats, start: Floats
+) -> Floats:
+    """Solve on a working set from ``start``, widening it until no column outside wants in.
+
+    ``moments`` is the regression's row of ``moments_of``.
+    """
+    coef, working = start.copy(), np.empty(len(start), np.int64)
     for step in range(_MAX_ROUNDS):
-        correlations = _correlations(pool, regression, moments, coef)
-        working, entered = _working_set(correlations, thresholds, coef)
-        if step > 0 and not entered:
+        pulls = correlations_of(pool, regression, moments, coef)
+        held, size = _working_set(np.abs(pulls) - thresholds, coef, working)
+        if size == held and (step > 0 or not size):
             break
-        gram = gram_of(pool, regression.columns[working])
-        solution = _descend(gram, correlations[working], thresholds[working], coef[working])
-        for i in range(len(working)):
-            coef[working[i]] = solution[i]
+        some = working[:size]
+        gram, solution = gram_of(pool, regression.columns[some]), coef[some]
+        _descend(gram, pulls[some], thresholds[some], solution, np.empty((size, size + 1)))
+        coef[some] = solution
     return coef
 
 
-@compiled
-def _correlations(pool: Pool, regression: Regression, moments: Floats, coef: Floats) -> Floats:
-    """``X'(y − Xβ) / n``: from the Gram matrix if it covers the support, else from residuals."""
-    columns = regression.columns
-    out = moments.copy()
-    for k in range(len(coef)):
-        if coef[k] != 0 and columns[k] >= len(pool.gram):
-            resid = residuals(pool, regression, coef)
-            for i in range(len(columns)):
-                out[i] = np.dot(pool.values[columns[i]], resid) / len(resid)
-            return out
-    for k in range(len(coef)):
-        if coef[k] != 0:
-            products = inner(pool, columns[k], columns)
-            for i in range(len(columns)):
-                out[i] -= coef[k] * products[i]
+def correlations_of(pool: Pool, regression: Regression, moments: Floats, coef: Floats) -> Floats:
+    """``X'(y − Xβ) / n``: from the Gram matrix where it covers the support, else from residuals."""
+    (values, gram), out = pool, np.empty(len(coef))
+    response = values[regression.response]
+    _correlate(values, gram, regression.columns, coef, moments.copy(), response.copy(), out)
     return out
 
 
-@compiled
-def _working_set(correlations: Floats, thresholds: Floats, coef: Floats) -> tuple[Indices, bool]:
-    """The support and the columns that break optimality most; and whether any does.
+@in_place
+def _correlate(
+    values: Floats,
+    gram: Floats,
+    columns: Indices,
+    coef: Floats,
+    moments: Floats,
+    resid: Floats,
+    out: Floats,
+) -> None:
+    covered = len(gram)
+    for k in range(len(coef)):
+        if coef[k] != 0:
+            subtract(resid, coef[k], values[columns[k]])
+            if columns[k] < covered:
+                subtract(moments, coef[k], gram[columns[k]])
+            else:
+                covered = 0
+    for k in range(len(coef)):
+        row = columns[k]
+        out[k] = moments[row] if row < covered else dot(values[row], resid) / len(resid)
 
-    The set at most doubles, because among correlated columns one entrant satisfies many others.
+
+@in_place
+def _working_set(excess: Floats, coef: Floats, working: Indices) -> tuple[int, int]:
+    """List in ``working`` the support, then the columns that have the most ``excess`` correlation.
+
+    Returns the sizes of the support and of the list. The set at most doubles, because among
+    correlated columns one entrant satisfies many others.
     """
-    working = np.empty(len(coef), np.int64)
-    excess = np.zeros(len(coef))
     held = 0
     for k in range(len(coef)):
         if coef[k] != 0:
-            working[held] = k
+            working[held], excess[k] = k, 0.0
             held += 1
-        else:
-            excess[k] = abs(correlations[k]) - thresholds[k]
     size = held
-    while size < min(2 * held + 10, len(coef)):
-        worst = np.argmax(excess)
-        if excess[worst] <= 10 * TOLERANCE:
+    while size < 2 * held + 10:
+        worst, most = -1, 10 * TOLERANCE
+        for k in range(len(coef)):
+            if excess[k] > most:
+                worst, most = k, excess[k]
+        if worst < 0:
             break
         working[size], excess[worst] = worst, 0.0
         size += 1
-    return working[:size], size > held
+    return held, size
 
 
-@compiled
-def _descend(gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats) -> Floats:
-    """Sweep the coordinates until none moves; ``correlations`` follows ``coef`` throughout."""
+@in_place
+def _descend(
+    gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats, equations: Floats
+) -> None:
+    """Sweep the coordinates until none moves; ``correlations`` follows ``coef`` throughout.
+
+    ``equations`` is room for ``_jump`` to work in.
+    """
     for _ in range(_MAX_SWEEPS):
-        largest, same_signs = 0.0, True
+        moved, same_signs = False, True
         for k in range(len(coef)):
             target = correlations[k] + gram[k, k] * coef[k]
             excess = abs(target) - thresholds[k]
-            new = np.sign(target) * excess / gram[k, k] if excess > TOLERANCE else 0.0
-            same_signs &= thresholds[k] == 0 or np.sign(new) == np.sign(coef[k])
-            largest = max(largest, abs(new - coef[k]))
-            _move(gram, correlations, coef, k, new)
-        if largest < TOLERANCE:
+            new = math.copysign(excess, target) / gram[k, k] if excess > TOLERANCE else 0.0
+            same_signs &= (thresholds[k] == 0) | (new * coef[k] > 0) | (new == coef[k])
+            moved |= abs(new - coef[k]) >= TOLERANCE
+            subtract(correlations, new - coef[k], gram[k])
+            coef[k] = new
+        if not moved:
             break
-        while same_signs and not _jump(gram, correlations, thresholds, coef):
-            pass  # A coefficient dropped out on the way: go on without it.
-    return coef
+        while same_signs:  # If a coefficient drops out on the way, go on without it.
+            same_signs = not _jump(gram, correlations, thresholds, coef, equations)
 
 
-@compiled
-def _jump(gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats) -> bool:
+@inlined
+def _jump(
+    gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats, equations: Floats
+) -> bool:
     """Go straight to the best point with the present signs, or to where the first would change.
 
     With signs fixed the problem is quadratic. Sweeps alone crawl when columns are correlated.
     Returns whether it got all the way.
     """
-    support = np.nonzero(coef)[0]
-    part = np.empty((len(support), len(support)))
-    pull = np.empty(len(support))
-    for i, k in enumerate(support):
-        pull[i] = correlations[k] - thresholds[k] * np.sign(coef[k])
-        for m in range(len(support)):
-            part[i, m] = gram[k, support[m]]
-        part[i, i] += 1e-10  # Among dependent columns, slide to where one drops out.
-    direction = solve_normal(part, pull)
+    size = len(coef)
+    for k in range(size):
+        for m in range(k, size):
+            equations[k, m] = gram[k, m] if coef[m] != 0 else 0.0
+        if coef[k] != 0:
+            equations[k, k] += 1e-10  # Among dependent columns, slide to where one drops out.
+        equations[k, size] = correlations[k] - math.copysign(thresholds[k], coef[k])
+    solve_normal(equations)
     length, first = 1.0, -1
-    for i, k in enumerate(support):
-        if thresholds[k] > 0 and direction[i] * coef[k] < 0 and -coef[k] / direction[i] < length:
-            length, first = -coef[k] / direction[i], i
-    for i, k in enumerate(support):
-        _move(
-            gram, correlations, coef, int(k), 0.0 if i == first else coef[k] + length * direction[i]
-        )
+    for k in range(size):
+        step = equations[k, size]
+        if thresholds[k] > 0 and step * coef[k] < 0 and -coef[k] / step < length:
+            length, first = -coef[k] / step, k
+    for k in range(size):
+        change = -coef[k] if k == first else length * equations[k, size]
+        subtract(correlations, change, gram[k])
+        coef[k] += change
     return first < 0
-
-
-@compiled
-def _move(gram: Floats, correlations: Floats, coef: Floats, k: int, new: float) -> None:
-    change = new - coef[k]
-    if change != 0:
-        coef[k] = new
-        for i in range(len(coef)):
-            correlations[i] -= change * gram[k, i]

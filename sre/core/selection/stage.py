@@ -7,7 +7,7 @@ import numpy as np
 
 from sre.core.arrays import Floats, Mask
 from sre.core.inference.dependence import choose_block_size, default_block_size
-from sre.core.runtime.workers import Workers, split, turn
+from sre.core.runtime.workers import T, Workers, split, turn
 from sre.core.selection import lasso
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.longrun import LongRun, autocorrelations
@@ -18,6 +18,8 @@ from sre.core.selection.standardize import Problem, System, predict, standardize
 from sre.core.settings import Settings
 
 _HELD_OUT = 0.25
+# So many regressions on the same series make the most of each pass over them.
+_TOGETHER = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ def first_stage(
     long_runs = [settings.long_run(each, size) for each in systems]
     if settings.kernel == "block":  # Block loadings follow the block size, which came after them.
         pilots = [
-            [lasso.reload(each.pool, first, long_run) for first in some]
+            lasso.reload_all(each.pool, some, long_run)
             for each, some, long_run in zip(systems, pilots, long_runs, strict=True)
         ]
     groups = [
@@ -76,7 +78,7 @@ def fit_pilots(
     workers: Workers,
 ) -> list[Lasso]:
     """The pilot of each regression."""
-    chunks = split(regressions, _costs(pool, regressions))
+    chunks = _chunks(regressions, pool, regressions)
     parts = workers.map(_pilots, chunks, pool, long_run, nodewise, label="pilot fits")
     return [first for part in parts for first in part]
 
@@ -95,7 +97,7 @@ def settle(
 ) -> list[Lasso]:
     """Settle each regression from its pilot, at its penalty level."""
     starts = list(zip(pilots, levels.tolist(), strict=True))
-    chunks = split(starts, _costs(pool, [first.regression for first in pilots]))
+    chunks = _chunks(starts, pool, [first.regression for first in pilots])
     parts = workers.map(_settled, chunks, pool, long_run, label="LASSO fits")
     return [fit for part in parts for fit in part]
 
@@ -136,17 +138,19 @@ def _automatic_block_size(systems: Sequence[System], pilots: Sequence[Sequence[L
     return max(choose_block_size(*lags, selected, system.nobs), least)
 
 
-def _costs(pool: Pool, regressions: Sequence[Regression]) -> list[int]:
-    return [20 * pool.values.shape[1] * len(each.columns) for each in regressions]
+def _chunks(items: Sequence[T], pool: Pool, regressions: Sequence[Regression]) -> list[Sequence[T]]:
+    costs = [20 * pool.values.shape[1] * len(each.columns) for each in regressions]
+    return split(items, costs, fewest=_TOGETHER if len(pool.gram) else 1)
 
 
 def _pilots(
     chunk: Sequence[Regression], pool: Pool, long_run: LongRun, nodewise: bool
 ) -> list[Lasso]:
     with turn(pool.values.shape[1] * len(chunk[0].columns)):
-        return [lasso.pilot(pool, regression, long_run, nodewise) for regression in chunk]
+        return lasso.pilots(pool, chunk, long_run, nodewise)
 
 
 def _settled(chunk: Sequence[tuple[Lasso, float]], pool: Pool, long_run: LongRun) -> list[Lasso]:
     with turn(pool.values.shape[1] * len(chunk[0][0].loadings)):
-        return [lasso.settle(pool, first, level, long_run) for first, level in chunk]
+        starts, levels = zip(*chunk, strict=True)
+        return lasso.settle_all(pool, starts, levels, long_run)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso
 
-from sre.core.selection.pool import Regression, least_squares, make_pool
+from sre.core.selection.pool import Regression, least_squares, make_pool, moments_of
 from sre.core.selection.solver import solve_lasso
 from sre.tests.reference import ols
 
@@ -33,7 +33,8 @@ def pooled(x, y, free, gram):
 
 def solve(x, y, thresholds, gram=1.0, start=None):
     start = np.zeros(x.shape[1]) if start is None else start
-    return solve_lasso(*pooled(x, y, thresholds == 0, gram), thresholds, start)
+    pool, regression = pooled(x, y, thresholds == 0, gram)
+    return solve_lasso(pool, regression, moments_of(pool, [regression])[0], thresholds, start)
 
 
 def assert_optimal(x, y, thresholds, coef):
