@@ -101,7 +101,7 @@ def in_place(function: F) -> F:
 
 def inlined(function: F) -> F:
     """As ``in_place``, for a function that only compiled ones call: each gets its own copy."""
-    options = _OPTIONS | _SIMD | {"_nrt": False, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | _SIMD | {"_nrt": False, "no_cpython_wrapper": True}
     return cast(F, numba.njit(**options)(function))
 
 

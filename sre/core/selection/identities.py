@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sre.core.arrays import EXACT
+from sre.core.arrays import EXACT, Floats
+from sre.core.selection.pool import Regression, is_exact, least_squares, make_pool, residuals
 from sre.core.selection.standardize import System
 
 # With fewer rows to spare, least squares could fit exactly by chance.
@@ -24,26 +25,25 @@ def free_identities(system: System) -> System:
         return system
     shared = values[:count]
     gram = system.pool.gram if len(system.pool.gram) == count else shared @ shared.T / nobs
-    variances, directions = np.linalg.eigh(gram)
-    null = directions[:, variances <= EXACT]
-    basis = directions[:, variances > EXACT] / np.sqrt(variances[variances > EXACT])
     # Every other series, split into its regression on the shared ones and what that leaves.
-    slopes = values[count:] @ shared.T / nobs @ basis @ basis.T
-    left = values[count:] - slopes @ shared
+    slopes, null = _solve(gram, values[count:] @ shared.T / nobs)
+    left = make_pool(values[count:] - slopes @ shared, 0)
 
     equations = list(system.equations)
     for j, (response, columns, free) in enumerate(equations):
         if len(columns) + _SPARE_ROWS > nobs or free.all():
             continue
-        inside = columns < count
-        row, own = response - count, columns[~inside] - count
-        coef = np.empty(len(columns))
-        coef[~inside] = np.linalg.lstsq(left[own].T, left[row], rcond=None)[0]
-        if np.mean((left[row] - coef[~inside] @ left[own]) ** 2) > EXACT:
+        outside = columns >= count
+        row, own = response - count, columns[outside] - count
+        rest = Regression(row, own, free[outside])
+        on_own = least_squares(left, rest, np.ones(len(own), bool))
+        if not is_exact(residuals(left, rest, on_own)):
             continue
+        coef, inside = np.empty(len(columns)), ~outside
+        coef[outside] = on_own
         # The equation may lack some shared series, as others(x) lacks the response itself. Only a
         # relation among the shared series can make up for them.
-        weights = slopes[row] - coef[~inside] @ slopes[own]
+        weights = slopes[row] - on_own @ slopes[own]
         lacking = np.setdiff1d(np.arange(count), columns[inside], assume_unique=True)
         if np.abs(null[lacking]).sum() > _IDLE:
             weights -= null @ np.linalg.lstsq(null[lacking], weights[lacking], rcond=None)[0]
@@ -53,3 +53,14 @@ def free_identities(system: System) -> System:
         if np.mean(error**2) <= EXACT * (1 + coef @ coef):  # Each part brings its own rounding.
             equations[j] = equations[j]._replace(free=free | parts)
     return replace(system, equations=equations)
+
+
+def _solve(gram: Floats, moments: Floats) -> tuple[Floats, Floats]:
+    """The shortest slopes for each row of ``moments``, and a column for each exact relation."""
+    try:  # Cholesky tells that there is no relation in a tenth of the time of eigenvalues.
+        np.linalg.cholesky(gram - EXACT * np.eye(len(gram)))
+    except np.linalg.LinAlgError:
+        variances, directions = np.linalg.eigh(gram)
+        basis = directions[:, variances > EXACT] / np.sqrt(variances[variances > EXACT])
+        return moments @ basis @ basis.T, directions[:, variances <= EXACT]
+    return np.asarray(np.linalg.solve(gram, moments.T).T, float), gram[:, :0]
