@@ -256,6 +256,7 @@ class OnePenalty(Reference):
 
 
 @pytest.mark.parametrize("size", [{"rho": 0.4}, {"nobs": 40, "regressors": 24}])
+@pytest.mark.filterwarnings("ignore:The data reject the sparsity")
 def test_lasso_instruments(size):
     data = system(equations=2, **size)
     data["X"]["near"] = data["X"]["x0"] + 0.1 * data["X"].pop("x4")

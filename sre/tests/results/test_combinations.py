@@ -191,6 +191,7 @@ def test_the_dummies_of_single_dates_are_about_uncorrelated():
         (("",), TypeError, "must name its coefficients"),
         (({"x0": "1"},), ValueError, "finite number"),
         (("x0", {"y0": 0, "y1": 0, "y2": 0, "y3": 0}), sre.DataError, "value names y3"),
+        ((pd.Series([1, 2], ["x0", "x0"]),), sre.DataError, "x0 more than once"),
         (({"x0": np.nan},), ValueError, "finite number"),
         (({"x0": 1, "x3": 1},), sre.FormulaError, r"fit\(targets="),
         (("x0 * x1",), sre.FormulaError, "Cannot read"),

@@ -166,3 +166,5 @@ def test_an_unknown_statistic_gets_the_nearest_name():
     for call in res.joint_test, res.network:
         with pytest.raises(ValueError, match="Did you mean 'wald'"):
             call("X", statistic="Wald")
+    with pytest.raises(TypeError, match="Did you mean statistic='wald'"):
+        res.joint_test("X", "wald")

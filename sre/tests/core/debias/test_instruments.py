@@ -118,6 +118,12 @@ def test_the_papers_sparse_design_draws_no_warning(effect):
         assert not warned
 
 
+def test_a_handful_of_regressors_draws_no_warning_of_sparsity():
+    data = system(equations=2, rho=0.4)
+    data["X"]["near"] = data["X"]["x0"] + 0.1 * data["X"].pop("x4")
+    assert not fit(data, instruments="lasso").record.notes
+
+
 @pytest.mark.parametrize(("term", "method"), [("C(season)", "ls-iv"), ("D", "double-ls")])
 def test_a_shared_season_makes_no_link(term, method):
     rng, season = np.random.default_rng(0), np.arange(200) % 50

@@ -32,6 +32,12 @@ def test_predictions_are_of_the_median(method, options):
         assert_allclose(res.predict({"X": new})[j], expected, atol=1e-9)
 
 
+def test_the_solver_gives_no_warning_of_its_own(method, recwarn):
+    skewed = DATA["y"] + np.random.default_rng(0).lognormal(1, 1, (201, 2))
+    assert fit(DATA | {"y": skewed}, method, penalty=0).predict().notna().all(axis=None)
+    assert not [str(each.message) for each in recwarn]
+
+
 @pytest.mark.parametrize("options", [{}, {"penalty": 0}], ids=["default", "no penalty"])
 @pytest.mark.parametrize("size", [1e3, 1e6, 999_999_999])
 def test_how_far_out_an_outlier_lies_makes_no_difference(method, options, size):

@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 from scipy.stats import norm
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from sre import Penalty
+from sre import Penalty, SREWarning
 from sre.core.selection import blocks
 from sre.core.settings import make_settings
 from sre.tests.core.samples import assert_same, fit, fit_lasso, system
@@ -119,6 +119,18 @@ def test_a_rule_by_name_has_the_default_settings(rule):
     named, built = fit(DATA, penalty=rule), fit(DATA, penalty=Penalty(rule))
     assert named.tidy().equals(built.tidy())
     assert named.stepdown().loc[("y0", "X[x0]"), "reject"]
+
+
+@pytest.mark.parametrize(
+    ("penalty", "message"),
+    [
+        (Penalty(alpha=0.95), "confidence level"),
+        (Penalty("canonical", multipliers="mammen"), "does not use multipliers"),
+    ],
+)
+def test_settings_that_cannot_be_meant_are_named(penalty, message):
+    with pytest.warns(SREWarning, match=message):
+        fit_lasso(DATA, penalty=penalty)
 
 
 def test_a_number_is_the_level():
