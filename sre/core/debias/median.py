@@ -47,7 +47,8 @@ def median_regression(
         centre = np.median(left) / scale
         near = np.clip(left / scale, centre - _FAR, centre + _FAR)
         with np.errstate(all="ignore"):  # Its own standard errors, which we do not use, may be 0/0.
-            step = QuantReg(near, exog, hasconst=intercept).fit(0.5, "iid", p_tol=tolerance).params
+            model = QuantReg(near, exog, hasconst=intercept)
+            step = model.fit(0.5, "iid", max_iter=round(0.1 / tolerance), p_tol=tolerance).params
         moved, before = exog @ step, left / scale
         coef, left = coef + scale * step, left - scale * moved
         crossed = (near != before) & (np.abs(moved - centre) > _FAR / 2)

@@ -9,6 +9,8 @@ from sre.core.arrays import Floats
 # two thirds, and unlike an F test it works with more regressors than rows.
 _RIDGE = 0.5
 _SHIFTS = 100
+# So few regressors are not many small effects, and the statistic is far from normal for them.
+_FEWEST = 10
 
 
 def density(regressors: Floats, resid: Floats) -> Floats:
@@ -18,7 +20,7 @@ def density(regressors: Floats, resid: Floats) -> Floats:
     regressors. A date's product with itself is left out, so that shared volatility does not count.
     """
     count, nobs = regressors.shape
-    if not count:
+    if count < _FEWEST:
         return np.zeros(len(resid))
     if count > nobs:  # As many series as dates have the same products between dates.
         regressors = qr(regressors, mode="r")[0][:nobs]
