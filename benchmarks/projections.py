@@ -116,8 +116,7 @@ def newey_west(data: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
 
 def judge(data: dict[str, Any], truth: np.ndarray, lags: int = LAGS, **options: Any) -> list[float]:
     """The joint band's coverage of a path, the single bands' coverage, half-width and bias."""
-    cumulative = options.pop("cumulative", False)
-    model = sre.LocalProjections(**data, horizon=HORIZON, lags=lags, cumulative=cumulative)
+    model = sre.LocalProjections(**data, horizon=HORIZON, lags=lags)
     bands = model.fit(n_jobs=1, **options).bands()
     estimate, upper, joint = (
         bands[name].to_numpy().reshape(truth.shape) for name in ("estimate", "upper", "joint_upper")
@@ -163,8 +162,8 @@ def choices(args: Any) -> None:
     }
     for name, variants in {
         "root 0.9": plain | {"exact": exact["exact"]},
-        "root 0.98": plain | {"differences, cumulated": {"cumulative": True}},
-        "root 0.9, controls' root 0.9": plain | exact,
+        "root 0.98": plain,
+        "root 0.9, controls' root 0.9": exact,
         "root 0.9, shock's root 0.8": {f"no controls, lags={k}": {"lags": k} for k in range(3)},
     }.items():
         for words, options in variants.items():
@@ -178,8 +177,6 @@ def one_choice(design: dict[str, Any], options: dict[str, Any], rng: Any) -> lis
     data, truth = economy(rng, **design)
     if "lags" in options:
         del data["controls"]
-    if "cumulative" in options:
-        data["y"] = np.diff(data["y"], prepend=np.nan)
     return judge(data, truth, **options)
 
 

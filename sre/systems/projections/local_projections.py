@@ -52,7 +52,7 @@ class LocalProjections(Versioned):
     horizon : int
         The last horizon; the first is 0.
     lags : int
-        Take one more than the series' dynamics need.
+        Take enough to leave the shock unpredictable from its past.
     current : Series, DataFrame or array, optional
         Series that are held fixed on the shock's own date: in a recursive ordering, those that
         come before the shock.
