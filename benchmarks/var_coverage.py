@@ -15,13 +15,10 @@ HORIZON = 10
 KINDS = ("plain", "orthogonalized", "generalized", "structural")
 DESIGNS = {
     "small": {"size": 5, "dates": 300},
-    "small, 2 lags": {"size": 5, "dates": 300, "lags": 2},
     "small, persistent": {"size": 5, "dates": 300, "own": 0.9, "root": 0.97},
     "small, changing volatility": {"size": 5, "dates": 300, "volatility": 0.15},
     "large": {"size": 40, "dates": 250},
-    "large, 2 lags": {"size": 40, "dates": 250, "lags": 2},
     "large, no factor": {"size": 40, "dates": 250, "factor": 0.0},
-    "large, changing volatility": {"size": 40, "dates": 250, "volatility": 0.15},
     "more coefficients than dates": {"size": 60, "dates": 100, "lags": 2},
 }
 

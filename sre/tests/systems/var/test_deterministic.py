@@ -12,7 +12,6 @@ PATTERN = np.random.default_rng(0).normal(0, 2, (12, 4))
 SEASONAL = Y + PATTERN[Y.index.month - 1]
 
 
-@pytest.mark.filterwarnings(r"ignore:.*trends. trend\[squared\]")
 @pytest.mark.parametrize("trend", ["n", "c", "ct", "ctt"])
 def test_trends_equal_statsmodels(trend):
     theirs = Reference(Y).fit(2, trend=trend)
