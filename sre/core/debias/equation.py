@@ -6,9 +6,9 @@ import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask
 from sre.core.debias import median
-from sre.core.runtime.compiler import compiled
+from sre.core.runtime.compiler import in_place
 from sre.core.selection.lasso import Lasso
-from sre.core.selection.pool import Regression, least_squares, residuals
+from sre.core.selection.pool import Regression, dot, least_squares, residuals
 from sre.core.selection.standardize import System
 from sre.core.settings import Settings
 
@@ -51,7 +51,11 @@ class Equation(NamedTuple):
 
     def moments(self, instruments: Floats, positions: Indices) -> tuple[Floats, Floats]:
         """``v'v`` and ``v'x`` for each instrument and the regressor at its position."""
-        return _moments(instruments, self.system.pool.values, self.regression.columns, positions)
+        squares, products = np.empty((2, len(positions)))
+        rows, constant = np.append(self.regression.columns, 0)[positions], positions == CONSTANT
+        _moments(instruments, self.system.pool.values, rows, squares, products)
+        products[constant] = instruments[constant].sum(axis=1)
+        return squares, products
 
     def union(self, position: int, nodewise: Lasso) -> Mask:
         """A target, and the regressors that this fit or the target's nodewise fit selected."""
@@ -113,13 +117,7 @@ def _with_coef(system: System, j: int, support: Mask, coef: Floats) -> Equation:
     return Equation(system, j, support, np.append(coef, system.constant(j, coef)), resid, fitted)
 
 
-@compiled
-def _moments(
-    instruments: Floats, values: Floats, columns: Indices, positions: Indices
-) -> tuple[Floats, Floats]:
-    squares, products = np.empty(len(positions)), np.empty(len(positions))
-    for i, position in enumerate(positions):
-        v = instruments[i]
-        squares[i] = np.dot(v, v)
-        products[i] = v.sum() if position == CONSTANT else np.dot(v, values[columns[position]])
-    return squares, products
+@in_place
+def _moments(v: Floats, values: Floats, rows: Indices, squares: Floats, products: Floats) -> None:
+    for i in range(len(rows)):
+        squares[i], products[i] = dot(v[i], v[i]), dot(v[i], values[rows[i]])

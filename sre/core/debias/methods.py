@@ -11,8 +11,8 @@ from sre.core.debias import median
 from sre.core.debias.equation import CONSTANT, Equation
 from sre.core.debias.exact import Exact
 from sre.core.debias.nodewise import Instruments
-from sre.core.runtime.compiler import compiled
-from sre.core.selection.pool import is_exact
+from sre.core.runtime.compiler import in_place
+from sre.core.selection.pool import dot, is_exact, subtract
 from sre.core.settings import Settings
 
 # An instrument should have v'x = v'v. Beyond this relative gap it is built anew.
@@ -185,7 +185,8 @@ def _orthogonal_to_selection(
     own = np.full(len(equation.coef), -1)
     own[used] = np.arange(len(used))
     duals = np.linalg.inv(selected @ selected.T) @ selected
-    v = _less_selected(found.values, selected, duals, own[positions])
+    v = np.empty_like(found.values)
+    _less_selected(found.values, selected, duals, own[positions], v)
     squares, products = equation.moments(v, positions)
     # That lets a little of the nodewise selection back in, which matters when the target is close
     # to it, as the constant is to any regressor with a large mean. Both are then taken out at once.
@@ -196,35 +197,37 @@ def _orthogonal_to_selection(
     return v, squares, products
 
 
-@compiled
-def _less_selected(instruments: Floats, selected: Floats, duals: Floats, own: Indices) -> Floats:
+@in_place
+def _less_selected(
+    instruments: Floats, selected: Floats, duals: Floats, own: Indices, out: Floats
+) -> None:
     """``v − (v @ selected.T) @ duals`` for each instrument.
 
     A selected target keeps its ``own`` direction: its dual is orthogonal to all the others.
     """
-    out = np.empty_like(instruments)
     for i in range(len(instruments)):
         v, rest = instruments[i], out[i]
         for t in range(len(v)):
             rest[t] = v[t]
         for k in range(len(duals)):
-            weight, dual = np.dot(v, selected[k]), duals[k]
+            weight, dual = dot(v, selected[k]), duals[k]
             if k == own[i]:
-                weight -= np.dot(v, dual) / np.dot(dual, dual)
-            for t in range(len(v)):
-                rest[t] -= weight * dual[t]
-    return out
+                weight -= dot(v, dual) / dot(dual, dual)
+            subtract(rest, weight, dual)
 
 
-@compiled
 def _after_steps(resid: Floats, directions: Directions, steps: Floats) -> Floats:
     """The residuals once each target in turn has taken its step."""
-    out = np.empty_like(directions.series)
-    for i in range(len(steps)):
-        errors, series, step = out[i], directions.series[i], steps[i] * directions.scales[i]
-        for t in range(len(resid)):
-            errors[t] = resid[t] - step * series[t]
+    out = np.empty(directions.series.shape)  # numpy asks for large pages, and numba does not.
+    _step(resid, directions.series, steps * directions.scales, out)
     return out
+
+
+@in_place
+def _step(resid: Floats, series: Floats, lengths: Floats, out: Floats) -> None:
+    for i in range(len(lengths)):
+        for t in range(len(resid)):
+            out[i, t] = resid[t] - lengths[i] * series[i, t]
 
 
 def _densities(

@@ -14,19 +14,13 @@ import numpy as np
 from sre.core.arrays import Floats, Indices, Mask
 from sre.core.inference.bands import band_shares
 from sre.core.inference.dependence import lag_profiles
-from sre.core.runtime.compiler import compiled
-from sre.core.runtime.workers import Workers
+from sre.core.runtime.workers import Workers, split
 from sre.core.selection import lasso
 from sre.core.selection.lasso import Lasso
-from sre.core.selection.longrun import (
-    LongRun,
-    score_deviations,
-    score_variance,
-    scratch_for,
-)
+from sre.core.selection.longrun import LongRun, loadings_of, score_deviations
 from sre.core.selection.penalty import Pilots
 from sre.core.selection.pool import Pool, Regression, make_pool, moments_of
-from sre.core.selection.stage import FirstStage, fit_pilots, levels_for, settle
+from sre.core.selection.stage import TOGETHER, FirstStage, fit_pilots, levels_for, settle
 from sre.core.selection.standardize import System, gram_size
 from sre.core.settings import PENALTY_DRAWS, Settings
 
@@ -59,15 +53,15 @@ class Nodewise:
     """The nodewise regressions of a system.
 
     ``shared`` has a row for each shared column that is a target; ``row_of`` maps the pool to those
-    rows, or to -1. Of each such fit, ``lasso_resid`` holds the penalised residuals and ``supports``
-    the shared columns it uses. ``own`` has the other fits, by equation and pool column.
+    rows, or to -1. Of each such fit, ``supports`` holds the shared columns that it uses. By pool
+    column, ``entries`` marks those fits that an equation's own column would enter. ``own`` has the
+    other fits, by equation and pool column.
     """
 
     shared: Instruments
     row_of: Indices
-    lasso_resid: Floats
     supports: Mask
-    levels: Floats
+    entries: dict[int, Mask]
     free: Mask
     own: dict[tuple[int, int], Lasso]
     long_run: LongRun
@@ -95,9 +89,12 @@ def fit_nodewise(
     pool, count = system.pool, system.shared
     votes, wanted = np.zeros(len(pool.values)), np.zeros(len(pool.values), bool)
     own: dict[tuple[int, int], Regression] = {}
+    added: set[int] = set()
     for j, (equation, positions) in enumerate(zip(system.equations, targets, strict=True)):
         votes[equation.columns] += np.where(equation.free, 1, -1)
         wanted[equation.columns[positions]] = True
+        if (equation.columns[positions] < count).any():
+            added.update(equation.columns[equation.columns >= count].tolist())
         for position in positions[equation.columns[positions] >= count]:
             own[j, int(equation.columns[position])] = _on_the_rest(equation, position)
 
@@ -112,15 +109,16 @@ def fit_nodewise(
     supports = np.zeros((len(rows), count), bool)
     for support, fit in zip(supports, shared, strict=True):
         support[fit.regression.columns[fit.support]] = True
+    found = _instruments(pool, shared, settings, stage.block_size)
+    long_run = settings.long_run(system, stage.block_size)
     return Nodewise(
-        shared=_instruments(pool, shared, settings, stage.block_size),
+        shared=found,
         row_of=row_of,
-        lasso_resid=_residuals(pool, shared, post_lasso=False),
         supports=supports,
-        levels=np.array([fit.level for fit in shared]),
+        entries=_entries(pool, sorted(added), found, long_run, workers),
         free=common.free,
         own=dict(zip(own, fits[len(rows) :], strict=True)),
-        long_run=settings.long_run(system, stage.block_size),
+        long_run=long_run,
         settings=settings,
         block_size=stage.block_size,
     )
@@ -234,31 +232,38 @@ def _still_optimal(nodewise: Nodewise, system: System, equation: Regression, row
         return np.zeros(len(rows), bool)
     lacking = np.ones(system.shared, bool)
     lacking[shared] = False
-    intact = ~nodewise.supports[np.ix_(rows, lacking)].any(axis=1)
-    resid, lasso_resid = nodewise.shared.values, nodewise.lasso_resid
-    return intact & _stay_out(
-        system.pool.values, added, rows, resid, lasso_resid, nodewise.levels, nodewise.long_run
-    )
+    spoilt = np.asarray(nodewise.supports[:, lacking].any(axis=1))
+    for column in added.tolist() if len(rows) else ():
+        spoilt |= nodewise.entries[column]
+    return ~spoilt[rows]
 
 
-@compiled
-def _stay_out(
-    values: Floats,
-    added: Indices,
-    rows: Indices,
+def _entries(
+    pool: Pool, columns: list[int], found: Instruments, long_run: LongRun, workers: Workers
+) -> dict[int, Mask]:
+    """For each of ``columns``, the fits in which a zero coefficient on it would not be optimal."""
+    if not columns:
+        return {}
+    penalized = _residuals(pool, found.fits, post_lasso=False)
+    levels = np.array([fit.level for fit in found.fits])
+    chunks = split(columns, [10 * penalized.size] * len(columns), fewest=TOGETHER)
+    shared = pool, found.values, penalized, levels, long_run
+    parts = workers.map(_enter, chunks, *shared, label="instruments")
+    return dict(zip(columns, np.concatenate(parts), strict=True))
+
+
+def _enter(
+    columns: list[int],
+    pool: Pool,
     resid: Floats,
-    lasso_resid: Floats,
+    penalized: Floats,
     levels: Floats,
     long_run: LongRun,
 ) -> Mask:
-    """The optimality condition of a zero coefficient, ``|2 x'r| ≤ λΨ``, for each added column."""
-    out = np.ones(len(rows), np.bool_)
-    scratch = scratch_for(values.shape[1], long_run)
-    for i, row in enumerate(rows):
-        for column in added:
-            loading = np.sqrt(score_variance(values[column], resid[row], long_run, scratch))
-            out[i] &= 2 * abs(np.dot(values[column], lasso_resid[row])) <= levels[row] * loading
-    return out
+    """A column ``x`` enters a fit whose penalised residuals are ``r`` if ``|2 x'r| > λΨ``."""
+    series, everyone = pool.values[columns], np.arange(len(resid))
+    loadings = loadings_of(resid, len(resid), [everyone] * len(series), list(series), long_run)
+    return 2 * np.abs(series @ penalized.T) > levels * np.array(loadings)
 
 
 def _refit(pool: Pool, regression: Regression, base: Lasso, long_run: LongRun) -> Lasso:

@@ -82,7 +82,8 @@ def pilots(
         starters = regression.free if nodewise else _starters(pool, regression, row)
         coefs.append(least_squares(pool, regression, starters))
         resid.append(residuals(pool, regression, coefs[-1]))
-    loadings, fits = loadings_of(pool, [each.columns for each in regressions], resid, long_run), []
+    columns, fits = [each.columns for each in regressions], []
+    loadings = loadings_of(pool.values, len(pool.gram), columns, resid, long_run)
     for i, (regression, coef) in enumerate(zip(regressions, coefs, strict=True)):
         penalised = len(coef) - int(np.count_nonzero(regression.free))
         level = canonical_level(nobs, penalised, c=0.5, alpha=0.1)
@@ -142,7 +143,8 @@ def reload_all(pool: Pool, fits: Sequence[Lasso], long_run: LongRun) -> list[Las
         if not (last.exact or (2 * selected > nobs and last.level > 0)):
             due.append(i)
     columns, resid = [fits[i].regression.columns for i in due], [fits[i].resid(pool) for i in due]
-    for i, loadings in zip(due, loadings_of(pool, columns, resid, long_run), strict=True):
+    fresh = loadings_of(pool.values, len(pool.gram), columns, resid, long_run)
+    for i, loadings in zip(due, fresh, strict=True):
         last = fits[i]
         out[i] = Lasso(last.regression, last.level, loadings, last.penalized, last.refitted, False)
     return out

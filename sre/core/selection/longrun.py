@@ -9,7 +9,7 @@ from scipy import fft
 
 from sre.core.arrays import Floats, Indices
 from sre.core.runtime.compiler import anywhere, in_place, inlined
-from sre.core.selection.pool import Pool, dot
+from sre.core.selection.pool import dot
 from sre.exceptions import check_choice
 
 Kernel = Literal["bartlett", "uniform", "block"] | Callable[[int], Floats]
@@ -99,13 +99,20 @@ def score_variances(
 
 
 def loadings_of(
-    pool: Pool, columns: Sequence[Indices], resid: Sequence[Floats], long_run: LongRun
+    values: Floats,
+    shared: int,
+    columns: Sequence[Indices],
+    resid: Sequence[Floats],
+    long_run: LongRun,
 ) -> list[Floats]:
-    """``score_deviations`` of each residual with its own ``columns`` of the pool."""
-    (values, gram), window = pool, len(long_run.weights)
+    """``score_deviations`` of each residual with its own ``columns``, which are rows of ``values``.
+
+    Most residuals should have most of the first ``shared`` rows among theirs.
+    """
+    window = len(long_run.weights)
     tabulated = (
         len(resid) >= _TABLE_RESIDUALS
-        and len(resid) * values[: len(gram)].size >= _TABLE_TERMS
+        and len(resid) * values[:shared].size >= _TABLE_TERMS
         and not len(long_run.edges)
         and np.abs(long_run.weights - 1 + np.arange(window) / window).max() < 1e-15
     )
@@ -114,8 +121,8 @@ def loadings_of(
         return [score_deviations(values, rows, each, long_run) for rows, each in pairs]
     errors, counts = np.array(resid), [len(rows) for rows in columns]
     rows, partners = np.concatenate(columns), np.repeat(np.arange(len(errors)), counts)
-    table = _bartlett_table(values[: len(gram)], errors, window)
-    variances, own = table.take(rows * len(errors) + partners, mode="clip"), rows >= len(gram)
+    table = _bartlett_table(values[:shared], errors, window)
+    variances, own = table.take(rows * len(errors) + partners, mode="clip"), rows >= shared
     variances[own] = score_variances(values, rows[own], errors, partners[own], long_run)
     return [
         np.sqrt(variances[end - n : end]) for end, n in zip(accumulate(counts), counts, strict=True)

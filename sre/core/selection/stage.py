@@ -19,7 +19,7 @@ from sre.core.settings import Settings
 
 _HELD_OUT = 0.25
 # So many regressions on the same series make the most of each pass over them.
-_TOGETHER = 64
+TOGETHER = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,7 @@ def _automatic_block_size(systems: Sequence[System], pilots: Sequence[Sequence[L
 
 def _chunks(items: Sequence[T], pool: Pool, regressions: Sequence[Regression]) -> list[Sequence[T]]:
     costs = [20 * pool.values.shape[1] * len(each.columns) for each in regressions]
-    return split(items, costs, fewest=_TOGETHER if len(pool.gram) else 1)
+    return split(items, costs, fewest=TOGETHER if len(pool.gram) else 1)
 
 
 def _pilots(

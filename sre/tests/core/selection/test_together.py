@@ -19,7 +19,7 @@ def test_many_loadings_at_once(lags, weights):
     values, resid = 3 + rng.standard_normal((230, 800)), 1 + rng.standard_normal((21, 800))
     columns = [rng.permutation(230)[:count] for count in range(21)]
     long_run = LongRun(weights(lags), np.empty(0, np.int64))
-    found = loadings_of(make_pool(values, 200), columns, list(resid), long_run)
+    found = loadings_of(values, 200, columns, list(resid), long_run)
     assert not len(found[0])
     for loadings, rows, errors in zip(found[1:], columns[1:], resid[1:], strict=True):
         expected = long_run_variance((values[rows] * errors).T, nlags=lags, weights_func=weights)
