@@ -38,10 +38,10 @@ def both(res: sre.SystemResults, size: float, weights: dict | None = None) -> li
     return [rejections(res, size, weights), rejections(res, 0.0, weights)]
 
 
-def alphas(rng: np.random.Generator, assets: int, size: float) -> list:
+def alphas(rng: np.random.Generator, assets: int, size: float, nobs: int = 250) -> list:
     """t(6) errors, with a small common factor that the model lacks."""
-    market = 0.15 + ar1(rng, 1, 0)
-    errors = rng.standard_t(6, (250, assets)) / np.sqrt(1.5) + 0.2 * ar1(rng, 1, 0)
+    market = 0.15 + ar1(rng, 1, 0, nobs)
+    errors = rng.standard_t(6, (nobs, assets)) / np.sqrt(1.5) + 0.2 * ar1(rng, 1, 0, nobs)
     return both(sre.alpha_test(size + market + errors, market, **OPTIONS).results, size)
 
 
@@ -97,10 +97,11 @@ def main() -> None:
     args = parser.parse_args()
     trials: dict[str, Trial] = {
         "100 alphas of 0.04": partial(alphas, assets=100, size=0.04),
+        "200 alphas of 0.06 on 100 rows": partial(alphas, assets=200, size=0.06, nobs=100),
         "20 alphas of 0.06": partial(alphas, assets=20, size=0.06),
         "12 lags of 0.03, and their sum": lags,
         "100 slopes on 200 rows": partial(block, nobs=200, regressors=100, equations=1, size=0.1),
-        "300 slopes on 100 rows": partial(block, nobs=100, regressors=100, equations=3, size=0.02),
+        "300 slopes on 100 rows": partial(block, nobs=100, regressors=100, equations=3, size=0.1),
         "a difference between two betas": difference,
         "a network of four lags": partial(network, table=None),
     }

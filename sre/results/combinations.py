@@ -163,10 +163,10 @@ def _by_slot(targets: Targets, named: Mapping[Hashable, Any]) -> tuple[Floats, b
         )
     everywhere = np.ones(len(table), bool)
     for name, weight in named.items():
-        if not (isinstance(weight, Real) and np.isfinite(weight)):
+        if not (isinstance(weight, Real) and np.isfinite(float(weight))):
             raise ValueError(f"The weight of {name!r} must be a finite number, not {weight!r}.")
         chosen = groups.resolve(design, [name])
-        table[chosen] += weight
+        table[chosen] += float(weight)
         everywhere &= chosen.any(axis=1) | (True in across)
     if not table.any():
         raise FormulaError("The weights are all zero, which leaves nothing to test.")

@@ -127,8 +127,10 @@ def lasso_summary(lasso: Selection, max_rows: int | None) -> Summary:
 def drift_notes(targets: Targets, shown: groups.Places) -> list[str]:
     """Why some of the coefficients shown have a large standard error."""
     scores = targets.inference.scores
-    drifts = targets.marked(scores.drifts)[shown] if isinstance(scores, Spectral) else []
-    if not any(drifts):
+    if (
+        not isinstance(scores, Spectral)
+        or not (drifts := targets.marked(scores.drifts)[shown]).any()
+    ):
         return []
     return [
         f"These coefficients may drift over time: "

@@ -14,6 +14,7 @@ from scipy.special import stdtr
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.inference import bootstrap
+from sre.core.inference.calibration import Calibrated
 from sre.core.inference.draws import Bootstrap
 from sre.core.inference.estimates import USUAL_ALPHA, Coefficients, Inference
 from sre.core.inference.quadratic import Quadratic, Statistic, most_for_wald, quadratic_tests
@@ -262,8 +263,14 @@ class Targets:
                 f"{blocks} blocks of dates give one for at most {most_for_wald(blocks)}. Use "
                 "statistic='sum', which needs none, or fit with a smaller block_size."
             )
+        scores = self.inference.scores
+        lengths = (
+            np.ones(len(members))
+            if isinstance(scores, Calibrated)
+            else scores.lengths[members].astype(float)
+        )
         with single_threaded_blas():
-            tests = quadratic_tests(self.sphere, members, counts, tvalues, statistic)
+            tests = quadratic_tests(self.sphere, members, counts, tvalues, lengths, statistic)
         return *tests, np.arange(len(counts)), np.ones_like(counts)
 
     def _bonferroni(self, statistics: Floats, members: Indices, counts: Indices) -> Floats:
@@ -271,6 +278,6 @@ class Targets:
         blocks that a target rests on."""
         starts = np.cumsum(counts) - counts
         if isinstance(self.inference.bootstrap, Spherical):
-            return counts * np.minimum.reduceat(self.inference.tails.pvalues[members], starts)
+            return np.minimum.reduceat(self.inference.tails.pvalues[members], starts) * counts
         freedom = np.maximum(1 / self.inference.scores.concentration[members] - 1, 1)
         return np.add.reduceat(2 * stdtr(freedom, -np.repeat(statistics, counts)), starts)

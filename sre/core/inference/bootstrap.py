@@ -143,7 +143,7 @@ def stepdown(
     sizes, statistics, ends = sizes[order], statistics[order], np.cumsum(sizes[order])
     weak, start = 0, np.zeros(bootstrap.draws, np.float32)
     if isinstance(bootstrap, Spherical) and total is not None:
-        strong = np.count_nonzero(bar(statistics) > total.min()) + 16
+        strong = int(np.count_nonzero(bar(statistics) > total.min())) + 16
         while not weak and 8 * strong < len(sizes):
             last = len(sizes) - strong - 1
             rest = maxima_without(

@@ -75,9 +75,17 @@ def most_for_wald(blocks: int) -> int:
 
 
 def quadratic_tests(
-    sphere: Spherical, members: Indices, counts: Indices, tvalues: Floats, statistic: Statistic
+    sphere: Spherical,
+    members: Indices,
+    counts: Indices,
+    tvalues: Floats,
+    lengths: Floats,
+    statistic: Statistic,
 ) -> Tests:
-    """Test hypotheses that each cover the next ``counts[h]`` of ``members`` and ``tvalues``."""
+    """Test hypotheses that each cover the next ``counts[h]`` of ``members`` and ``tvalues``.
+
+    ``lengths`` are those of the members' block sums, over their standard errors.
+    """
     room, firsts = len(sphere.multipliers) - 1, np.cumsum(counts) - counts
     starts = np.append(0, np.cumsum(np.minimum(counts, room)))
     rows = np.empty((starts[-1], room + 1), np.float32)
@@ -100,7 +108,9 @@ def quadratic_tests(
             squares = (inverse > 0).astype(float)
             reported[some] = (np.einsum("hk,hkd->hd", t, turns) ** 2 * inverse).sum(axis=1)
             signed = np.copysign(pvalues, t)
-            totals[some] = _hotelling(signed, turns, inverse, axes * squares[..., None], room)
+            totals[some] = _hotelling(
+                signed, lengths[places], turns, inverse, axes * squares[..., None], room
+            )
         rows[starts[some, None] + np.arange(min(count, room))] = axes * np.sqrt(squares)[..., None]
         means[some] = squares.sum(axis=1) / room
         variances[some] = 2 * ((squares**2).sum(axis=1) / room - means[some] ** 2) / (room + 2)
@@ -111,17 +121,26 @@ def quadratic_tests(
     return Tests(reported, sizes[:, 0].astype(float), draws)
 
 
-def _hotelling(signed: Floats, turns: Floats, inverse: Floats, axes: Floats, room: int) -> Floats:
+def _hotelling(
+    signed: Floats, lengths: Floats, turns: Floats, inverse: Floats, axes: Floats, room: int
+) -> Floats:
     """The total of squared draws that is as rare as Wald's statistic, from signed p-values.
 
     Where a few blocks hold most of a group's scores, its correlations rest on fewer in effect.
+    Among nearly collinear estimates, noise in the ratios of their standard errors would pass for an
+    effect. So the statistic counts only as far as it also stands with the block sums' own ratios.
     """
     ranks = (inverse > 0).sum(axis=1)
     shares = np.square(axes).sum(axis=1) / ranks[:, None]
     effective = (1 + 2 / ranks) / np.square(shares).sum(axis=1)
     freedom = np.clip(effective - 2, ranks + 1, np.maximum(room - 1, ranks))
     t = np.copysign(stdtrit(freedom[:, None], np.maximum(np.abs(signed), 1e-100) / 2), signed)
-    wald = (np.einsum("hk,hkd->hd", t, turns) ** 2 * inverse).sum(axis=1)
+    own = t * np.sqrt(np.square(lengths).mean(axis=1, keepdims=True)) / np.maximum(lengths, 1e-6)
+    wald = (
+        (np.einsum("ahk,hkd->ahd", np.array([t, own]), turns) ** 2 * inverse)
+        .sum(axis=2)
+        .min(axis=0)
+    )
     left = freedom - ranks + 1
     pvalues = fdtrc(ranks, left, wald * left / (ranks * freedom))
     return betainccinv(ranks / 2, (room - ranks) / 2, np.maximum(pvalues, 1e-100))

@@ -40,6 +40,8 @@ class Spectral(NamedTuple):
         The factor for serial dependence.
     sums : ndarray, targets x blocks
         The score's block sums, centred and scaled to unit length.
+    lengths : ndarray
+        Their length before that, in standard deviations of the score's total.
     concentration : ndarray
         The sum of the squares of the blocks' shares of ``Σ v²``: 1 if one block has it all.
     drifts : ndarray of bool
@@ -50,6 +52,7 @@ class Spectral(NamedTuple):
     freedom: Indices
     whole: Floats
     sums: Singles
+    lengths: Singles
     concentration: Singles
     drifts: Mask
 
@@ -72,7 +75,7 @@ def calibrate_spectral(
     bands, spare = bands_of(nobs), np.maximum(nobs - estimates.fitted, 1)
     # A residual's sign is as large as an error's, whatever was fitted.
     leverage = np.zeros(nobs) if median else np.minimum(hat.leverage, 1 - _LEAST_LEFT)
-    scores, sums, (alike, jackknife, concentration, spikiness) = _moments(
+    scores, sums, (alike, jackknife, concentration, spikiness, lengths) = _moments(
         estimates.instruments, estimates.errors, leverage, edges
     )
     alike /= nobs if median else spare
@@ -94,14 +97,17 @@ def calibrate_spectral(
     blocks = len(edges) - 1
     few = concentration > max(_DOMINANT, 4 / blocks)
     if few.any():
-        sums[few] = _rotated_sums(estimates.instruments[few], estimates.resid, blocks)
+        sums[few], lengths[few] = _rotated_sums(estimates.instruments[few], estimates.resid, blocks)
 
     errors = np.sqrt(variances) / (nobs * np.abs(estimates.slopes))
     whole_numbers = np.fmax(freedom + 1e-6, 1).astype(np.int64)
-    return Spectral(errors, whole_numbers, whole, sums, concentration.astype(np.float32), drifts)
+    lengths, concentration = np.array(
+        [lengths / np.sqrt(variances + 1e-300), concentration], np.float32
+    )
+    return Spectral(errors, whole_numbers, whole, sums, lengths, concentration, drifts)
 
 
-def _rotated_sums(instruments: Floats, resid: Floats, count: int) -> Floats:
+def _rotated_sums(instruments: Floats, resid: Floats, count: int) -> tuple[Floats, Floats]:
     """Stand-ins for block sums: whole scores, with the residuals rotated in time ``count`` ways.
 
     A dummy's own date is fitted exactly, so its block sums hold nothing of its error. The shifts
@@ -111,7 +117,8 @@ def _rotated_sums(instruments: Floats, resid: Floats, count: int) -> Floats:
     shifts += shifts >= 0
     sums = instruments @ resid[(np.arange(len(resid)) + shifts[:, None]) % len(resid)].T
     sums -= sums.mean(axis=1, keepdims=True)
-    return sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
+    lengths = np.maximum(np.linalg.norm(sums, axis=1), 1e-300)
+    return sums / lengths[:, None], lengths / np.sqrt(count)
 
 
 def _tail_freedom(resid: Floats, spikiness: Floats, median: bool) -> Floats:
@@ -178,13 +185,13 @@ def _levels(energies: Floats, mixing: Floats) -> tuple[Floats, Floats]:
 def _moments(
     instruments: Floats, errors: Floats, leverage: Floats, edges: Indices
 ) -> tuple[Floats, Singles, Floats]:
-    """The scores, their block sums, and four sums for each target; ``errors`` may have one row.
+    """The scores, their block sums, and five figures for each target; ``errors`` may have one row.
 
-    The sums are ``Σv² Σe²``, the jackknife's ``Σ v² e² / (1 − h)²``, and the squared shares of
-    ``Σv²`` by block and by date.
+    The figures are ``Σv² Σe²``, the jackknife's ``Σ v² e² / (1 − h)²``, the squared shares of
+    ``Σv²`` by block and by date, and the length of the block sums.
     """
     count, nobs = instruments.shape
-    scores, out = np.empty((count, nobs)), np.empty((4, count))
+    scores, out = np.empty((count, nobs)), np.empty((5, count))
     sums, block = np.empty((count, len(edges) - 1), np.float32), np.empty(len(edges) - 1)
     inflation, root = np.empty(nobs), np.empty(nobs)
     for t in range(nobs):
@@ -212,5 +219,5 @@ def _moments(
         for i in range(len(block)):
             sums[g, i] = block[i] * scale
         out[0, g], out[1, g] = vv * ee, own
-        out[2, g], out[3, g] = shares / vv**2, fourth / vv**2
+        out[2, g], out[3, g], out[4, g] = shares / vv**2, fourth / vv**2, np.sqrt(length)
     return scores, sums, out
