@@ -27,7 +27,7 @@ def no_jackknife(*arguments: object) -> tuple:
 
 
 def no_spectra(profiles: np.ndarray, *_: object) -> tuple:
-    return tuple(np.full(len(profiles), value) for value in (1.0, 1.0, 1e6))
+    return tuple(np.full(profiles.shape[:-1], value) for value in (1.0, 1.0, 1e6))
 
 
 def no_slowest(*arguments: object) -> tuple:

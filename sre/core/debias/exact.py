@@ -2,17 +2,18 @@
 
 They need no sparsity. The columns that most equations share are factorised once. An equation then
 takes out the directions of those that it lacks, and adds what its own columns bring.
+
+Equations that differ only in their own columns can come as a stack, along a first axis.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
-from sre.core.arrays import Floats, Indices, Mask
+from sre.core.arrays import EXACT, Floats, Indices, Mask
 from sre.core.debias.equation import CONSTANT
-from sre.core.debias.span import Hat, Span, hat_of, span_of
+from sre.core.debias.span import Hat, Span, flip, hat_of, span_of
 from sre.core.inference.bands import band_shares, bands_of, cosines, shares
 from sre.core.selection.standardize import System
 
@@ -31,15 +32,14 @@ class Factored:
 class Change(NamedTuple):
     """How an equation's span differs from the shared one.
 
-    It loses or gains, by ``signs``, each of the orthonormal ``directions``. The dual of a shared
-    column becomes ``dual − weights @ moves``, and the last moves are the duals of its own columns.
-    Each move is a mix, by ``turn``, of the directions.
+    It loses or gains, by ``signs``, each of the orthonormal ``directions``. A shared column's dual
+    becomes ``dual − weights @ directions``, and its own columns' duals are ``own @ directions``.
     """
 
     directions: Floats
     signs: Floats
-    turn: Floats
     weights: Floats
+    own: Floats
 
 
 class Exact(NamedTuple):
@@ -54,8 +54,9 @@ class Exact(NamedTuple):
     def resid(self, response: Floats) -> Floats:
         """The residuals of OLS on all of the equation's regressors; a mean is out already."""
         directions, signs = self.change[:2]
-        fitted = (self.basis @ response) @ self.basis
-        return response - fitted - (signs * (directions @ response)) @ directions
+        fitted = (response @ self.basis.T) @ self.basis
+        along = signs * (directions @ response[..., None])[..., 0]
+        return response - fitted - (along[..., None, :] @ directions)[..., 0, :]
 
 
 def factorize(series: Floats) -> Factored:
@@ -69,48 +70,77 @@ def exact_instruments(
     shared: Factored, system: System, j: int, positions: Indices
 ) -> tuple[Indices, Exact]:
     """Those of equation ``j``'s targets that are identified, and their instruments."""
-    values, columns = system.pool.values, system.equations[j].columns
-    inside = columns < system.shared
-    rows = columns * inside
-    change = _change(shared.span, columns[inside], values[columns[~inside]])
+    columns = system.equations[j].columns
+    found = stacked_instruments(shared, system, columns, positions, system.intercept[j])
+    if found is None:
+        every, offsets = np.arange(len(columns)), system.means[columns] / system.scales[columns]
+        nothing, anew = system.pool.values[:0], factorize(system.pool.values[columns])
+        change = Change(nothing, np.empty(0), np.empty((len(every), 0)), np.empty((0, 0)))
+        return _instruments(
+            anew, change, every, every >= 0, offsets, positions, system.intercept[j]
+        )
+    return found
+
+
+def stacked_instruments(
+    shared: Factored, system: System, columns: Indices, positions: Indices, intercept: bool
+) -> tuple[Indices, Exact] | None:
+    """Likewise, from the ``columns`` of one equation or a stack; ``None`` if the shared span does
+    not serve."""
+    first = np.atleast_2d(columns)[0]
+    inside = first < system.shared
+    change = _change(shared.span, first[inside], system.pool.values[columns[..., ~inside]])
     if change is None:
-        shared, rows = factorize(values[columns]), np.arange(len(columns))
-        inside = rows >= 0
-        change = Change(values[:0], np.empty(0), np.empty((0, 0)), np.empty((len(rows), 0)))
-    span, directions = shared.span, change.directions
-
-    # Every dual is a shared one, or nothing for an own column, less a mix of the directions.
-    mix = np.empty((len(columns), len(directions)))
-    mix[inside], mix[~inside] = (
-        change.weights[rows[inside]] @ change.turn,
-        -change.turn[change.signs > 0],
-    )
+        return None
     offsets = system.means[columns] / system.scales[columns]
-    if len(span.relations):
-        positions = positions[_identified(span, rows, inside, offsets)[positions]]
-    slopes = positions[positions != CONSTANT]
-    duals = span.duals[rows[slopes]]
-    duals[~inside[slopes]] = 0
-    if duals.size and len(directions):
-        duals = dgemm(-1.0, directions.T, mix[slopes].T, 1.0, duals.T, overwrite_c=True).T
+    return _instruments(shared, change, first * inside, inside, offsets, positions, intercept)
 
-    hat, profiles = _by_band(shared, change, rows[slopes], inside[slopes], mix[slopes])
-    if system.intercept[j]:  # The constant is the first cosine, and all else is centred.
-        hat.leverage[:] += 1 / system.nobs
-        hat.overlaps[0, 0] += 1
+
+def _instruments(
+    shared: Factored,
+    change: Change,
+    rows: Indices,
+    inside: Mask,
+    offsets: Floats,
+    positions: Indices,
+    intercept: bool,
+) -> tuple[Indices, Exact]:
+    """Each dual is the shared one at ``rows``, if ``inside``, less a mix of the directions."""
+    span, directions, nobs = shared.span, change.directions, shared.span.basis.shape[1]
+    mix = np.empty((*offsets.shape, len(change.signs)))
+    mix[..., inside, :], mix[..., ~inside, :] = change.weights[..., rows[inside], :], -change.own
+    if len(span.relations):
+        known = _identified(span, rows, inside, np.atleast_2d(offsets)[0])
+        positions = positions[known[positions]]
+    slopes = positions[positions != CONSTANT]
+    duals = _times(-mix[..., slopes, :], directions)
+    held = span.duals[rows[slopes]]
+    held[~inside[slopes]] = 0
+    duals += held
+
+    hat, profiles = _by_band(shared, change, rows[slopes], inside[slopes], mix[..., slopes, :])
+    if intercept:  # The constant is the first cosine, and all else is centred.
+        hat.leverage[:] += 1 / nobs
+        hat.overlaps[..., 0, 0] += 1
     if len(slopes) < len(positions):  # The intercept is the mean less offsets times slopes.
-        sums = offsets[inside] @ span.duals[rows[inside]] - (offsets @ mix) @ directions
-        constant = (1 / system.nobs - sums)[None]
-        duals, profiles = np.vstack([constant, duals]), np.vstack([band_shares(constant), profiles])
+        row = offsets[..., None, :]
+        constant = 1 / nobs - row[..., inside] @ span.duals[rows[inside]] + row @ mix @ directions
+        duals = np.concatenate([constant, duals], axis=-2)
+        profiles = np.concatenate([band_shares(constant), profiles], axis=-2)
     return positions, Exact(duals, profiles, hat, span.basis, change)
+
+
+def _times(mix: Floats, directions: Floats) -> Floats:
+    # numpy's matrix product is slow over an inner axis of one.
+    return mix * directions if mix.shape[-1] == 1 else mix @ directions
 
 
 def _change(shared: Span, held: Indices, own: Floats) -> Change | None:
     """For an equation with the shared columns ``held``; ``None`` if its span is best built anew."""
-    count = len(shared.duals) - len(held)
-    if count + len(own) > len(held):
+    count, (*stack, added, nobs) = len(shared.duals) - len(held), own.shape
+    if count + added > len(held):
         return None
-    left, lost = own - (own @ shared.basis.T) @ shared.basis, own[:0]
+    left, lost = own - (own @ shared.basis.T) @ shared.basis, shared.basis[:0]
     if count:
         lacking = np.setdiff1d(np.arange(len(shared.duals)), held, assume_unique=True)
         if shared.reproduced[lacking].any():
@@ -118,13 +148,17 @@ def _change(shared: Span, held: Indices, own: Floats) -> Change | None:
         lost = np.linalg.qr(shared.duals[lacking].T)[0].T
         back = (own @ lost.T) @ lost
         left, own = left + back, own - back
-    gained = span_of(left)
-    if len(gained.relations):
+    squares, turn = np.linalg.eigh(left @ flip(left))
+    if (squares <= EXACT * nobs).any():
         return None
-    turn, signs = np.eye(count + len(own)), np.ones(count + len(own))
-    turn[count:, count:], signs[:count] = gained.duals @ gained.basis.T, -1
-    weights = shared.duals @ np.concatenate([lost, own]).T
-    return Change(np.concatenate([lost, gained.basis]), signs, turn, weights)
+    turn /= np.sqrt(squares)[..., None, :]
+    lost = np.broadcast_to(lost, (*stack, count, nobs))
+    return Change(
+        directions=np.concatenate([lost, flip(turn) @ left], axis=-2),
+        signs=np.repeat([-1.0, 1.0], [count, added]),
+        weights=flip(np.concatenate([lost, flip(turn) @ own], axis=-2) @ shared.duals.T),
+        own=np.concatenate([np.zeros((*stack, added, count)), turn], axis=-1),
+    )
 
 
 def _identified(shared: Span, rows: Indices, inside: Mask, offsets: Floats) -> Mask:
@@ -144,12 +178,13 @@ def _by_band(
     Both are squares of a sum: the shared part's, the change's, and twice their products.
     """
     waves, rank = cosines(change.directions), len(shared.span.basis)
-    own, members = hat_of(change.directions, waves, change.signs), bands_of(waves.shape[1]).members
-    overlaps, energies = shared.hat.overlaps + own.overlaps, shared.energies[rows] * inside[:, None]
-    for wave, sign, weights in zip(waves, change.signs, mix.T, strict=True):
-        parts = members * wave[:, None]
+    own, members = hat_of(change.directions, waves, change.signs), bands_of(waves.shape[-1]).members
+    overlaps, energies = shared.hat.overlaps + own.overlaps, np.zeros((*mix.shape[:-1], 1))
+    for k, sign in enumerate(change.signs):
+        parts = members * waves[..., k, :, None]
         products = shared.waves @ parts
-        overlaps += 2 * sign * products[:rank].T @ products[:rank]
-        cross = products[rank:][rows] * inside[:, None]
-        energies += weights[:, None] * (mix @ (waves @ parts) - 2 * cross)
-    return Hat(shared.hat.leverage + own.leverage, overlaps), shares(np.maximum(energies, 0))
+        overlaps += 2 * sign * flip(products[..., :rank, :]) @ products[..., :rank, :]
+        cross = products[..., rank + rows, :] * inside[:, None]
+        energies = energies + mix[..., [k]] * (mix @ (waves @ parts) - 2 * cross)
+    energies = np.maximum(energies + shared.energies[rows] * inside[:, None], 0)
+    return Hat(shared.hat.leverage + own.leverage, overlaps), shares(energies)

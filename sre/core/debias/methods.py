@@ -1,7 +1,7 @@
 """The four estimation methods. Each turns one equation's first stage and its instruments into
 de-biased estimates and their scores; all inference is built on those."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from sre.core.debias.exact import Exact
 from sre.core.debias.nodewise import Instruments
 from sre.core.runtime.compiler import in_place
 from sre.core.selection.pool import dot, is_exact, subtract
+from sre.core.selection.standardize import System
 from sre.core.settings import Settings
 
 # An instrument should have v'x = v'v. Beyond this relative gap it is built anew.
@@ -26,7 +27,7 @@ class Estimates:
     A target's score is ``ψ_t = instruments_t * errors_t``, and its estimate misses the truth by
     about ``mean(ψ) / slope``; the slope is NaN if it is not identified. ``resid`` is the equation's
     own error (its sign, for the median), and ``fitted`` the number of coefficients behind it.
-    ``errors`` may have one row for all targets.
+    ``errors`` may have one row for all targets, and a first axis may run over a stack of equations.
     """
 
     values: Floats
@@ -75,17 +76,38 @@ def debias(
     return solve(equation, positions, v, x, products / v.shape[1], settings)
 
 
+def ols(system: System, numbers: int | Indices, positions: Indices, found: Exact) -> Estimates:
+    """Least squares with exact instruments, for one equation or a stack of them."""
+    rows = len(system.pool.values) - len(system.equations) + numbers
+    y, mean = system.pool.values[rows], np.asarray(system.means[rows] / system.scales[rows])
+    values = (found.values @ y[..., None])[..., 0] + mean[..., None] * (positions == CONSTANT)
+    resid = found.resid(y)
+    slopes = np.where(
+        np.square(resid).mean(axis=-1, keepdims=True) < EXACT, np.nan, 1 / system.nobs
+    )
+    fitted = round(float(found.hat.leverage.mean()) * system.nobs)
+    return Estimates(
+        values,
+        found.values,
+        resid[..., None, :],
+        np.broadcast_to(slopes, values.shape),
+        resid,
+        fitted,
+    )
+
+
 def _on_all_regressors(
     equation: Equation, positions: Indices, found: Exact, settings: Settings
 ) -> Estimates:
     """With exact instruments, least squares is OLS and ``"double-lad"`` the median regression."""
-    v, nobs = found.values, len(equation.resid)
-    resid = found.resid(equation.resid)
-    slopes = np.full(len(v), np.nan if is_exact(resid) else 1 / nobs)
-    if not settings.median or is_exact(resid):
-        values = equation.coef[positions] + v @ equation.resid
-        errors = resid[None] if settings.spectral else np.tile(resid, (len(v), 1))
-        return Estimates(values, v, errors, slopes, resid, round(found.hat.leverage.sum()))
+    ordinary = ols(equation.system, equation.number, positions, found)
+    v, slopes = found.values, ordinary.slopes
+    if not settings.median or is_exact(ordinary.resid):
+        return (
+            ordinary
+            if settings.spectral
+            else replace(ordinary, errors=np.tile(ordinary.resid, (len(v), 1)))
+        )
     refit = equation.refit(np.ones_like(equation.support)).at_median(settings)
     errors = np.tile(refit.resid, (len(v), 1))
     heights, tied = _densities(refit, errors, v, settings)

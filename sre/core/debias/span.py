@@ -30,8 +30,6 @@ class Span(NamedTuple):
 
 def span_of(series: Floats) -> Span:
     """Factorise series of unit mean square, or what a regression has left of such series."""
-    if len(series) == 1 and (square := series[0] @ series[0]) > EXACT * series.shape[1]:
-        return Span(series / np.sqrt(square), series / square, np.empty((0, 1)))
     squares, directions = np.linalg.eigh(series @ series.T)
     null = squares <= EXACT * series.shape[1]
     whitening = directions[:, ~null] / np.sqrt(squares[~null])
@@ -51,15 +49,23 @@ class Hat(NamedTuple):
 
     @property
     def absorbed(self) -> Floats:
-        return self.overlaps.sum(axis=1)
+        return self.overlaps.sum(axis=-1)
 
 
 def hat_of(basis: Floats, waves: Floats | None = None, signs: Floats | None = None) -> Hat:
     """The hat ``Σ signs_i q_i q_i'`` of the rows ``q`` of ``basis``, with cosines ``waves``."""
     waves = cosines(basis) if waves is None else waves
-    bands, signs = bands_of(basis.shape[1]), np.ones(len(basis)) if signs is None else signs
-    if len(basis) <= _FEW:
-        grams = ((waves[:, None] * waves).reshape(-1, basis.shape[1]) @ bands.members).T
+    *stack, rank, nobs = basis.shape
+    bands, signs = bands_of(nobs), np.ones(rank) if signs is None else signs
+    if rank <= _FEW:
+        pairs = waves[..., None, :] * waves[..., None, :, :]
+        grams = pairs.reshape(*stack, rank * rank, nobs) @ bands.members
     else:
-        grams = np.array([(each @ each.T).ravel() for each in np.split(waves, bands.starts[1:], 1)])
-    return Hat(signs @ np.square(basis), (grams * (signs[:, None] * signs).ravel()) @ grams.T)
+        parts = np.split(waves, bands.starts[1:], axis=-1)
+        grams = np.stack([(each @ flip(each)).reshape(*stack, -1) for each in parts], axis=-1)
+    return Hat(signs @ np.square(basis), (flip(grams) * (signs[:, None] * signs).ravel()) @ grams)
+
+
+def flip(matrices: Floats) -> Floats:
+    """The transpose of a matrix, or of each in a stack."""
+    return matrices.swapaxes(-1, -2)

@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.debias import median
+from sre.core.debias.confounding import dense_targets
 from sre.core.debias.equation import Equation, first_fit
-from sre.core.debias.exact import Exact, Factored
-from sre.core.debias.methods import Estimates, debias
+from sre.core.debias.exact import Exact, Factored, stacked_instruments
+from sre.core.debias.methods import Estimates, debias, ols
 from sre.core.debias.nodewise import Instruments
 from sre.core.debias.plan import Plan, Task, make_plan
 from sre.core.debias.span import hat_of, span_of
-from sre.core.debias.sparsity import density
 from sre.core.inference.bootstrap import Tails, tails
 from sre.core.inference.calibration import Calibrated, calibrate, multipliers
 from sre.core.inference.dependence import lag_profiles
@@ -27,9 +28,8 @@ from sre.core.selection.stage import FirstStage
 from sre.core.settings import Settings
 
 USUAL_ALPHA = 0.05
-# Sparsity is checked for this many of the strongest targets. It is rejected if they are this many
-# standard deviations from chance on average, or one of them on its own.
-_CHECKED, _DENSE, _DENSE_ALONE = 10, 2.5, 4.5
+# A stack's instruments have at most this many numbers, so that they stay in the processor's cache.
+_STACKED_CELLS = 300_000
 
 Scores = Spectral | Calibrated
 
@@ -88,13 +88,16 @@ def infer(
     for stage in stages:
         plan, tasks = make_plan(stage, targets, levels, settings, workers)
         cost = 20 * plan.system.nobs + settings.draws * count // 4
+        if isinstance(plan.source, Factored) and not settings.median:
+            cost //= 3  # Longer chunks make taller stacks.
         chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks])
         found = plan.map(workers, _infer, chunks, labels, common, slow, label="inference")
         parts += found
         if isinstance(plan.source, Factored):
             exact += plan.system.sample.equations.tolist()
         elif settings.spectral:
-            dense += _dense_targets(plan, tasks, _join([part[0] for part in found]))
+            some = _join([part[0] for part in found])
+            dense += dense_targets(plan, tasks, some.equations, some.slots, some.tvalues)
 
     maxima: dict[int, Singles] = {}
     for label, largest in (item for part in parts for item in part[2].maxima.items()):
@@ -139,60 +142,64 @@ def _infer(
     tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles, slow: Survey | None
 ) -> tuple[Coefficients, Scores, Tails]:
     with turn(plan.system.nobs * len(tasks[0].positions)):
-        parts = [_coefficients(plan, task, slow) for task in tasks]
+        runs = groupby(tasks, lambda task: _likeness(plan, task, slow))
+        parts = [part for _, run in runs for part in _run(plan, list(run), slow)]
     found, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
     bootstrap = _bootstrap(plan, tasks, found, scores, common)
     return found, scores, tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
 
 
-def _coefficients(plan: Plan, task: Task, slow: Survey | None) -> tuple[Coefficients, Scores]:
-    system = plan.system
-    positions, instruments = plan.instruments(task)
-    equation = first_fit(system, task.index, task.fit, plan.settings)
-    estimates, scores = estimate(plan, equation, positions, instruments, slow)
+def _likeness(plan: Plan, task: Task, slow: Survey | None) -> Any:
+    """Equal for equations that OLS can take as one stack, which spares much Python."""
+    system, j = plan.system, task.index
+    if slow is None or plan.settings.median or not isinstance(plan.source, Factored):
+        return j
+    shared = np.minimum(system.equations[j].columns, system.shared)
+    arrays = (each.tobytes() for each in (shared, task.positions, system.slots[j]))
+    stack = j // max(_STACKED_CELLS // (system.nobs * (len(task.positions) + 1)), 1)
+    return *arrays, system.intercept[j], slow.steep[system.sample.equations[j]], stack
 
-    slots = plan.slots(task, positions)
-    units = system.units(task.index)[slots]
+
+def _run(plan: Plan, tasks: list[Task], slow: Survey | None) -> list[tuple[Coefficients, Scores]]:
+    """The coefficients of a run of like equations, as a stack if it can be."""
+    system, numbers, parts = plan.system, np.array([task.index for task in tasks]), []
+    if len(tasks) > 1 and isinstance(plan.source, Factored) and slow is not None:
+        columns, j = np.array([system.equations[j].columns for j in numbers]), tasks[0].index
+        stack = stacked_instruments(
+            plan.source, system, columns, tasks[0].positions, system.intercept[j]
+        )
+        if stack is not None:
+            (positions, found), steep = stack, bool(slow.steep[system.sample.equations[j]])
+            estimates = ols(system, numbers, positions, found)
+            scores = calibrate_spectral(
+                estimates, found.profiles, found.hat, plan.edges, steep, slow.alarm, False
+            )
+            return [_coefficients(plan, tasks, positions, estimates, scores)]
+    for task in tasks:
+        positions, instruments = plan.instruments(task)
+        equation = first_fit(system, task.index, task.fit, plan.settings)
+        outcome = estimate(plan, equation, positions, instruments, slow)
+        parts.append(_coefficients(plan, [task], positions, *outcome))
+    return parts
+
+
+def _coefficients(
+    plan: Plan, tasks: Sequence[Task], positions: Indices, estimates: Estimates, scores: Scores
+) -> tuple[Coefficients, Scores]:
+    """The estimates in the user's units, without those that have no standard error."""
+    system, slots = plan.system, plan.slots(tasks[0], positions)
+    units = np.concatenate([system.units(task.index)[slots] for task in tasks])
     found = Coefficients(
-        equations=np.full(len(slots), system.sample.equations[task.index]),
-        slots=slots,
-        values=estimates.values * units,
+        equations=np.repeat(system.sample.equations[[task.index for task in tasks]], len(slots)),
+        slots=np.tile(slots, len(tasks)),
+        values=estimates.values.ravel() * units,
         errors=scores.errors * units,
-        fitted=np.full(len(slots), estimates.fitted, float),
-        on_edge=np.full(len(slots), estimates.on_edge),
-        degenerate=np.full(len(slots), estimates.degenerate),
+        fitted=np.full(len(units), estimates.fitted, float),
+        on_edge=np.full(len(units), estimates.on_edge),
+        degenerate=np.full(len(units), estimates.degenerate),
     )
     usable = np.isfinite(scores.errors) & (scores.errors > 0)
     return (found, scores) if usable.all() else (_take(found, usable), _take(scores, usable))
-
-
-def _dense_targets(plan: Plan, tasks: Sequence[Task], found: Coefficients) -> list[tuple[int, int]]:
-    """The strongest targets whose link the equation's other regressors could make, all together.
-
-    Many small controls that move both a target and the response look like the target's own effect.
-    They would show in what the target's instrument and the response have in common.
-    """
-    system, places, distances = plan.system, [], []
-    by_number = {int(system.sample.equations[task.index]): task for task in tasks}
-    strength = np.abs(found.tvalues) * (found.slots > 0)
-    for i in np.argsort(-strength, kind="stable")[: min(_CHECKED, np.sum(strength >= 2))]:
-        places.append((int(found.equations[i]), int(found.slots[i])))
-        j, fit = by_number[places[-1][0]].index, by_number[places[-1][0]].fit
-        position = np.flatnonzero(system.slots[j] == found.slots[i])
-        instrument = plan.instruments(Task(j, fit, position))[1]
-        assert isinstance(instrument, Instruments)
-        (v,), (nodewise,), columns = instrument.values, instrument.fits, fit.regression.columns
-        y = fit.resid(system.pool) + fit.refitted[position] * v
-        common = v / np.linalg.norm(v) + np.sign(found.values[i]) * y / np.linalg.norm(y)
-        kept = np.union1d(nodewise.regression.columns[nodewise.support], columns[fit.support])
-        basis = span_of(system.pool.values[np.setdiff1d(kept, columns[position])]).basis
-        left = np.vstack(
-            [common, system.pool.values[np.setdiff1d(np.delete(columns, position), kept)]]
-        )
-        left -= (left @ basis.T) @ basis
-        distances.append(density(left[1:], left[:1])[0])
-    bar = _DENSE if distances and np.mean(distances) > _DENSE else _DENSE_ALONE
-    return [place for place, distance in zip(places, distances, strict=True) if distance > bar]
 
 
 def _bootstrap(

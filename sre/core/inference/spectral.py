@@ -13,12 +13,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 from scipy.special import chdtri
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.debias.methods import Estimates
 from sre.core.debias.span import Hat
-from sre.core.inference.bands import Bands, bands_of, cosines
+from sre.core.inference.bands import Bands, bands_of, cosines, shares
 from sre.core.runtime.compiler import vectorized
 
 # A date that the fit passes through keeps this much of its error, for the arithmetic's sake.
@@ -66,45 +67,49 @@ def calibrate_spectral(
     alarm: float,
     median: bool,
 ) -> Spectral:
-    """Calibrate an equation's estimates.
+    """Calibrate the estimates of an equation, or of a stack of them, whose targets follow on.
 
     ``profiles`` are the instruments' shares in each band. ``steep`` says that the errors' spectrum
     is not flat near zero, and ``alarm`` is the level of the test for drift.
     """
-    nobs = len(estimates.resid)
+    v, resid, nobs = estimates.instruments, estimates.resid, estimates.resid.shape[-1]
     bands, spare = bands_of(nobs), np.maximum(nobs - estimates.fitted, 1)
     # A residual's sign is as large as an error's, whatever was fitted.
-    leverage = np.zeros(nobs) if median else np.minimum(hat.leverage, 1 - _LEAST_LEFT)
-    scores, sums, (alike, jackknife, concentration, spikiness, lengths) = _moments(
-        estimates.instruments, estimates.errors, leverage, edges
+    leverage = np.minimum(hat.leverage, 0 if median else 1 - _LEAST_LEFT)
+    scores, sums, figures = _moments(
+        v.reshape(-1, nobs), estimates.errors.reshape(-1, nobs), leverage.reshape(-1, nobs), edges
     )
+    alike, jackknife, concentration, spikiness, lengths = figures.reshape(5, *v.shape[:-1])
+    sums, rank = sums.reshape(*v.shape[:-1], len(edges) - 1), leverage.sum(axis=-1, keepdims=True)
     alike /= nobs if median else spare
     # The jackknife is too large by the noise that the fit adds to a residual. It is also noisy,
     # and blind where one date decides the estimate, so it may only add to the plain variance.
-    variances = np.maximum(alike, jackknife - alike * leverage.sum() / (nobs - leverage.sum()))
+    variances = np.maximum(alike, jackknife - alike * rank / (nobs - rank))
 
-    whole, factor, freedom = _serial_factor(profiles, estimates.resid, hat, bands, steep)
+    whole, factor, freedom = _serial_factor(profiles, resid, hat, bands, steep)
     variances, freedom = variances * factor, np.minimum(freedom, spare)
-    freedom = np.minimum(freedom, _tail_freedom(estimates.resid, spikiness, median))
+    freedom = np.minimum(freedom, _tail_freedom(resid, spikiness, median))
 
-    slow = nobs * np.square(scores @ bands.slow.T)
+    slow = nobs * np.square(scores @ bands.slow.T).reshape(*v.shape[:-1], len(bands.slow))
     average, count = slow @ bands.weights, len(bands.weights) // 3
     # A factor below 1 is a dip at zero, which the slow cosines already climb out of.
     drifts = average > variances / np.minimum(factor, 1) * drift_bar(bands, alarm)
-    variances = np.where(drifts, np.maximum(average, slow[:, :count].mean(axis=1)), variances)
+    variances = np.where(drifts, np.maximum(average, slow[..., :count].mean(axis=-1)), variances)
     freedom = np.where(drifts, np.minimum(freedom, count), freedom)
 
     blocks = len(edges) - 1
     few = concentration > max(_DOMINANT, 4 / blocks)
     if few.any():
-        sums[few], lengths[few] = _rotated_sums(estimates.instruments[few], estimates.resid, blocks)
+        errors = np.broadcast_to(resid[..., None, :], v.shape)[few]
+        sums[few], lengths[few] = _rotated_sums(v[few], errors, blocks)
 
     errors = np.sqrt(variances) / (nobs * np.abs(estimates.slopes))
     whole_numbers = np.fmax(freedom + 1e-6, 1).astype(np.int64)
     lengths, concentration = np.array(
         [lengths / np.sqrt(variances + 1e-300), concentration], np.float32
     )
-    return Spectral(errors, whole_numbers, whole, sums, lengths, concentration, drifts)
+    parts = errors, whole_numbers, whole, sums, lengths, concentration, drifts
+    return Spectral._make(each.reshape(len(scores), *each.shape[v.ndim - 1 :]) for each in parts)
 
 
 def _rotated_sums(instruments: Floats, resid: Floats, count: int) -> tuple[Floats, Floats]:
@@ -113,9 +118,10 @@ def _rotated_sums(instruments: Floats, resid: Floats, count: int) -> tuple[Float
     A dummy's own date is fitted exactly, so its block sums hold nothing of its error. The shifts
     are the same in samples of any length, which keeps the correlation between their equations.
     """
-    shifts = np.arange(count) - count // 2
+    shifts, nobs = np.arange(count) - count // 2, resid.shape[1]
     shifts += shifts >= 0
-    sums = instruments @ resid[(np.arange(len(resid)) + shifts[:, None]) % len(resid)].T
+    products = fft.irfft(fft.rfft(instruments).conj() * fft.rfft(resid), nobs)
+    sums = products[:, shifts % nobs]
     sums -= sums.mean(axis=1, keepdims=True)
     lengths = np.maximum(np.linalg.norm(sums, axis=1), 1e-300)
     return sums / lengths[:, None], lengths / np.sqrt(count)
@@ -129,10 +135,10 @@ def _tail_freedom(resid: Floats, spikiness: Floats, median: bool) -> Floats:
     """
     if median:
         return 4 + 1 / spikiness
-    squares = resid * resid
-    kurtosis = len(resid) * (squares @ squares) / max(squares.sum() ** 2, 1e-300) - 3
-    doubt = 2 * np.sqrt(24 / len(resid))  # A sample seldom shows the whole of its tails.
-    return 4 + 6 / ((max(kurtosis, 0) + doubt) * spikiness**2)
+    second, fourth = (np.mean(np.square(x), axis=-1, keepdims=True) for x in (resid, resid * resid))
+    kurtosis = fourth / np.maximum(second**2, 1e-300) - 3
+    doubt = 2 * np.sqrt(24 / resid.shape[-1])  # A sample seldom shows the whole of its tails.
+    return 4 + 6 / ((np.maximum(kurtosis, 0) + doubt) * spikiness**2)
 
 
 def drift_bar(bands: Bands, level: float) -> float:
@@ -154,38 +160,41 @@ def _serial_factor(
     The fit moves error from band to band: ``mixing[a, b]`` is what a variance of 1 in band b leaves
     in the residuals of band a.
     """
-    mixing = hat.overlaps + np.diag(bands.sizes - 2 * hat.absorbed)
-    energies = bands.energies(cosines(resid - resid.sum() / len(resid)))
-    energies *= mixing.sum() / max(energies.sum(), 1e-300)
+    mixing = hat.overlaps + np.eye(len(bands.sizes)) * (bands.sizes - 2 * hat.absorbed)[..., None]
+    energies = bands.energies(cosines(resid - resid.mean(axis=-1, keepdims=True)))
+    energies = shares(energies) * mixing.sum(axis=(-2, -1))[..., None]
 
     pooled = bands.steep if steep else bands.level
     levels, freedoms = _levels(energies @ pooled, pooled.T @ mixing @ pooled)
     parts = (profiles @ pooled) * levels
-    factor = np.maximum(parts.sum(axis=1), 1e-12)
+    factor = np.maximum(parts.sum(axis=-1), 1e-12)
     # The chance that a weighted sum of χ² lets t² pass a bar is near Π (1 + bar w/d)^(−d/2).
     # Satterthwaite's rule matches that for a small bar, and wastes power at a large one.
-    match = np.log1p(parts * (_MATCHED_AT / freedoms) / factor[:, None]) @ freedoms
+    match = (np.log1p(parts * (_MATCHED_AT / freedoms) / factor[..., None]) * freedoms).sum(axis=-1)
     # Long memory piles up within the first band. Its slowest part can only add.
-    finer = profiles @ _levels(energies, mixing)[0] if steep else factor
+    finer = (profiles * _levels(energies, mixing)[0]).sum(axis=-1) if steep else factor
     return factor, np.maximum(factor, finer), np.interp(match, _MATCHES, _FREEDOMS)
 
 
 def _levels(energies: Floats, mixing: Floats) -> tuple[Floats, Floats]:
-    """The errors' variance in each band, and its degrees of freedom.
+    """The errors' variance in each band, and its degrees of freedom, each as a row.
 
     Undoing the mixing is noisy, so it may take away at most half of the plain estimate. A band that
     the fit has absorbed gets the overall variance.
     """
-    mixing, energies = mixing + _LEAST_LEFT * np.eye(len(mixing)), energies + _LEAST_LEFT
-    plain = energies / mixing.sum(axis=1)
-    return np.maximum(np.linalg.solve(mixing, energies), plain / 2), mixing.diagonal()
+    mixing, energies = mixing + _LEAST_LEFT * np.eye(mixing.shape[-1]), energies + _LEAST_LEFT
+    plain = energies / mixing.sum(axis=-1)
+    levels = np.maximum(np.linalg.solve(mixing, energies[..., None])[..., 0], plain / 2)
+    return levels[..., None, :], mixing.diagonal(0, -2, -1)[..., None, :]
 
 
 @vectorized
 def _moments(
     instruments: Floats, errors: Floats, leverage: Floats, edges: Indices
 ) -> tuple[Floats, Singles, Floats]:
-    """The scores, their block sums, and five figures for each target; ``errors`` may have one row.
+    """The scores, their block sums, and five figures for each target.
+
+    Consecutive targets may share a row of ``errors``, and of ``leverage``.
 
     The figures are ``Σv² Σe²``, the jackknife's ``Σ v² e² / (1 − h)²``, the squared shares of
     ``Σv²`` by block and by date, and the length of the block sums.
@@ -193,24 +202,26 @@ def _moments(
     count, nobs = instruments.shape
     scores, out = np.empty((count, nobs)), np.empty((5, count))
     sums, block = np.empty((count, len(edges) - 1), np.float32), np.empty(len(edges) - 1)
-    inflation, root = np.empty(nobs), np.empty(nobs)
-    for t in range(nobs):
-        inflation[t] = 1 / (1 - leverage[t])
-        root[t] = np.sqrt(inflation[t])
+    inflation, root, current = np.empty(nobs), np.empty(nobs), -1
     for g in range(count):
-        v, e, score = instruments[g], errors[min(g, len(errors) - 1)], scores[g]
+        if current != g * len(leverage) // count:
+            current = g * len(leverage) // count
+            for t in range(nobs):
+                inflation[t] = 1 / (1 - leverage[current, t])
+                root[t] = np.sqrt(inflation[t])
+        v, e, score = instruments[g], errors[g * len(errors) // count], scores[g]
         vv = ee = own = fourth = 0.0
         for t in range(nobs):
             square, error = v[t] * v[t], e[t] * e[t]
             vv, ee, fourth = vv + square, ee + error, fourth + square * square
             own += square * error * inflation[t] * inflation[t]
             score[t] = v[t] * e[t] * root[t]
-        total = shares = length = filled = 0.0
+        total = spread = length = filled = 0.0
         for i in range(len(block)):
             product = square = 0.0
             for t in range(np.uint64(edges[i]), np.uint64(edges[i + 1])):
                 product, square = product + v[t] * e[t], square + v[t] * v[t]
-            block[i], total, shares = product, total + product, shares + square * square
+            block[i], total, spread = product, total + product, spread + square * square
             filled += edges[i + 1] > edges[i]
         for i in range(len(block)):
             block[i] -= total / filled if edges[i + 1] > edges[i] else 0.0
@@ -219,5 +230,5 @@ def _moments(
         for i in range(len(block)):
             sums[g, i] = block[i] * scale
         out[0, g], out[1, g] = vv * ee, own
-        out[2, g], out[3, g], out[4, g] = shares / vv**2, fourth / vv**2, np.sqrt(length)
+        out[2, g], out[3, g], out[4, g] = spread / vv**2, fourth / vv**2, np.sqrt(length)
     return scores, sums, out

@@ -1,0 +1,46 @@
+"""Find the targets for which LASSO instruments rest on a sparsity that the data reject."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sre.core.arrays import Floats, Indices
+from sre.core.debias.nodewise import Instruments
+from sre.core.debias.plan import Plan, Task
+from sre.core.debias.span import span_of
+from sre.core.debias.sparsity import density
+
+# Sparsity is checked for this many of the strongest targets. It is rejected if they are this many
+# standard deviations from chance on average, or one of them on its own.
+_CHECKED, _DENSE, _DENSE_ALONE = 10, 2.5, 4.5
+
+
+def dense_targets(
+    plan: Plan, tasks: Sequence[Task], equations: Indices, slots: Indices, tvalues: Floats
+) -> list[tuple[int, int]]:
+    """The strongest targets whose link the equation's other regressors could make, all together.
+
+    Many small controls that move both a target and the response look like the target's own effect.
+    They would show in what the target's instrument and the response have in common.
+    """
+    system, places, distances = plan.system, [], []
+    by_number = {int(system.sample.equations[task.index]): task for task in tasks}
+    strength = np.abs(tvalues) * (slots > 0)
+    for i in np.argsort(-strength, kind="stable")[: min(_CHECKED, np.sum(strength >= 2))]:
+        places.append((int(equations[i]), int(slots[i])))
+        j, fit = by_number[places[-1][0]].index, by_number[places[-1][0]].fit
+        position = np.flatnonzero(system.slots[j] == slots[i])
+        instrument = plan.instruments(Task(j, fit, position))[1]
+        assert isinstance(instrument, Instruments)
+        (v,), (nodewise,), columns = instrument.values, instrument.fits, fit.regression.columns
+        y = fit.resid(system.pool) + fit.refitted[position] * v
+        common = v / np.linalg.norm(v) + np.sign(tvalues[i]) * y / np.linalg.norm(y)
+        kept = np.union1d(nodewise.regression.columns[nodewise.support], columns[fit.support])
+        basis = span_of(system.pool.values[np.setdiff1d(kept, columns[position])]).basis
+        left = np.vstack(
+            [common, system.pool.values[np.setdiff1d(np.delete(columns, position), kept)]]
+        )
+        left -= (left @ basis.T) @ basis
+        distances.append(density(left[1:], left[:1])[0])
+    bar = _DENSE if distances and np.mean(distances) > _DENSE else _DENSE_ALONE
+    return [place for place, distance in zip(places, distances, strict=True) if distance > bar]
