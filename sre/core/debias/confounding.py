@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from sre.core.arrays import Floats, Indices
 from sre.core.debias.nodewise import Instruments
@@ -10,8 +11,8 @@ from sre.core.debias.plan import Plan, Task
 from sre.core.debias.span import span_of
 from sre.core.debias.sparsity import density
 
-# Sparsity is checked for this many of the strongest targets. It is rejected if they are this many
-# standard deviations from chance on average, or one of them on its own.
+# Sparsity is checked for this many of the strongest targets, if they are near joint significance.
+# It is rejected if they are this many standard deviations from chance on average, or one alone.
 _CHECKED, _DENSE, _DENSE_ALONE = 10, 2.5, 4.5
 
 
@@ -26,7 +27,8 @@ def dense_targets(
     system, places, distances = plan.system, [], []
     by_number = {int(system.sample.equations[task.index]): task for task in tasks}
     strength = np.abs(tvalues) * (slots > 0)
-    for i in np.argsort(-strength, kind="stable")[: min(_CHECKED, np.sum(strength >= 2))]:
+    notable = np.sum(strength >= max(2, -ndtri(0.05 / max(len(strength), 1))))
+    for i in np.argsort(-strength, kind="stable")[: min(_CHECKED, notable)]:
         places.append((int(equations[i]), int(slots[i])))
         j, fit = by_number[places[-1][0]].index, by_number[places[-1][0]].fit
         position = np.flatnonzero(system.slots[j] == slots[i])

@@ -10,7 +10,10 @@ from sre.core.debias.methods import Estimates
 from sre.core.inference.dependence import dependence
 from sre.core.runtime.compiler import compiled, vectorized
 from sre.core.selection import blocks
-from sre.core.selection.longrun import LongRun, autocorrelations, score_variance, scratch_for
+from sre.core.selection.longrun import (
+    autocorrelations,
+    score_variances,
+)
 from sre.core.settings import Settings
 
 _FEWEST_FOR_RADEMACHER = 12
@@ -81,7 +84,8 @@ def calibrate(
     peaks = np.zeros(len(v), np.int64)
     if settings.paper:
         long_run = settings.long_run(equation.system, block_size)
-        variances = nobs * _long_run_variances(v, estimates.errors, long_run)
+        each = np.arange(len(v))
+        variances = nobs * score_variances(v, each, estimates.errors, each, long_run)
         margin = np.ones(len(v))
     else:
         variances, imputed, resampled = _restore_leverage(sums, shares, white * serial.within)
@@ -149,11 +153,3 @@ def _block_sums(
                 square += v[t] * v[t]
             sums[g, block], shares[g, block] = score, square / total
     return sums, shares, white
-
-
-@compiled
-def _long_run_variances(instruments: Floats, errors: Floats, long_run: LongRun) -> Floats:
-    out, scratch = np.empty(len(errors)), scratch_for(errors.shape[1], long_run)
-    for g in range(len(errors)):
-        out[g] = score_variance(instruments[g], errors[g], long_run, scratch)
-    return out

@@ -103,7 +103,9 @@ def infer(
     for label, largest in (item for part in parts for item in part[2].maxima.items()):
         maxima[label] = np.maximum(largest, maxima.get(label, largest))
     singles = [np.concatenate([part[2][k] for part in parts]) for k in range(2)]
-    coefficients, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
+    tables = [part[0] for part in parts], [part[1] for part in parts]
+    del parts, found
+    coefficients, scores = _join(tables[0]), _join(tables[1])
     if len(stages) > 1:
         order = np.argsort(coefficients.equations, kind="stable")
         coefficients, scores = _take(coefficients, order), _take(scores, order)
@@ -223,8 +225,16 @@ def _bootstrap(
 Table = TypeVar("Table", bound=Any)
 
 
-def _join(parts: Sequence[Table]) -> Table:
-    return type(parts[0])._make(np.concatenate(column) for column in zip(*parts, strict=True))
+def _join(parts: list[Table]) -> Table:
+    """One table. It empties ``parts`` as it goes, so that the block sums are not held twice."""
+    end = sum(len(part[0]) for part in parts)
+    out = parts[0]._make(np.empty((end, *each.shape[1:]), each.dtype) for each in parts[0])
+    while parts:
+        part = parts.pop()
+        for whole, piece in zip(out, part, strict=True):
+            whole[end - len(piece) : end] = piece
+        end -= len(part[0])
+    return out
 
 
 def _take(table: Table, keep: Mask | Indices) -> Table:

@@ -20,7 +20,7 @@ from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.debias.methods import Estimates
 from sre.core.debias.span import Hat
 from sre.core.inference.bands import Bands, bands_of, cosines, shares
-from sre.core.runtime.compiler import vectorized
+from sre.core.runtime.compiler import in_place
 
 # A date that the fit passes through keeps this much of its error, for the arithmetic's sake.
 _LEAST_LEFT = 0.02
@@ -188,7 +188,6 @@ def _levels(energies: Floats, mixing: Floats) -> tuple[Floats, Floats]:
     return levels[..., None, :], mixing.diagonal(0, -2, -1)[..., None, :]
 
 
-@vectorized
 def _moments(
     instruments: Floats, errors: Floats, leverage: Floats, edges: Indices
 ) -> tuple[Floats, Singles, Floats]:
@@ -199,22 +198,32 @@ def _moments(
     The figures are ``Σv² Σe²``, the jackknife's ``Σ v² e² / (1 − h)²``, the squared shares of
     ``Σv²`` by block and by date, and the length of the block sums.
     """
+    (count, nobs), blocks = instruments.shape, len(edges) - 1
+    found = np.empty((count, nobs)), np.empty((count, blocks), np.float32), np.empty((5, count))
+    _fill(instruments, errors, (1 - leverage) ** -0.5, edges, np.empty(blocks), *found)
+    return found
+
+
+@in_place
+def _fill(
+    instruments: Floats,
+    errors: Floats,
+    roots: Floats,
+    edges: Indices,
+    block: Floats,
+    scores: Floats,
+    sums: Singles,
+    out: Floats,
+) -> None:
     count, nobs = instruments.shape
-    scores, out = np.empty((count, nobs)), np.empty((5, count))
-    sums, block = np.empty((count, len(edges) - 1), np.float32), np.empty(len(edges) - 1)
-    inflation, root, current = np.empty(nobs), np.empty(nobs), -1
     for g in range(count):
-        if current != g * len(leverage) // count:
-            current = g * len(leverage) // count
-            for t in range(nobs):
-                inflation[t] = 1 / (1 - leverage[current, t])
-                root[t] = np.sqrt(inflation[t])
+        root = roots[g * len(roots) // count]
         v, e, score = instruments[g], errors[g * len(errors) // count], scores[g]
         vv = ee = own = fourth = 0.0
         for t in range(nobs):
             square, error = v[t] * v[t], e[t] * e[t]
             vv, ee, fourth = vv + square, ee + error, fourth + square * square
-            own += square * error * inflation[t] * inflation[t]
+            own += square * error * (root[t] * root[t]) ** 2
             score[t] = v[t] * e[t] * root[t]
         total = spread = length = filled = 0.0
         for i in range(len(block)):
@@ -231,4 +240,3 @@ def _moments(
             sums[g, i] = block[i] * scale
         out[0, g], out[1, g] = vv * ee, own
         out[2, g], out[3, g], out[4, g] = spread / vv**2, fourth / vv**2, np.sqrt(length)
-    return scores, sums, out

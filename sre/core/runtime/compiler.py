@@ -11,7 +11,6 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
-from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -103,8 +102,3 @@ def inlined(function: F) -> F:
     """As ``in_place``, for a function that only compiled ones call: each gets its own copy."""
     options: dict[str, Any] = _OPTIONS | _SIMD | {"_nrt": False, "no_cpython_wrapper": True}
     return cast(F, numba.njit(**options)(function))
-
-
-def anywhere(function: F) -> F:
-    """Leave a function to Python, and let compiled ones call it too."""
-    return cast(F, register_jitable(function))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from sre.core.arrays import Floats, Indices
-from sre.core.runtime.compiler import anywhere, in_place, inlined
+from sre.core.runtime.compiler import in_place, inlined
 from sre.core.selection.pool import dot
 from sre.exceptions import check_choice
 
@@ -77,7 +77,6 @@ def score_variance(a: Floats, b: Floats, long_run: LongRun, scores: Floats) -> f
     return (total if total > 0 else white) / n
 
 
-@anywhere
 def scratch_for(nobs: int, long_run: LongRun) -> Floats:
     """Room for the scores, followed by zeros for the lags to run into."""
     return np.zeros(nobs + len(long_run.weights) + 3)
