@@ -10,7 +10,7 @@ nav:
   - Storing results: storing.md
   - Vector autoregressions: var.md
   - Local projections: projections.md
-  - Alpha tests and graphical models: systems.md
+  - Ready-made systems: systems.md
   - Files and shipped data: files.md
   - Command line: cli.md
   - The method: method.md

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from sre.systems.var.structural import StructuralResults
     from sre.systems.var.var_results import VARLassoResults, VARResults
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _legacy.install()  # Pickles of 0.1.0 name modules that are gone.
 

@@ -211,7 +211,7 @@ class SystemOfEquations(Versioned):
             inference = infer(lasso.stages, wanted, levels, labels, lasso.settings, workers)
         found = Targets(design, wanted, inference, Workers(n_jobs, progress))
         notes = _report(diagnostics.about_the_inference(found, lasso))
-        return SystemResults(Fit(lasso, found, notes))
+        return SystemResults(Fit(lasso, found, notes, settings.median))
 
     def fit_lasso(
         self,

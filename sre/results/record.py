@@ -93,6 +93,8 @@ class Fit:
     selection: Selection
     targets: Targets
     inference_notes: tuple[str, ...]
+    # Results stored by version 0.1 predict by least squares, whatever their method.
+    at_median: bool = False
 
     @property
     def design(self) -> Design:
@@ -109,7 +111,7 @@ class Fit:
     @cached_property
     def coef(self) -> Floats:
         """The coefficients that predict: the selection's, refitted at the median after LAD."""
-        if not self.settings.median:
+        if not self.at_median:
             return self.selection.coef(self.settings.post_lasso)
         table = self.selection.blank()
         with single_threaded_blas():

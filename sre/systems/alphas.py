@@ -120,8 +120,9 @@ def alpha_test(
         The level of the intervals and decisions for each asset.
     unpenalized : "auto", factor or list of factors
         The factors that are always in the fit. Leaving out a priced factor biases an alpha, so
-        ``"auto"`` keeps all of them if there are five dates or more for each, and the alphas are
-        then those of OLS. With more factors it leaves all to the LASSO, as ``[]`` does.
+        ``"auto"`` keeps all of them if there are five dates or more for each. With more factors
+        it leaves all to the LASSO, as ``[]`` does. From two dates for each, the alphas are those of
+        OLS either way.
     missing : {"drop", "raise", "by_equation"}
         Whether incomplete rows are dropped, with a warning, or are an error, or each asset keeps
         the dates on which it has a return.

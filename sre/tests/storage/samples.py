@@ -42,6 +42,9 @@ def samples():
             "system": system,
             "studentized": arrays.fit("double-ls", calibration="studentized", **FAST),
             "paper": arrays.fit("lad-iv", calibration="paper", penalty=0, **FAST),
+            "unbalanced": sre.SystemOfEquations.from_arrays(
+                data["r"].mask(np.tri(100, 3, -80, bool)), y, missing="by_equation"
+            ).fit("lad-iv", instruments="lasso", **FAST),
             "lasso": model.fit_lasso(penalty=sre.Penalty("gaussian", c=0.5), **FAST),
             "region": system.joint_region([(name, "lag(r)") for name in y.columns[:2]]),
             "test": system.joint_test("B"),
