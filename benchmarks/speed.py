@@ -1,14 +1,18 @@
 """Speed and memory, as ratios to a peer or to a floor timed in the same run.
 
 python benchmarks/speed.py
-python benchmarks/speed.py --prices FOLDER --only peer
+python benchmarks/speed.py --prices FOLDER --only peer --earlier CHECKOUT
+python benchmarks/speed.py --only huge cluster
 """
 
 import argparse
 import multiprocessing
+import os
+import pickle
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -93,37 +97,63 @@ def _peak() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def peer(data: dict) -> None:
-    """hidimstat with its own defaults, one equation at a time: no bootstrap, no joint inference."""
+def ratios(name: str, slow: Callable[[], float], fast: Callable[[], float], runs: int = 5) -> None:
+    """The median ratio of two timings, and its range, over alternating runs."""
+    times = np.array([(slow(), fast()) for _ in range(runs)])
+    each, (above, below) = times[:, 0] / times[:, 1], np.median(times, axis=0)
+    note = f"{each.min():.3g} to {each.max():.3g}; {above:.3g} s against {below:.3g} s"
+    study.row([name, f"{np.median(each):.3g}", note])
+
+
+def timed(data: dict, **settings: Any) -> float:
+    return seconds(partial(job, data, **settings), 5)
+
+
+def earlier_job(data: dict, folder: Path) -> float:
+    """The same job, warm, by the version of sre in ``folder``."""
+    code = (
+        "import pickle, sys, timeit, warnings, sre; warnings.simplefilter('ignore');"
+        "data = pickle.load(sys.stdin.buffer);"
+        f"fit = lambda: sre.SystemOfEquations({FORMULA!r}, data).fit(draws={DRAWS});"
+        "job = lambda: [(res.conf_int(), res.joint_region()) for res in [fit()]];"
+        "print(min(timeit.repeat(job, number=1, repeat=6)))"
+    )
+    command = [sys.executable, "-c", code]
+    return float(subprocess.check_output(command, input=pickle.dumps(data), cwd=folder))
+
+
+def peer(data: dict, earlier: Path | None) -> None:
+    """hidimstat, warm and at its best number of jobs, an equation at a time: no joint inference."""
     from hidimstat import DesparsifiedLasso
 
     returns, sampled = data["r"].to_numpy(), 8
 
-    def equation(j: int) -> None:
-        exog = np.column_stack([data["B"].iloc[1:], data["vix"].iloc[1:], returns[:-1, j]])
-        DesparsifiedLasso().fit_importance(exog, returns[1:, j])
+    def theirs(n_jobs: int) -> float:
+        def equation(j: int) -> None:
+            exog = np.column_stack([data["B"].iloc[1:], data["vix"].iloc[1:], returns[:-1, j]])
+            DesparsifiedLasso(n_jobs=n_jobs).fit_importance(exog, returns[1:, j])
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        each = [seconds(partial(equation, j)) for j in range(sampled)]
-    theirs, ours = np.mean(each) * returns.shape[1], seconds(partial(job, data), 10)
-    size = f"{returns.shape[1]} stocks, {len(returns)} days"
-    note = f"{ours:.3f} s against {theirs:.1f} s, scaled from {sampled} equations"
-    study.row([f"{size}: hidimstat over sre", f"{theirs / ours:.0f}", note])
-    median = seconds(partial(job, data, method="lad-iv"), 5)
-    study.row([f"{size}: `lad-iv` over `ls-iv`", f"{median / ours:.1f}", f"{median:.2f} s"])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return (
+                np.mean([seconds(partial(equation, j), 2) for j in range(sampled)])
+                * returns.shape[1]
+            )
+
+    size, ours = f"{returns.shape[1]} stocks, {len(returns)} days", partial(timed, data)
+    ratios(f"{size}: hidimstat over sre", partial(theirs, min((1, -1), key=theirs)), ours)
+    if earlier:
+        ratios(f"{size}: sre over {earlier.name}", ours, partial(earlier_job, data, earlier))
+    ratios(f"{size}: one core over two", partial(ours, n_jobs=1), partial(ours, n_jobs=2))
+    ratios(f"{size}: `lad-iv` over `ls-iv`", partial(ours, method="lad-iv"), ours, 3)
 
 
 def bare_products(res: sre.SystemResults) -> float:
     """Seconds for the bootstraps' float32 products alone, in cache-sized tiles on all cores.
 
-    There is one for the penalty, two for the studentized statistics, and one with fewer draws for
-    the nodewise regressions of the shared columns and of the own lags.
+    There is one for the tests, and one with fewer draws for the penalty.
     """
-    regressors, equations = res.params.shape
-    rows = (
-        regressors * equations * 3 + (regressors + equations) * regressors * PENALTY_DRAWS // DRAWS
-    )
+    rows = res.params.size * (DRAWS + PENALTY_DRAWS) // DRAWS
     rng, blocks = np.random.default_rng(0), res.nobs // res.block_size
     sums, multipliers = (
         rng.random((128, blocks), np.float32),
@@ -156,6 +186,67 @@ def large() -> None:
         study.row([f"{size}: `{name}()` over the job", f"{taken / whole:.2f}", f"{taken:.2f} s"])
 
 
+def huge() -> None:
+    """More regressors than rows, so with LASSO instruments. It takes minutes."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        smaller, whole, peak, network = fresh.submit(_huge).result()
+    size = "2,000 stocks, 1,260 days"
+    note = f"{whole:.0f} s against {smaller:.1f} s"
+    study.row([f"{size}: the job over 500 stocks'", f"{whole / smaller:.0f}", note])
+    study.row([f"{size}: peak memory, GB", f"{peak:.2f}", ""])
+    study.row([f"{size}: `network()` over the job", f"{network / whole:.2f}", f"{network:.1f} s"])
+
+
+def _huge() -> tuple[float, ...]:
+    smaller, data = seconds(partial(job, panel(1260, 500)), 2), panel(1260, 2000)
+    begun = time.perf_counter()
+    res = job(data)
+    whole, peak = time.perf_counter() - begun, _peak()
+    return smaller, whole, peak, seconds(partial(res.network, "B"), 1)
+
+
+def cluster() -> None:
+    """What two single-threaded Dask workers hold and send for 2,000 stocks. It takes minutes."""
+    from dask.distributed import Client
+
+    data, size = panel(1260, 2000), "2,000 stocks on two Dask workers"
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        job(panel(60, 3), client=client)
+        before = _loopback()
+        taken = seconds(partial(job, data, client=client), 1)
+        sent, peaks = _loopback() - before, list(client.run(_peak).values())
+    study.row([f"{size}: seconds", f"{taken:.0f}", ""])
+    note = f"the caller's is {_peak():.2f}"
+    study.row([f"{size}: a worker's peak memory, GB", f"{max(peaks):.2f}", note])
+    study.row([f"{size}: GB sent in all", f"{sent:.2f}", "results pass through the scheduler"])
+
+
+def _loopback() -> float:
+    import psutil
+
+    counters = psutil.net_io_counters(pernic=True)
+    return sum(each.bytes_sent for name, each in counters.items() if name.startswith("lo")) / 1e9
+
+
+def systems(fred: Path | None) -> None:
+    """A FRED-MD file, or else simulated series, in the ready-made systems; an unbalanced panel."""
+    y = pd.DataFrame(np.random.default_rng(0).standard_normal((720, 121)))
+    y = sre.datasets.load_fred_md(fred).loc["1960":"2019"].dropna(axis=1) if fred else y
+    fit = partial(sre.VAR(y, 4).fit, progress=False)
+    taken, network = seconds(fit, 2), seconds(fit().granger_network, 2)
+    name = f"VAR(4) of {y.shape[1]} series and its Granger network, s"
+    study.row([name, f"{taken + network:.1f}", f"the network takes {network:.1f} s"])
+    projections = sre.LocalProjections(y.iloc[:, 1:101], y.iloc[:, 0], horizon=24, lags=4)
+    taken = seconds(lambda: projections.fit(progress=False).bands(), 1)
+    study.row(["Local projections of 100 series over 24 horizons, s", f"{taken:.1f}", "4 lags"])
+
+    data = panel(1260, 200)
+    late = data | {"r": data["r"].where(np.arange(1260)[:, None] >= 3 * np.arange(200))}
+    uneven = partial(sre.SystemOfEquations, FORMULA, late, missing="by_equation")
+    name = "200 stocks, each with its own first date, over the balanced panel"
+    ratios(name, lambda: seconds(lambda: uneven().fit(progress=False), 1), partial(timed, data), 2)
+
+
 def scaling() -> None:
     base = partial(panel, 500, 100, 100)
     time_, added = seconds(partial(job, base())), memory(base)[1]
@@ -186,20 +277,28 @@ def start() -> None:
     extra = run("import pandas, sre") - run("import pandas")
     note = f"a new process's first fit takes {run('import sre; ' + first):.1f} s in all"
     study.row(["`import sre` beyond pandas, s", f"{max(extra, 0):.2f}", note])
+    with tempfile.TemporaryDirectory() as empty:
+        command, cold = [sys.executable, "-c", "import sre; " + first], {"NUMBA_CACHE_DIR": empty}
+        taken = seconds(partial(subprocess.run, command, check=True, env=os.environ | cold), 1)
+    study.row(["The first fit after installing, s", f"{taken:.1f}", "the whole process"])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--prices", type=Path, help="a folder of daily price files, for 'peer'")
     parser.add_argument("--year", default="2015", help="the year to take from them")
-    names = ["peer", "large", "scaling", "regressors", "start"]
-    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--earlier", type=Path, help="a checkout of another version, for 'peer'")
+    parser.add_argument("--fred", type=Path, help="a FRED-MD file, for 'systems'")
+    names = ["peer", "large", "systems", "scaling", "regressors", "start", "huge", "cluster"]
+    parser.add_argument("--only", nargs="+", choices=names, default=names[:-2])
     args = parser.parse_args()
 
     data = from_prices(args.prices, args.year) if args.prices else panel(252, 62)
     job(data)
     study.heading(f"On {Workers().threads} cores", ["Measure", "Result", "Detail"])
-    parts = dict(zip(names, [partial(peer, data), large, scaling, regressors, start], strict=True))
+    warnings.simplefilter("ignore", sre.SREWarning)
+    steps = partial(peer, data, args.earlier), large, partial(systems, args.fred), scaling
+    parts = dict(zip(names, [*steps, regressors, start, huge, cluster], strict=True))
     for name in args.only:
         parts[name]()
 
