@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from sre.core.arrays import Floats, Indices, Mask
 from sre.core.runtime.compiler import compiled, vectorized
@@ -82,9 +82,17 @@ def density(resid: Floats, fitted: int, plain: bool) -> tuple[float, bool]:
     if scale < TIE:
         return 1 / TIE, True
     height = kernels["epa"](kept / (scale * h)).mean() / (scale * h)
-    flattening = 1.0 if plain else 1 - h**2 / 10 + 3 * h**4 / 280 - h**6 / 1008
+    flattening = 1.0 if plain else _flattening(h)
     tied = np.mean(np.abs(kept) < _FITTED * scale) > 0.1 + 3 / len(kept)
     return float(height / flattening), bool(tied)
+
+
+def _flattening(h: float) -> float:
+    """The share of a normal density's peak that the kernel finds at the bandwidth ``h``."""
+    if h < 1.5:  # From about 45 rows, the series is within 0.2%.
+        return 1 - h**2 / 10 + 3 * h**4 / 280 - h**6 / 1008
+    mass = np.sqrt(2 * np.pi) * (2 * ndtr(h) - 1) / h
+    return float(0.75 * ((1 - h**-2) * mass + 2 * np.exp(-(h**2) / 2) / h**2))
 
 
 @vectorized

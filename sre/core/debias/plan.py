@@ -30,7 +30,7 @@ from sre.core.settings import PLENTIFUL, Settings
 
 # Down to this many rows for each regressor, exact instruments cost little more than when rows are
 # plentiful, and serve if the first stage is plainly not sparse.
-_AFFORDABLE, _DENSE = 1.75, 3.0
+_AFFORDABLE, _DENSE = 1.75, 2.5
 # Dummies stay in every nodewise regression if there are this many rows for each.
 _ROWS_PER_DUMMY = 3
 
@@ -150,7 +150,8 @@ def _takes_exact_instruments(stage: FirstStage, settings: Settings) -> bool:
     resid = [fit.resid(system.pool) for fit in stage.fits if not fit.exact]
     if system.nobs < _AFFORDABLE * width or not resid:
         return False
-    return bool(np.median(density(system.pool.values[: system.shared], np.array(resid))) > _DENSE)
+    distances = density(system.pool.values[: system.shared], np.array(resid), ridge=0.02)
+    return bool(np.median(distances) > _DENSE)
 
 
 def _keep_dummies(system: System, levels: Mask) -> System:

@@ -102,13 +102,11 @@ class VAR(Versioned):
             The coefficients behind forecasts, responses and connectedness. ``"auto"`` is OLS where
             rows are plentiful, and otherwise shrinkage chosen by forecast error. If you set the
             ``penalty`` (a number or a `Penalty`) or ``post_lasso=False``, it follows that fit.
-        maxlags, ic, trend : optional
-            As in statsmodels: the order, or with ``ic`` (``"aic"``, ``"bic"``, ``"hqic"`` or
-            ``"fpe"``) the longest order to try.
-        hac_lags : int, optional
-            The lags of the long-run variances, which `SystemOfEquations.fit` calls ``maxlags``.
         **options
-            The others of `SystemOfEquations.fit`.
+            ``maxlags``, ``ic`` and ``trend`` as in statsmodels: the order, or with ``ic``
+            (``"aic"``, ``"bic"``, ``"hqic"`` or ``"fpe"``) the longest order to try. ``hac_lags``
+            for the long-run variances, which `SystemOfEquations.fit` calls ``maxlags``; and the
+            others of that method.
         """
         if isinstance(method, int | np.integer):
             raise TypeError(

@@ -151,3 +151,13 @@ def test_a_target_does_not_depend_on_the_other_targets(method, instruments):
         few = fit(data, method, targets=targets, **options).tidy()
         few = few.set_index(["equation", "regressor"])[["estimate", "std_error", "pvalue"]]
         assert_allclose(few, everything.loc[few.index, few.columns], 1e-6)
+
+
+def test_dense_controls_get_exact_instruments_just_short_of_two_rows_each():
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        w = rng.standard_normal((200, 104))
+        total = w.sum(axis=1, keepdims=True) / np.sqrt(200)
+        x = np.hstack([1.7 * total + rng.standard_normal((200, 1)), w])
+        model = sre.SystemOfEquations.from_arrays(2.4 * total + rng.standard_normal((200, 3)), x)
+        assert model.fit(draws=99).record.targets.inference.exact == (0, 1, 2)
