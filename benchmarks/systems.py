@@ -67,7 +67,6 @@ DESIGNS: dict[str, Callable[[np.random.Generator], bool]] = {
     )
     for run, sizes in [
         (alphas, {"nobs": 240, "assets": 25, "factors": 6, "free": "auto"}),
-        (alphas, {"nobs": 240, "assets": 25, "factors": 6, "free": []}),
         (alphas, {"nobs": 60, "assets": 100, "factors": 6, "free": "auto"}),
         (alphas, {"nobs": 120, "assets": 25, "factors": 24, "free": "auto"}),
         (alphas, {"nobs": 120, "assets": 25, "factors": 60, "free": "auto"}),
