@@ -226,7 +226,7 @@ Table = TypeVar("Table", bound=Any)
 
 
 def _join(parts: list[Table]) -> Table:
-    """One table. It empties ``parts`` as it goes, so that the block sums are not held twice."""
+    """One table. It empties ``parts`` as it goes, so that their memory can be used again."""
     end = sum(len(part[0]) for part in parts)
     out = parts[0]._make(np.empty((end, *each.shape[1:]), each.dtype) for each in parts[0])
     while parts:
