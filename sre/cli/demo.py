@@ -11,7 +11,7 @@ from sre.report.summary import Summary, Table
 
 def demo() -> None:
     """Fit both systems, and say what they show."""
-    _tell("The first run compiles the solver, which can take half a minute. Later runs are quick.")
+    _tell("The first run compiles the solver, which takes several seconds. Later runs are quick.")
     _employment()
     _sentiment()
     _tell('For your own files: sre fit "r ~ B + lag(r)" r=returns.csv B=sentiment.csv')
