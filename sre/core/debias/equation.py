@@ -6,9 +6,10 @@ import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask
 from sre.core.debias import median
+from sre.core.debias.mixture import Mixture, form
 from sre.core.runtime.compiler import in_place
 from sre.core.selection.lasso import Lasso
-from sre.core.selection.pool import Regression, dot, least_squares, residuals
+from sre.core.selection.pool import Regression, least_squares, residuals
 from sre.core.selection.standardize import System
 from sre.core.settings import Settings
 
@@ -49,13 +50,12 @@ class Equation(NamedTuple):
         constant = bool(self.system.intercept[self.number])
         return self.regressors(np.append(self.used, CONSTANT) if constant else self.used)
 
-    def moments(self, instruments: Floats, positions: Indices) -> tuple[Floats, Floats]:
+    def moments(self, instruments: Mixture, positions: Indices) -> tuple[Floats, Floats]:
         """``v'v`` and ``v'x`` for each instrument and the regressor at its position."""
-        squares, products = np.empty((2, len(positions)))
-        rows, constant = np.append(self.regression.columns, 0)[positions], positions == CONSTANT
-        _moments(instruments, self.system.pool.values, rows, squares, products)
-        products[constant] = instruments[constant].sum(axis=1)
-        return squares, products
+        out, v = np.empty((2, len(positions))), np.empty(self.system.nobs)
+        rows = np.append(self.regression.columns, CONSTANT)[positions]
+        _moments(instruments.stacked(), self.system.pool.values, rows, v, out)
+        return out[0], out[1]
 
     def union(self, position: int, nodewise: Lasso) -> Mask:
         """A target, and the regressors that this fit or the target's nodewise fit selected."""
@@ -118,6 +118,10 @@ def _with_coef(system: System, j: int, support: Mask, coef: Floats) -> Equation:
 
 
 @in_place
-def _moments(v: Floats, values: Floats, rows: Indices, squares: Floats, products: Floats) -> None:
+def _moments(instruments: Mixture, values: Floats, rows: Indices, v: Floats, out: Floats) -> None:
     for i in range(len(rows)):
-        squares[i], products[i] = dot(v[i], v[i]), dot(v[i], values[rows[i]])
+        form(instruments, 0, i, v)
+        x, square, product, total = values[rows[i]], 0.0, 0.0, 0.0
+        for t in range(len(v)):
+            square, product, total = square + v[t] * v[t], product + v[t] * x[t], total + v[t]
+        out[0, i], out[1, i] = square, total if rows[i] == CONSTANT else product

@@ -13,6 +13,7 @@ import numpy as np
 
 from sre.core.arrays import EXACT, Floats, Indices, Mask
 from sre.core.debias.equation import CONSTANT
+from sre.core.debias.mixture import Mixture
 from sre.core.debias.span import Hat, Span, flip, hat_of, span_of
 from sre.core.inference.bands import band_shares, bands_of, cosines, shares
 from sre.core.selection.standardize import System
@@ -45,7 +46,7 @@ class Change(NamedTuple):
 class Exact(NamedTuple):
     """An equation's instruments, scaled to ``v'x = 1``, their shares in each band, and its fit."""
 
-    values: Floats
+    mixture: Mixture
     profiles: Floats
     hat: Hat
     basis: Floats
@@ -62,8 +63,9 @@ class Exact(NamedTuple):
 def factorize(series: Floats) -> Factored:
     span = span_of(series)
     waves, rank = cosines(np.vstack([span.basis, span.duals])), len(span.basis)
-    energies = bands_of(series.shape[1]).energies(waves[rank:])
-    return Factored(span, hat_of(span.basis, waves[:rank]), waves, energies)
+    bands = bands_of(series.shape[1])
+    hat = hat_of(span.basis, bands.products(waves[:rank], waves[:rank]))
+    return Factored(span, hat, waves, bands.energies(waves[rank:]))
 
 
 def exact_instruments(
@@ -113,26 +115,25 @@ def _instruments(
         known = _identified(span, rows, inside, np.atleast_2d(offsets)[0])
         positions = positions[known[positions]]
     slopes = positions[positions != CONSTANT]
-    duals = _times(-mix[..., slopes, :], directions)
-    held = span.duals[rows[slopes]]
-    held[~inside[slopes]] = 0
-    duals += held
+    duals = Mixture(span.duals[rows[slopes]], mix[..., slopes, :], directions)
+    duals.base[~inside[slopes]] = 0
 
-    hat, profiles = _by_band(shared, change, rows[slopes], inside[slopes], mix[..., slopes, :])
+    hat, profiles = _by_band(shared, change, rows[slopes], inside[slopes], duals.mix)
     if intercept:  # The constant is the first cosine, and all else is centred.
         hat.leverage[:] += 1 / nobs
         hat.overlaps[..., 0, 0] += 1
     if len(slopes) < len(positions):  # The intercept is the mean less offsets times slopes.
-        row = offsets[..., None, :]
-        constant = 1 / nobs - row[..., inside] @ span.duals[rows[inside]] + row @ mix @ directions
-        duals = np.concatenate([constant, duals], axis=-2)
-        profiles = np.concatenate([band_shares(constant), profiles], axis=-2)
+        base = 1 / nobs - np.atleast_2d(offsets)[:1, inside] @ span.duals[rows[inside]]
+        mix = -offsets[..., None, :] @ mix
+        profiles = np.concatenate([band_shares(base - mix @ directions), profiles], axis=-2)
+        base, mix = np.vstack([base, duals.base]), np.concatenate([mix, duals.mix], axis=-2)
+        duals = Mixture(base, mix, directions)
     return positions, Exact(duals, profiles, hat, span.basis, change)
 
 
-def _times(mix: Floats, directions: Floats) -> Floats:
-    # numpy's matrix product is slow over an inner axis of one.
-    return mix * directions if mix.shape[-1] == 1 else mix @ directions
+def _product(stack: Floats, matrix: Floats) -> Floats:
+    """``stack @ matrix``, in one pass over the matrix; numpy makes one for each of the stack."""
+    return np.tensordot(stack, matrix, 1)
 
 
 def _change(shared: Span, held: Indices, own: Floats) -> Change | None:
@@ -140,7 +141,7 @@ def _change(shared: Span, held: Indices, own: Floats) -> Change | None:
     count, (*stack, added, nobs) = len(shared.duals) - len(held), own.shape
     if count + added > len(held):
         return None
-    left, lost = own - (own @ shared.basis.T) @ shared.basis, shared.basis[:0]
+    left, lost = own - _product(_product(own, shared.basis.T), shared.basis), shared.basis[:0]
     if count:
         lacking = np.setdiff1d(np.arange(len(shared.duals)), held, assume_unique=True)
         if shared.reproduced[lacking].any():
@@ -156,7 +157,7 @@ def _change(shared: Span, held: Indices, own: Floats) -> Change | None:
     return Change(
         directions=np.concatenate([lost, flip(turn) @ left], axis=-2),
         signs=np.repeat([-1.0, 1.0], [count, added]),
-        weights=flip(np.concatenate([lost, flip(turn) @ own], axis=-2) @ shared.duals.T),
+        weights=flip(_product(np.concatenate([lost, flip(turn) @ own], axis=-2), shared.duals.T)),
         own=np.concatenate([np.zeros((*stack, added, count)), turn], axis=-1),
     )
 
@@ -177,14 +178,16 @@ def _by_band(
 
     Both are squares of a sum: the shared part's, the change's, and twice their products.
     """
-    waves, rank = cosines(change.directions), len(shared.span.basis)
-    own, members = hat_of(change.directions, waves, change.signs), bands_of(waves.shape[-1]).members
-    overlaps, energies = shared.hat.overlaps + own.overlaps, np.zeros((*mix.shape[:-1], 1))
-    for k, sign in enumerate(change.signs):
-        parts = members * waves[..., k, :, None]
-        products = shared.waves @ parts
-        overlaps += 2 * sign * flip(products[..., :rank, :]) @ products[..., :rank, :]
-        cross = products[..., rank + rows, :] * inside[:, None]
-        energies = energies + mix[..., [k]] * (mix @ (waves @ parts) - 2 * cross)
-    energies = np.maximum(energies + shared.energies[rows] * inside[:, None], 0)
+    waves, rank, signs = cosines(change.directions), len(shared.span.basis), change.signs
+    (*stack, count, nobs), bands = waves.shape, bands_of(waves.shape[-1])
+    grams = bands.products(waves, waves)
+    own, width = hat_of(change.directions, grams, signs), len(bands.sizes)
+    products = bands.products(waves.reshape(-1, nobs), shared.waves)
+    products = np.moveaxis(products.reshape(width, *stack, count, len(shared.waves)), 0, -3)
+
+    across = products[..., :rank].reshape(*stack, width, count * rank)
+    overlaps = shared.hat.overlaps + own.overlaps + 2 * (across * signs.repeat(rank)) @ flip(across)
+    mix = flip(mix)[..., None, :, :]
+    changes = (mix * (grams @ mix - 2 * products[..., rank + rows] * inside)).sum(axis=-2)
+    energies = np.maximum(flip(changes) + shared.energies[rows] * inside[:, None], 0)
     return Hat(shared.hat.leverage + own.leverage, overlaps), shares(energies)

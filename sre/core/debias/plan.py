@@ -60,6 +60,12 @@ class Plan:
         sample = self.system.sample
         return np.searchsorted(sample.rows, self.settings.edges(sample.span, self.block_size))
 
+    @property
+    def stacks(self) -> bool:
+        """Whether like equations can go through OLS together."""
+        settings = self.settings
+        return isinstance(self.source, Factored) and settings.spectral and not settings.median
+
     def instruments(self, task: Task) -> tuple[Indices, Instruments | Exact]:
         """The targets that can be estimated, the intercept first, and their instruments."""
         positions = task.positions

@@ -7,9 +7,6 @@ import numpy as np
 from sre.core.arrays import EXACT, Floats, Mask
 from sre.core.inference.bands import bands_of, cosines
 
-# For so few rows, one product gives all bands' Gram matrices faster than one for each.
-_FEW = 6
-
 
 class Span(NamedTuple):
     """Of some series, one to a row: an orthonormal ``basis``, and each one's dual.
@@ -52,18 +49,15 @@ class Hat(NamedTuple):
         return self.overlaps.sum(axis=-1)
 
 
-def hat_of(basis: Floats, waves: Floats | None = None, signs: Floats | None = None) -> Hat:
-    """The hat ``Σ signs_i q_i q_i'`` of the rows ``q`` of ``basis``, with cosines ``waves``."""
-    waves = cosines(basis) if waves is None else waves
-    *stack, rank, nobs = basis.shape
-    bands, signs = bands_of(nobs), np.ones(rank) if signs is None else signs
-    if rank <= _FEW:
-        pairs = waves[..., None, :] * waves[..., None, :, :]
-        grams = pairs.reshape(*stack, rank * rank, nobs) @ bands.members
-    else:
-        parts = np.split(waves, bands.starts[1:], axis=-1)
-        grams = np.stack([(each @ flip(each)).reshape(*stack, -1) for each in parts], axis=-1)
-    return Hat(signs @ np.square(basis), (flip(grams) * (signs[:, None] * signs).ravel()) @ grams)
+def hat_of(basis: Floats, grams: Floats | None = None, signs: Floats | None = None) -> Hat:
+    """The hat ``Σ signs_i q_i q_i'`` of the rows ``q`` of ``basis``, whose products within each
+    band are ``grams``."""
+    if grams is None:
+        waves = cosines(basis)
+        grams = bands_of(basis.shape[-1]).products(waves, waves)
+    signs = np.ones(basis.shape[-2]) if signs is None else signs
+    grams = grams.reshape(*grams.shape[:-2], len(signs) ** 2)
+    return Hat(signs @ np.square(basis), (grams * np.outer(signs, signs).ravel()) @ flip(grams))
 
 
 def flip(matrices: Floats) -> Floats:

@@ -5,6 +5,7 @@ its spectrum. Serial dependence thus becomes a variance that differs from band t
 """
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,14 @@ class Bands(NamedTuple):
     def energies(self, coefficients: Floats) -> Floats:
         """Each row's sum of squares in each band."""
         return np.square(coefficients) @ self.members
+
+    def products(self, left: Floats, right: Floats) -> Floats:
+        """Of each row of ``left`` with each of ``right``: bands x left x right, after any stack."""
+        out = np.empty((*left.shape[:-2], len(self.starts), left.shape[-2], right.shape[-2]))
+        for band, (start, stop) in enumerate(pairwise([*self.starts.tolist(), None])):
+            part = right[..., start:stop].swapaxes(-1, -2)
+            np.matmul(left[..., start:stop], part, out=out[..., band, :, :])
+        return out
 
 
 @lru_cache(64)

@@ -72,20 +72,20 @@ def calibrate(
     equation: Equation, estimates: Estimates, lags: Floats, settings: Settings, block_size: int
 ) -> Calibrated:
     """Calibrate an equation's estimates; ``lags`` are the instruments' autocorrelations."""
-    v, nobs = estimates.instruments, len(estimates.resid)
+    (v, errors), nobs = estimates.formed(), len(estimates.resid)
     edges = settings.edges(nobs, block_size)
     series = np.vstack([estimates.resid - estimates.resid.mean(), equation.fitted_regressors()])
     own = autocorrelations(series)
     serial = dependence(lags, own[0], own[1:], nobs, nobs / (len(edges) - 1))
     kappa = np.maximum(serial.whole / serial.within, 1)
-    sums, shares, white = _block_sums(v, estimates.errors, edges)
+    sums, shares, white = _block_sums(v, errors, edges)
 
     imputed, resampled = np.zeros((2, len(v)))
     peaks = np.zeros(len(v), np.int64)
     if settings.paper:
         long_run = settings.long_run(equation.system, block_size)
         each = np.arange(len(v))
-        variances = nobs * score_variances(v, each, estimates.errors, each, long_run)
+        variances = nobs * score_variances(v, each, errors, each, long_run)
         margin = np.ones(len(v))
     else:
         variances, imputed, resampled = _restore_leverage(sums, shares, white * serial.within)

@@ -28,8 +28,9 @@ from sre.core.selection.stage import FirstStage
 from sre.core.settings import Settings
 
 USUAL_ALPHA = 0.05
-# A stack's instruments have at most this many numbers, so that they stay in the processor's cache.
-_STACKED_CELLS = 300_000
+# So many equations in a stack make the most of each pass over the shared series. Its directions
+# have at most so many numbers.
+_STACK, _STACKED_CELLS = 16, 200_000
 
 Scores = Spectral | Calibrated
 
@@ -88,9 +89,8 @@ def infer(
     for stage in stages:
         plan, tasks = make_plan(stage, targets, levels, settings, workers)
         cost = 20 * plan.system.nobs + settings.draws * count // 4
-        if isinstance(plan.source, Factored) and not settings.median:
-            cost //= 3  # Longer chunks make taller stacks.
-        chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks])
+        fewest = min(_STACK, len(tasks) // 4) if plan.stacks else 1
+        chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks], fewest)
         found = plan.map(workers, _infer, chunks, labels, common, slow, label="inference")
         parts += found
         if isinstance(plan.source, Factored):
@@ -128,7 +128,7 @@ def estimate(
     if slow is None:
         lags = found.profiles
         if isinstance(found, Exact):
-            lags = lag_profiles(found.values, plan.block_size)
+            lags = lag_profiles(found.mixture.formed(), plan.block_size)
         return estimates, calibrate(equation, estimates, lags, settings, plan.block_size)
     if isinstance(found, Exact) and settings.method != "lad-iv":
         hat = found.hat
@@ -144,21 +144,22 @@ def _infer(
     tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles, slow: Survey | None
 ) -> tuple[Coefficients, Scores, Tails]:
     with turn(plan.system.nobs * len(tasks[0].positions)):
-        runs = groupby(tasks, lambda task: _likeness(plan, task, slow))
+        runs = groupby(tasks, lambda task: _likeness(plan, task, slow, tasks[0].index))
         parts = [part for _, run in runs for part in _run(plan, list(run), slow)]
     found, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
     bootstrap = _bootstrap(plan, tasks, found, scores, common)
     return found, scores, tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
 
 
-def _likeness(plan: Plan, task: Task, slow: Survey | None) -> Any:
+def _likeness(plan: Plan, task: Task, slow: Survey | None, first: int) -> Any:
     """Equal for equations that OLS can take as one stack, which spares much Python."""
     system, j = plan.system, task.index
-    if slow is None or plan.settings.median or not isinstance(plan.source, Factored):
+    if slow is None or not plan.stacks:
         return j
     shared = np.minimum(system.equations[j].columns, system.shared)
     arrays = (each.tobytes() for each in (shared, task.positions, system.slots[j]))
-    stack = j // max(_STACKED_CELLS // (system.nobs * (len(task.positions) + 1)), 1)
+    directions = system.shared - len(shared) + 2 * np.count_nonzero(shared == system.shared)
+    stack = (j - first) * directions * system.nobs // _STACKED_CELLS
     return *arrays, system.intercept[j], slow.steep[system.sample.equations[j]], stack
 
 

@@ -18,6 +18,7 @@ from scipy.special import chdtri
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.debias.methods import Estimates
+from sre.core.debias.mixture import Mixture, form
 from sre.core.debias.span import Hat
 from sre.core.inference.bands import Bands, bands_of, cosines, shares
 from sre.core.runtime.compiler import in_place
@@ -30,6 +31,8 @@ _DOMINANT = 0.25
 _MATCHED_AT = 20.0
 _FREEDOMS = np.geomspace(0.5, 1e6, 500)
 _MATCHES = _FREEDOMS * np.log1p(_MATCHED_AT / _FREEDOMS)
+# Scores written out at a time, in numbers, so that they stay in the processor's cache.
+_TILE = 60_000
 
 
 class Spectral(NamedTuple):
@@ -76,11 +79,9 @@ def calibrate_spectral(
     bands, spare = bands_of(nobs), np.maximum(nobs - estimates.fitted, 1)
     # A residual's sign is as large as an error's, whatever was fitted.
     leverage = np.minimum(hat.leverage, 0 if median else 1 - _LEAST_LEFT)
-    scores, sums, figures = _moments(
-        v.reshape(-1, nobs), estimates.errors.reshape(-1, nobs), leverage.reshape(-1, nobs), edges
-    )
-    alike, jackknife, concentration, spikiness, lengths = figures.reshape(5, *v.shape[:-1])
-    sums, rank = sums.reshape(*v.shape[:-1], len(edges) - 1), leverage.sum(axis=-1, keepdims=True)
+    slow, sums, figures = _moments(estimates, leverage, edges)
+    alike, jackknife, concentration, spikiness, lengths = figures
+    rank = leverage.sum(axis=-1, keepdims=True)
     alike /= nobs if median else spare
     # The jackknife is too large by the noise that the fit adds to a residual. It is also noisy,
     # and blind where one date decides the estimate, so it may only add to the plain variance.
@@ -90,7 +91,7 @@ def calibrate_spectral(
     variances, freedom = variances * factor, np.minimum(freedom, spare)
     freedom = np.minimum(freedom, _tail_freedom(resid, spikiness, median))
 
-    slow = nobs * np.square(scores @ bands.slow.T).reshape(*v.shape[:-1], len(bands.slow))
+    slow = nobs * np.square(slow)
     average, count = slow @ bands.weights, len(bands.weights) // 3
     # A factor below 1 is a dip at zero, which the slow cosines already climb out of.
     drifts = average > variances / np.minimum(factor, 1) * drift_bar(bands, alarm)
@@ -100,8 +101,11 @@ def calibrate_spectral(
     blocks = len(edges) - 1
     few = concentration > max(_DOMINANT, 4 / blocks)
     if few.any():
-        errors = np.broadcast_to(resid[..., None, :], v.shape)[few]
-        sums[few], lengths[few] = _rotated_sums(v[few], errors, blocks)
+        equations, targets = np.nonzero(np.atleast_2d(few))
+        base, mix, directions = v.stacked()
+        mixed = mix[equations, targets, None] @ directions[equations]
+        series = base[targets] - mixed[:, 0], np.atleast_2d(resid)[equations]
+        sums[few], lengths[few] = _rotated_sums(*series, blocks)
 
     errors = np.sqrt(variances) / (nobs * np.abs(estimates.slopes))
     whole_numbers = np.fmax(freedom + 1e-6, 1).astype(np.int64)
@@ -109,7 +113,7 @@ def calibrate_spectral(
         [lengths / np.sqrt(variances + 1e-300), concentration], np.float32
     )
     parts = errors, whole_numbers, whole, sums, lengths, concentration, drifts
-    return Spectral._make(each.reshape(len(scores), *each.shape[v.ndim - 1 :]) for each in parts)
+    return Spectral._make(each.reshape(few.size, *each.shape[few.ndim :]) for each in parts)
 
 
 def _rotated_sums(instruments: Floats, resid: Floats, count: int) -> tuple[Floats, Floats]:
@@ -189,25 +193,34 @@ def _levels(energies: Floats, mixing: Floats) -> tuple[Floats, Floats]:
 
 
 def _moments(
-    instruments: Floats, errors: Floats, leverage: Floats, edges: Indices
+    estimates: Estimates, leverage: Floats, edges: Indices
 ) -> tuple[Floats, Singles, Floats]:
-    """The scores, their block sums, and five figures for each target.
-
-    Consecutive targets may share a row of ``errors``, and of ``leverage``.
+    """For each target, the slow cosines of its score, its block sums, and five figures.
 
     The figures are ``Σv² Σe²``, the jackknife's ``Σ v² e² / (1 − h)²``, the squared shares of
     ``Σv²`` by block and by date, and the length of the block sums.
     """
-    (count, nobs), blocks = instruments.shape, len(edges) - 1
-    found = np.empty((count, nobs)), np.empty((count, blocks), np.float32), np.empty((5, count))
-    _fill(instruments, errors, (1 - leverage) ** -0.5, edges, np.empty(blocks), *found)
-    return found
+    shape, nobs, blocks = estimates.values.shape, leverage.shape[-1], len(edges) - 1
+    count, waves = estimates.values.size, bands_of(nobs).slow.T
+    slow, figures = np.empty((count, waves.shape[1])), np.empty((5, count))
+    sums, tile = np.empty((count, blocks), np.float32), np.empty((_TILE // nobs + 1, nobs))
+    v, errors = estimates.instruments.stacked(), estimates.errors.reshape(-1, nobs)
+    falls = np.zeros(count) if estimates.falls is None else estimates.falls
+    roots, block = 1 / np.sqrt(1 - np.atleast_2d(leverage)), np.empty(blocks)
+    for first in range(0, count, len(tile)):
+        scores = tile[: count - first]
+        _fill(first, v, errors, falls, roots, edges, block, scores, sums, figures)
+        np.matmul(scores, waves, out=slow[first : first + len(scores)])
+    slow, sums = slow.reshape(*shape, waves.shape[1]), sums.reshape(*shape, blocks)
+    return slow, sums, figures.reshape(5, *shape)
 
 
 @in_place
 def _fill(
-    instruments: Floats,
+    first: int,
+    instruments: Mixture,
     errors: Floats,
+    falls: Floats,
     roots: Floats,
     edges: Indices,
     block: Floats,
@@ -215,22 +228,18 @@ def _fill(
     sums: Singles,
     out: Floats,
 ) -> None:
-    count, nobs = instruments.shape
-    for g in range(count):
-        root = roots[g * len(roots) // count]
-        v, e, score = instruments[g], errors[g * len(errors) // count], scores[g]
-        vv = ee = own = fourth = 0.0
-        for t in range(nobs):
-            square, error = v[t] * v[t], e[t] * e[t]
-            vv, ee, fourth = vv + square, ee + error, fourth + square * square
-            own += square * error * (root[t] * root[t]) ** 2
-            score[t] = v[t] * e[t] * root[t]
-        total = spread = length = filled = 0.0
+    """Go through as many targets, from the ``first``, as ``scores`` has rows for."""
+    count, targets = len(sums), len(instruments.base)
+    for g in range(first, first + len(scores)):
+        v, e, root = scores[g - first], errors[g * len(errors) // count], roots[g // targets]
+        form(instruments, g // targets, g % targets, v)
+        fall, total, spread, length, filled = falls[g], 0.0, 0.0, 0.0, 0.0
         for i in range(len(block)):
             product = square = 0.0
             for t in range(np.uint64(edges[i]), np.uint64(edges[i + 1])):
                 product, square = product + v[t] * e[t], square + v[t] * v[t]
-            block[i], total, spread = product, total + product, spread + square * square
+            block[i] = product - fall * square
+            total, spread = total + block[i], spread + square * square
             filled += edges[i + 1] > edges[i]
         for i in range(len(block)):
             block[i] -= total / filled if edges[i + 1] > edges[i] else 0.0
@@ -238,5 +247,11 @@ def _fill(
         scale = 1 / np.sqrt(length) if length > 0 else 0.0
         for i in range(len(block)):
             sums[g, i] = block[i] * scale
+        vv = ee = own = fourth = 0.0
+        for t in range(len(v)):
+            square, error = v[t] * v[t], e[t] - fall * v[t]
+            vv, ee, fourth = vv + square, ee + error * error, fourth + square * square
+            v[t] *= error * root[t]  # The instrument gives way to the score.
+            own += (v[t] * root[t]) ** 2
         out[0, g], out[1, g] = vv * ee, own
         out[2, g], out[3, g], out[4, g] = spread / vv**2, fourth / vv**2, np.sqrt(length)

@@ -1,0 +1,49 @@
+"""Instruments that differ from shared ones in a few directions only.
+
+Writing them out for every equation would cost more than all that is then done with them. Products
+go through the parts instead, and a loop that needs the dates forms one instrument at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sre.core.arrays import Floats
+from sre.core.runtime.compiler import inlined
+from sre.core.selection.pool import subtract
+
+
+class Mixture(NamedTuple):
+    """The series ``base − mix @ directions``, one for each target.
+
+    ``mix`` and ``directions`` may have a first axis, over a stack of equations that share ``base``.
+    """
+
+    base: Floats
+    mix: Floats
+    directions: Floats
+
+    @classmethod
+    def of(cls, series: Floats) -> "Mixture":
+        return cls(series, np.empty((len(series), 0)), np.empty((0, series.shape[1])))
+
+    def formed(self) -> Floats:
+        return self.base - self.mix @ self.directions if self.directions.size else self.base
+
+    def times(self, series: Floats) -> Floats:
+        """Each one's product with a series, of which a stack has one for each equation."""
+        return series @ self.base.T - (self.mix @ (self.directions @ series[..., None]))[..., 0]
+
+    def stacked(self) -> "Mixture":
+        """As ``form`` takes it: a single equation becomes a stack of one."""
+        parts = (each if each.ndim == 3 else each[None] for each in self[1:])
+        return Mixture(self.base, *map(np.ascontiguousarray, parts))
+
+
+@inlined
+def form(mixture: Mixture, equation: int, target: int, out: Floats) -> None:
+    base, mix, directions = mixture
+    for t in range(len(out)):
+        out[t] = base[target, t]
+    for k in range(mix.shape[2]):
+        subtract(out, mix[equation, target, k], directions[equation, k])
