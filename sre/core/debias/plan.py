@@ -86,21 +86,22 @@ class Plan:
     def slots(self, task: Task, positions: Indices) -> Indices:
         return np.append(self.system.slots[task.index], 0)[positions]
 
-    def map(
+    def feed(
         self,
         workers: Workers,
+        take: Callable[[R], None],
         function: Callable[..., R],
         chunks: Sequence[Sequence[Task]],
         *shared: Any,
         label: str,
-    ) -> list[R]:
-        """``function(chunk, plan, *shared)`` for each chunk of tasks.
+    ) -> None:
+        """Hand ``take`` the ``function(chunk, plan, *shared)`` of each chunk of tasks.
 
         The pool travels apart from the rest of the plan, because a cluster has it already.
         """
         pool = self.system.pool
         rest = self._with_pool(Pool(pool.values[:0], pool.gram[:0]))
-        return workers.map(partial(_with_plan, function), chunks, pool, rest, *shared, label=label)
+        workers.feed(take, partial(_with_plan, function), chunks, pool, rest, *shared, label=label)
 
     def _with_pool(self, pool: Pool) -> "Plan":
         return replace(self, system=replace(self.system, pool=pool))

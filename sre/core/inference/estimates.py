@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -85,34 +85,54 @@ def infer(
         if settings.spectral
         else multipliers(settings, count)
     )
-    parts, exact, dense = [], [], []
+    gathered, exact, dense = _Gathered(int(targets.sum())), [], []
     for stage in stages:
         plan, tasks = make_plan(stage, targets, levels, settings, workers)
         cost = 20 * plan.system.nobs + settings.draws * count // 4
-        fewest = min(_STACK, len(tasks) // 4) if plan.stacks else 1
+        fewest = min(_STACK, -(-len(tasks) // 4)) if plan.stacks else 1
         chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks], fewest)
-        found = plan.map(workers, _infer, chunks, labels, common, slow, label="inference")
-        parts += found
+        start = gathered.count
+        plan.feed(workers, gathered.add, _infer, chunks, labels, common, slow, label="inference")
         if isinstance(plan.source, Factored):
             exact += plan.system.sample.equations.tolist()
         elif settings.spectral:
-            some = _join([part[0] for part in found])
+            some = _take(gathered.tables[0], slice(start, gathered.count))
             dense += dense_targets(plan, tasks, some.equations, some.slots, some.tvalues)
 
-    maxima: dict[int, Singles] = {}
-    for label, largest in (item for part in parts for item in part[2].maxima.items()):
-        maxima[label] = np.maximum(largest, maxima.get(label, largest))
-    singles = [np.concatenate([part[2][k] for part in parts]) for k in range(2)]
-    tables = [part[0] for part in parts], [part[1] for part in parts]
-    del parts, found
-    coefficients, scores = _join(tables[0]), _join(tables[1])
+    order: slice | Indices = slice(gathered.count)
     if len(stages) > 1:
-        order = np.argsort(coefficients.equations, kind="stable")
-        coefficients, scores = _take(coefficients, order), _take(scores, order)
-        singles = [each[order] for each in singles]
+        order = np.argsort(gathered.tables[0].equations[order], kind="stable")
+    coefficients, scores, singles = (_take(table, order) for table in gathered.tables)
     bootstrap = _bootstrap(plan, tasks, coefficients, scores, common)
-    summed = Tails(singles[0], singles[1], maxima)
+    summed = Tails(singles.pvalues, singles.critical_values, gathered.maxima)
     return Inference(coefficients, scores, bootstrap, labels, summed, tuple(exact), tuple(dense))
+
+
+class _Singles(NamedTuple):
+    pvalues: Floats
+    critical_values: Floats
+
+
+class _Gathered:
+    """Room for the tables of all targets, filled as the chunks end so that none is held twice."""
+
+    def __init__(self, room: int) -> None:
+        self.room, self.count = room, 0
+        self.tables: list[Any] = []
+        self.maxima: dict[int, Singles] = {}
+
+    def add(self, part: tuple[Coefficients, Scores, Tails]) -> None:
+        found, scores, (pvalues, critical, maxima) = part
+        tables: list[Any] = [found, scores, _Singles(pvalues, critical)]
+        self.tables = self.tables or [
+            table._make(np.empty((self.room, *each.shape[1:]), each.dtype) for each in table)
+            for table in tables
+        ]
+        for whole, piece in zip(chain(*self.tables), chain(*tables), strict=True):
+            whole[self.count : self.count + len(piece)] = piece
+        self.count += len(pvalues)
+        for label, largest in maxima.items():
+            self.maxima[label] = np.maximum(largest, self.maxima.get(label, largest))
 
 
 def estimate(
@@ -134,7 +154,7 @@ def estimate(
         hat = found.hat
     else:
         hat = hat_of(span_of(equation.fitted_regressors()).basis)
-    steep = bool(slow.steep[plan.system.sample.equations[equation.number]])
+    steep = slow.steep[plan.system.sample.equations[equation.number]]
     return estimates, calibrate_spectral(
         estimates, found.profiles, hat, plan.edges, steep, slow.alarm, settings.median
     )
@@ -144,23 +164,23 @@ def _infer(
     tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles, slow: Survey | None
 ) -> tuple[Coefficients, Scores, Tails]:
     with turn(plan.system.nobs * len(tasks[0].positions)):
-        runs = groupby(tasks, lambda task: _likeness(plan, task, slow, tasks[0].index))
+        runs = groupby(tasks, lambda task: _likeness(plan, task, tasks[0].index))
         parts = [part for _, run in runs for part in _run(plan, list(run), slow)]
     found, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
     bootstrap = _bootstrap(plan, tasks, found, scores, common)
     return found, scores, tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
 
 
-def _likeness(plan: Plan, task: Task, slow: Survey | None, first: int) -> Any:
+def _likeness(plan: Plan, task: Task, first: int) -> Any:
     """Equal for equations that OLS can take as one stack, which spares much Python."""
     system, j = plan.system, task.index
-    if slow is None or not plan.stacks:
+    if not plan.stacks:
         return j
     shared = np.minimum(system.equations[j].columns, system.shared)
     arrays = (each.tobytes() for each in (shared, task.positions, system.slots[j]))
     directions = system.shared - len(shared) + 2 * np.count_nonzero(shared == system.shared)
     stack = (j - first) * directions * system.nobs // _STACKED_CELLS
-    return *arrays, system.intercept[j], slow.steep[system.sample.equations[j]], stack
+    return *arrays, system.intercept[j], stack
 
 
 def _run(plan: Plan, tasks: list[Task], slow: Survey | None) -> list[tuple[Coefficients, Scores]]:
@@ -172,7 +192,7 @@ def _run(plan: Plan, tasks: list[Task], slow: Survey | None) -> list[tuple[Coeff
             plan.source, system, columns, tasks[0].positions, system.intercept[j]
         )
         if stack is not None:
-            (positions, found), steep = stack, bool(slow.steep[system.sample.equations[j]])
+            (positions, found), steep = stack, slow.steep[system.sample.equations[numbers]]
             estimates = ols(system, numbers, positions, found)
             scores = calibrate_spectral(
                 estimates, found.profiles, found.hat, plan.edges, steep, slow.alarm, False
@@ -226,17 +246,9 @@ def _bootstrap(
 Table = TypeVar("Table", bound=Any)
 
 
-def _join(parts: list[Table]) -> Table:
-    """One table. It empties ``parts`` as it goes, so that their memory can be used again."""
-    end = sum(len(part[0]) for part in parts)
-    out = parts[0]._make(np.empty((end, *each.shape[1:]), each.dtype) for each in parts[0])
-    while parts:
-        part = parts.pop()
-        for whole, piece in zip(out, part, strict=True):
-            whole[end - len(piece) : end] = piece
-        end -= len(part[0])
-    return out
+def _join(parts: Sequence[Table]) -> Table:
+    return type(parts[0])._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _take(table: Table, keep: Mask | Indices) -> Table:
+def _take(table: Table, keep: Mask | Indices | slice) -> Table:
     return type(table)._make(np.asarray(column)[keep] for column in table)

@@ -40,8 +40,10 @@ def residual_critical_values(
         plan, tasks = make_plan(stage, targets, levels, settings, workers)
         plan, cost = replace(plan, settings=replace(settings, draws=draws)), 50 * draws
         chunks = split(tasks, [cost * plan.system.nobs * (len(t.fit.penalized) + 1) for t in tasks])
-        parts = plan.map(workers, _critical_values, chunks, alpha, slow, label="residual bootstrap")
-        for j, slots, values in (each for part in parts for each in part):
+        found: list[tuple[int, Indices, Floats]] = []
+        label = "residual bootstrap"
+        plan.feed(workers, found.extend, _critical_values, chunks, alpha, slow, label=label)
+        for j, slots, values in found:
             out[plan.system.sample.equations[j], slots] = values
     return out
 

@@ -66,13 +66,13 @@ def calibrate_spectral(
     profiles: Floats,
     hat: Hat,
     edges: Indices,
-    steep: bool,
+    steep: Mask,
     alarm: float,
     median: bool,
 ) -> Spectral:
     """Calibrate the estimates of an equation, or of a stack of them, whose targets follow on.
 
-    ``profiles`` are the instruments' shares in each band. ``steep`` says that the errors' spectrum
+    ``profiles`` are the instruments' shares in each band. ``steep`` says whose errors' spectrum
     is not flat near zero, and ``alarm`` is the level of the test for drift.
     """
     v, resid, nobs = estimates.instruments, estimates.resid, estimates.resid.shape[-1]
@@ -155,9 +155,7 @@ def _chi2_bar(freedom: int, level: float) -> float:
     return float(chdtri(freedom, level) / freedom)
 
 
-def _serial_factor(
-    profiles: Floats, resid: Floats, hat: Hat, bands: Bands, steep: bool
-) -> tuple[Floats, Floats, Floats]:
+def _serial_factor(profiles: Floats, resid: Floats, hat: Hat, bands: Bands, steep: Mask) -> Floats:
     """The errors' spectrum under each instrument's, over their variance: as the bands give it, with
     the margin for long memory, and its degrees of freedom.
 
@@ -168,6 +166,15 @@ def _serial_factor(
     energies = bands.energies(cosines(resid - resid.mean(axis=-1, keepdims=True)))
     energies = shares(energies) * mixing.sum(axis=(-2, -1))[..., None]
 
+    if np.all(steep) or not np.any(steep):
+        return _pooled_factor(profiles, energies, mixing, bands, bool(np.any(steep)))
+    both = (_pooled_factor(profiles, energies, mixing, bands, each) for each in (True, False))
+    return np.where(steep[:, None], *both)
+
+
+def _pooled_factor(
+    profiles: Floats, energies: Floats, mixing: Floats, bands: Bands, steep: bool
+) -> Floats:
     pooled = bands.steep if steep else bands.level
     levels, freedoms = _levels(energies @ pooled, pooled.T @ mixing @ pooled)
     parts = (profiles @ pooled) * levels
@@ -177,7 +184,7 @@ def _serial_factor(
     match = (np.log1p(parts * (_MATCHED_AT / freedoms) / factor[..., None]) * freedoms).sum(axis=-1)
     # Long memory piles up within the first band. Its slowest part can only add.
     finer = (profiles * _levels(energies, mixing)[0]).sum(axis=-1) if steep else factor
-    return factor, np.maximum(factor, finer), np.interp(match, _MATCHES, _FREEDOMS)
+    return np.array([factor, np.maximum(factor, finer), np.interp(match, _MATCHES, _FREEDOMS)])
 
 
 def _levels(energies: Floats, mixing: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """Run the same chunks of work on a Dask cluster."""
 
 import pickle
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -58,12 +59,12 @@ class Cluster(Workers):
     ) -> Iterator[Iterable[R]]:
         data = [self._send(each) for each in shared]
         self._keep_copies()
-        futures = []
+        futures: deque[Any] = deque()
         try:
             for chunk in chunks:
                 task = partial(_call, function, chunk)
                 futures.append(self._client.submit(task, *data, pure=False))
-            yield map(self._outcome, futures)
+            yield (self._next(futures) for _ in chunks)
         finally:
             self._client.cancel([future for future in futures if not future.done()])
 
@@ -88,6 +89,12 @@ class Cluster(Workers):
         data = [future for _, future in self._sent.values()]
         never = submit(int, resources={"sre-never": 1})
         self._keepers = [submit(len, [never, *data]) for _ in self._client.nthreads()]
+
+    def _next(self, futures: deque[Any]) -> Any:
+        """The first one's result, which the cluster may then forget."""
+        result = self._outcome(futures[0])
+        futures.popleft()
+        return result
 
     def _outcome(self, future: Any) -> Any:
         while True:

@@ -5,6 +5,7 @@ workers there are, or where.
 """
 
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -93,13 +94,27 @@ class Workers:
         self, function: Callable[..., R], chunks: Sequence[Any], *shared: Any, label: str = ""
     ) -> list[R]:
         """``function(chunk, *shared)`` for each chunk, in order."""
+        results: list[R] = []
+        self.feed(results.append, function, chunks, *shared, label=label)
+        return results
+
+    def feed(
+        self,
+        take: Callable[[R], None],
+        function: Callable[..., R],
+        chunks: Sequence[Any],
+        *shared: Any,
+        label: str = "",
+    ) -> None:
+        """As ``map``, but hand each result to ``take`` and keep none."""
         with single_threaded_blas(), self._run(function, chunks, shared) as results:
             if self.progress is True or (self.progress == "auto" and _watched()):
                 from tqdm.auto import tqdm
 
                 delay = 0 if self.progress is True else _PATIENCE_SECONDS
                 results = tqdm(results, label, len(chunks), leave=False, delay=delay)
-            return list(results)
+            for result in results:
+                take(result)
 
     @contextmanager
     def _run(
@@ -111,11 +126,11 @@ class Workers:
         team = Team()
         executor = ThreadPoolExecutor(self.threads, "sre", single_threaded_blas.enlist)
         try:
-            futures = [
+            futures = deque(
                 executor.submit(copy_context().run, team.run, function, chunk, *shared)
                 for chunk in chunks
-            ]
-            yield map(_outcome, futures)
+            )
+            yield (_outcome(futures.popleft()) for _ in chunks)
         finally:  # After Ctrl-C or an error, chunks that have started end in the background.
             team.dismissed = True
             executor.shutdown(wait=False, cancel_futures=True)

@@ -138,26 +138,36 @@ def _bartlett_table(series: Floats, errors: Floats, window: int) -> Floats:
     padded = np.zeros((nobs + 2 * window, count + -count % _LANES))
     padded[window:-window, :count] = errors.T
     means = series @ padded[window:-window] / nobs
-    out = np.zeros_like(means)
-    _square_moving_sums(series, padded, means, window, np.zeros_like(out), out)
+    out = np.zeros(means.shape)
+    _square_moving_sums(series, padded, means, window, np.zeros(means.shape[1]), out)
     return out[:, :count] / (window * nobs)
 
 
 @in_place
 def _square_moving_sums(
-    series: Floats, padded: Floats, means: Floats, window: int, sums: Floats, out: Floats
+    series: Floats, padded: Floats, means: Floats, window: int, moving: Floats, out: Floats
 ) -> None:
-    nobs = series.shape[1]
     for k in range(len(series)):
-        moving, total, mean = sums[k], out[k], means[k]
-        for t in range(nobs + window - 1):
-            enters, leaves = t < nobs, t >= window
-            x_new = series[k, t] if enters else 0.0
-            x_old = series[k, t - window] if leaves else 0.0
-            e_new, e_old, growth = padded[t + window], padded[t], 1.0 * enters - 1.0 * leaves
+        total, mean = out[k], means[k]
+        for j in range(len(moving)):
+            moving[j] = 0.0
+        # Two dates a pass: reading and writing the sums is the bottleneck.
+        for t in range(0, series.shape[1] + window - 1, 2):
+            new, old, growth = _ends(series[k], t, window)
+            newer, older, further = _ends(series[k], t + 1, window)
+            a, b, c, d = padded[t + window], padded[t], padded[t + 1 + window], padded[t + 1]
             for j in range(len(moving)):
-                moved = moving[j] + (x_new * e_new[j] - x_old * e_old[j] - growth * mean[j])
-                moving[j], total[j] = moved, total[j] + moved * moved
+                first = moving[j] + (new * a[j] - old * b[j] - growth * mean[j])
+                second = first + (newer * c[j] - older * d[j] - further * mean[j])
+                moving[j], total[j] = second, total[j] + first * first + second * second
+
+
+@inlined
+def _ends(series: Floats, t: int, window: int) -> tuple[float, float, float]:
+    """What enters the window at ``t``, what leaves it, and by how many dates it grows."""
+    enters, leaves = t < len(series), t >= window
+    new, old = series[t] if enters else 0.0, series[t - window] if leaves else 0.0
+    return new, old, 1.0 * enters - 1.0 * leaves
 
 
 @in_place

@@ -126,7 +126,7 @@ def penalty_levels(groups: Sequence[Pilots], noise: Noise, workers: Workers) -> 
 
     common, parts = None if noise.separate else noise.multipliers(), []
     for (pool, fits, rows), each in zip(groups, counts, strict=True):
-        chunks = split(fits, each * (noise.draws * len(noise.edges) // 8))
+        chunks = split(fits, each * (noise.draws * len(noise.edges) // 4))
         parts.append(workers.map(_maxima, chunks, pool, rows, noise, common, label="penalty"))
     if pooled:
         maxima = np.max([np.max(part, axis=0) for part in parts], axis=0)
