@@ -4,7 +4,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sre.core.arrays import Floats
+from sre.core.arrays import Floats, Indices
+from sre.core.debias.median import spread
 from sre.exceptions import DataError, IdentificationWarning, check_alpha, check_choice, warn
 from sre.model import Missing, model_of
 from sre.results.links import find_network
@@ -73,13 +74,9 @@ def graphical_model(
         fit.record.targets, fit.record.targets.mask, alpha, control, directed=False
     )
 
-    # The slope of j in equation i is their partial correlation times sd(error i) / sd(error j).
-    deviations = _deviations(fit)
-    scaled = fit.params.to_numpy() * deviations[:, None] / deviations
     tests = network.tests
     i, j = (names.get_indexer(labels(tests[end], end, False)) for end in ("source", "target"))
-    both = np.array([scaled[i, j], scaled[j, i]])
-    partial = np.clip(np.ma.masked_invalid(both).mean(axis=0).filled(np.nan), -1, 1)
+    partial = _partial_correlations(fit, i, j)
     tests = tests[["source", "target", "statistic", "pvalue"]].assign(weight=partial)
     tests.insert(2, "estimate", partial)
     note = (
@@ -100,9 +97,16 @@ def graphical_model(
     )
 
 
-def _deviations(fit: SystemResults) -> Floats:
-    """Of each series' error: that of the estimates themselves where they are OLS."""
-    design = fit.record.design
-    if not fit.record.targets.inference.exact or fit.params.isna().sum().max() > 1:
-        return fit.resid.std().to_numpy()
-    return (design.endog - design.endog @ np.nan_to_num(fit.params.to_numpy())).std(axis=0)
+def _partial_correlations(fit: SystemResults, i: Indices, j: Indices) -> Floats:
+    """The slope of j in equation i is their partial correlation times sd(error i) / sd(error j)."""
+    slopes, median = fit.params.to_numpy(), fit.record.settings.median
+    both = np.array([slopes[i, j], slopes[j, i]])
+    # One gross error would rule a standard deviation, and undo what the median gained.
+    scales = (fit.resid.apply(spread, raw=True) if median else fit.resid.std()).to_numpy()
+    scaled = both * [scales[i] / scales[j], scales[j] / scales[i]]
+    partial = np.ma.masked_invalid(scaled).mean(axis=0).filled(np.nan)
+    if fit.record.targets.inference.exact and not median:
+        # The residuals are the LASSO's, but two OLS slopes need none: the scales cancel.
+        exact = np.sign(both[0]) * np.sqrt(np.abs(both.prod(axis=0)))
+        partial = np.where(np.isnan(exact), partial, exact)
+    return np.clip(partial, -1, 1)

@@ -94,3 +94,24 @@ def test_shares_that_were_rounded_are_named():
 def test_codes_of_categories_are_not_a_series():
     with pytest.raises(sre.DataError, match=r"x\[sector\] holds categories"):
         sre.graphical_model(chain(60, 5).assign(sector=pd.Categorical([1, 2, 3] * 20)))
+
+
+@pytest.mark.parametrize("extra", [1e-7, lambda x: x["s0"]])
+def test_a_constant_or_a_copy_leaves_the_other_partial_correlations_alone(extra):
+    x = chain(150, 40, slope=0.3)
+    precision = np.linalg.inv(x.corr())
+    expected = -precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
+    with pytest.warns(sre.IdentificationWarning):
+        tests = sre.graphical_model(x.assign(extra=extra), **FAST).tests
+    i, j = (x.columns.get_indexer(tests[end]) for end in ("source", "target"))
+    assert_allclose(tests["estimate"], expected[i, j], atol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["lad-iv", "double-lad"])
+def test_a_gross_error_does_not_turn_a_link_at_the_median_around(method):
+    x = chain(400, 5)
+    x.iloc[100, 1] = 500
+    with pytest.warns(sre.InferenceWarning, match="outliers"):
+        graph = sre.graphical_model(x, method=method, **FAST).to_networkx()
+    # Without the error they are -0.45 and 0.49. As a regressor, s1 is still spoilt by it.
+    assert graph["s0"]["s1"]["weight"] < -0.15 and graph["s1"]["s2"]["weight"] > 0.15
