@@ -1,6 +1,7 @@
 """A network drawn on a circle, group by group."""
 
-from collections.abc import Hashable, Sequence
+from collections import Counter
+from collections.abc import Collection, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from sre.report import canvas
 from sre.report.canvas import plain
+from sre.report.formats import label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +30,7 @@ def plot_network(
     ax: "Axes | None",
 ) -> "Figure":
     """Draw ``edges`` (``source``, ``target``, ``estimate``) between ``nodes``, one group each."""
-    names = [plain(node, 28) for node in nodes]
+    names = _short(nodes)
     longest = max(map(len, names))
     side = float(np.clip(4.5 + 0.035 * len(nodes), 5, 13) + 0.11 * longest)
     figure, ax = canvas.figure_and_axes(ax, (side, side + 0.5 + 0.6 * (groups is not None)))
@@ -45,12 +47,12 @@ def plot_network(
     places = np.column_stack([np.cos(angles), np.sin(angles)])
 
     handles = []
-    for group, code in codes.items():
+    for code, group in enumerate(_short(codes)):
         colour = canvas.GREY if groups is None else canvas.PALETTE[code % len(canvas.PALETTE)]
         style: dict[str, Any] = {"marker": _MARKERS[code % len(_MARKERS)], "ls": "", "c": colour}
         ax.plot(*places[numbers == code].T, ms=size, mec="black", mew=0.4, zorder=3, **style)
         if groups is not None:
-            handles.append((plain(group, 28), {**style, "mec": "black", "mew": 0.4}))
+            handles.append((group, {**style, "mec": "black", "mew": 0.4}))
     # Where the names would overlap, the linked nodes keep theirs.
     linked = {*edges["source"], *edges["target"]}
     for node, name, angle in zip(nodes, names, angles, strict=True):
@@ -76,6 +78,16 @@ def plot_network(
     ax.set_title("\n".join(plain(line, 70) for line in title.splitlines()), fontsize=11)
     ax.set_axis_off()
     return figure
+
+
+def _short(names: Collection[Hashable]) -> list[str]:
+    """Long names lose their middle, unless two would then read the same."""
+    cut = [plain(name, 28) for name in names]
+    counts = Counter(cut)
+    return [
+        text if counts[text] == 1 else plain(name, len(label(name)))
+        for name, text in zip(names, cut, strict=True)
+    ]
 
 
 def _angles(groups: np.ndarray) -> tuple[np.ndarray, float]:
@@ -117,6 +129,9 @@ def _links(
     collections = canvas.require("matplotlib.collections")
     weight = float(np.clip(9 / np.sqrt(len(edges) + 1), 0.4, 1.4))
     opacity = float(np.clip(14 / np.sqrt(len(edges) + 1), 0.2, 0.9))
+    # The other lags or members behind a link may have the other sign, and so may their sum.
+    several = "coefficients" in edges and (edges["coefficients"] > 1).any()
+    what = "at the largest |t|" if several else "estimate"
     handles = []
     for sign, (colour, dashes) in _STYLES.items():
         some = edges[(edges["estimate"] < 0) == (sign == "negative")]
@@ -129,7 +144,7 @@ def _links(
         if directed:
             heads = [_head(curve, (3.5 + 3 * weight) / radius) for curve in curves]
             ax.add_collection(collections.PolyCollection(heads, lw=0, **style))
-        handles.append((f"{sign} estimate", {"c": colour, "ls": dashes}))
+        handles.append((f"{sign} {what}", {"c": colour, "ls": dashes}))
     return handles
 
 
