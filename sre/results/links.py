@@ -7,7 +7,7 @@ import pandas as pd
 
 from sre.core.arrays import Indices, Mask
 from sre.core.inference.quadratic import Statistic
-from sre.exceptions import FormulaError, check_choice
+from sre.exceptions import FormulaError, check_choice, listing, warn
 from sre.results import excerpt
 from sre.results.joint import STATISTICS
 from sre.results.network import Groups, Network, groups_of, labels
@@ -56,7 +56,13 @@ def find_network(
             "These coefficients are all effects of a unit on itself, so self_links=False leaves "
             "nothing to test."
         )
-    if not self_links:
+    if not self_links and set(design.equation_units).isdisjoint(units[np.unique(tails)]):
+        warn(
+            "self_links=False leaves nothing out, since no source has the name of a target: "
+            f"{listing(units[np.unique(tails)], 3)} against {listing(units[np.unique(heads)], 3)}. "
+            "Give a unit the same column name in each block."
+        )
+    elif not self_links:
         notes = ("The effect of a unit on itself is not tested.", *notes)
     elif groups is not None and (heads == tails).any():
         notes = (_OWN_EFFECTS, *notes)
@@ -75,6 +81,12 @@ def find_network(
     if statistic != "max":
         notes = (
             f"Each pair's coefficients are tested together, by {STATISTICS[statistic]}.",
+            *notes,
+        )
+    if lost := len(pairs) - len(tests):
+        notes = (
+            f"No estimate, and so no test, for {lost:,} of the {len(pairs):,} pairs. The adjacency "
+            "and the degrees count them as unlinked.",
             *notes,
         )
     sources, receivers = np.divmod(pairs[tests.index], len(nodes))

@@ -72,6 +72,13 @@ class Network(Storable):
             nodes = set(known)
             if strangers := [node for node in named.unique() if node not in nodes]:
                 raise DataError(f"tests names {listing(strangers)}, which the {end}s lack.")
+        edges = self.edges
+        pairs = zip(edges["source"].tolist(), edges["target"].tolist(), strict=True)
+        if len(set(pairs if directed else map(frozenset, pairs))) < len(edges):
+            raise DataError(
+                "tests lists a link twice. Give each pair one row, whose p-value covers all its "
+                "coefficients (and both directions, if the network is undirected)."
+            )
 
     @property
     def alpha(self) -> float:
@@ -102,11 +109,11 @@ class Network(Storable):
     def edges(self) -> pd.DataFrame:
         """One row for each link, the strongest first.
 
-        ``source`` and ``target`` are the pair, ``statistic`` the largest ``|t|`` among its
-        ``coefficients``, and ``pvalue`` is adjusted as ``control`` says. The coefficient with that
-        ``|t|`` is named by ``equation`` and ``regressor``. It has an ``estimate``, a single
-        interval (``lower``, ``upper``), and one that holds jointly for all coefficients tested
-        (``joint_lower``, ``joint_upper``), and so allows for its having been picked out.
+        ``source`` and ``target`` are the pair, ``statistic`` tests its ``coefficients`` (by default
+        their largest ``|t|``), and ``pvalue`` is adjusted as ``control`` says. The coefficient with
+        the largest ``|t|`` is named by ``equation`` and ``regressor``. It has an ``estimate``, a
+        single interval (``lower``, ``upper``), and one that holds jointly for all coefficients
+        tested (``joint_lower``, ``joint_upper``), and so allows for its having been picked out.
         """
         return self._tests[self._tests["pvalue"] <= self._alpha].reset_index(drop=True)
 
@@ -144,6 +151,8 @@ class Network(Storable):
     def plot(self, groups: Groups | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the nodes on a circle, with positive links solid and negative ones dashed.
 
+        A link that tests several coefficients has the sign of the one with the largest ``|t|``.
+
         Parameters
         ----------
         groups : mapping or Series, optional
@@ -176,8 +185,8 @@ class Network(Storable):
         if "coefficients" in edges and (self._tests["coefficients"] > 1).any():
             hidden = ["coefficients", "lower", "upper", "joint_lower", "joint_upper"]
             notes.append(
-                "A link is a joint test of all coefficients from its source to its target, by the "
-                "largest |t|. The estimate is that of the coefficient which has it."
+                "A link is a joint test of all coefficients from its source to its target. The "
+                "estimate is that of the coefficient with the largest |t|."
             )
         links = edges.drop(columns=hidden, errors="ignore").set_index(["source", "target"])
         for name in links.columns.intersection(["equation", "regressor"]):

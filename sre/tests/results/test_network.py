@@ -228,3 +228,31 @@ def test_a_link_needs_both_its_nodes():
     tests = pd.DataFrame({"source": ["q"], "target": ["a"], "estimate": 1.0, "pvalue": 0.0})
     with pytest.raises(sre.DataError, match="q, which the sources lack"):
         sre.Network(tests, "ab", "ab")
+
+
+def test_self_links_cannot_be_left_out_when_the_blocks_name_their_units_differently():
+    data = {"y": noise(["AAPL", "KO"]), "x": noise(["aapl", "ko"], 1)}
+    res = sre.SystemOfEquations("y ~ every(x) + own(lag(y))", data).fit(draws=99)
+    with pytest.warns(sre.SREWarning, match="leaves nothing out.*aapl, ko against AAPL, KO"):
+        network = res.network("x", self_links=False)
+    assert len(network.tests) == 4 and "not tested" not in str(network.summary())
+
+
+def test_the_summary_counts_the_pairs_that_could_not_be_tested():
+    with pytest.warns(sre.IdentificationWarning):
+        res = sre.VAR(noise(list("abc")).assign(flat=1.0), 2).fit(draws=99)
+    assert "no test, for 6 of the 12 pairs" in str(res.granger_network().summary())
+
+
+def test_a_link_cannot_be_counted_twice():
+    tests = pd.DataFrame({"source": [*"ab"], "target": [*"ba"], "estimate": 1.0, "pvalue": 0.0})
+    assert len(sre.Network(tests, "ab", "ab").edges) == 2
+    for twice, directed in (tests, False), (tests.iloc[[0, 0]], True):
+        with pytest.raises(sre.DataError, match="lists a link twice"):
+            sre.Network(twice, "ab", "ab", directed=directed)
+
+
+def test_the_summary_names_only_the_statistic_that_was_used(res, panel):
+    summary = res.network("B", groups=panel.groups, statistic="sum").summary()
+    text = " ".join(str(summary).split())
+    assert "by sum of t^2" in text and "by the largest" not in text
