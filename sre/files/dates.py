@@ -52,6 +52,7 @@ def parse_dates(
     if "%y" in date_format:  # strptime takes 59 for 2059
         distant = dates.dt.year > datetime.date.today().year + 20
         dates = dates.mask(distant, dates - pd.DateOffset(years=100))
+        _check_century(cells, dates)
     return pd.DatetimeIndex(dates)
 
 
@@ -119,12 +120,17 @@ def _parse(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
         dates = _assemble(year, month, day)
     _refuse(cells, dates.isna(), "is not a valid date")
     if (year < 100).any():
-        _refuse(
-            cells,
-            dates.dt.year.diff().abs() >= 98,
-            "has a two-digit year whose century is unclear: save the file with four-digit years",
-        )
+        _check_century(cells, dates)
     return _add_times(cells, dates, parts) if "time" in parts else dates
+
+
+def _check_century(cells: pd.Series, dates: pd.Series) -> None:
+    """Refuse two-digit years that run across the year at which their century was changed."""
+    for line, cell in cells[dates.dt.year.diff().abs() >= 98].items():
+        raise DataError(
+            f"{cell!r} on line {line} has a two-digit year whose century is unclear. Save the file "
+            "with four-digit years or, if no date is 80 years old, give date_format=."
+        )
 
 
 def _refuse(cells: pd.Series, wrong: "pd.Series | np.ndarray | list[bool]", reason: str) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,9 @@ from sre.files.spellings import frequency_of, month_number
 _PERIOD_CODE = re.compile(r"[mq]\d\d?|[sha]0?[123]", re.IGNORECASE)
 # Beside a year's months, quarters or halves, one more period stands for their mean.
 _WHOLE_YEAR = re.compile(r"m13|q05|s03|a01|annual.*|year|total", re.IGNORECASE)
+_NUMBERED = re.compile(r"(\d{4})[-/]?(\d\d)(?:\.0)?")
+_QUARTER_NAME = re.compile(r"quart|qtr|trimest|^y+q+$", re.IGNORECASE)
+_WEEK_NAME = re.compile(r"^(year|yr|iso)?[ _]?(week|wk)$|^y+w+$", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 
 
@@ -40,8 +44,10 @@ def set_dates(
         cells = cells.join(column, lambda date, more, part=part: _extend(date, more, part))  # type: ignore[misc]
     if used := [label for label, part in parts if part != "clock"]:
         frame, name = frame.drop(columns=used), ""
-    elif request.date_format is None and not (chosen := _one_frequency(cells, request)).all():
-        frame, cells = frame[chosen], cells.take(chosen)
+    elif request.date_format is None:
+        cells = _unlike_months(cells, name)
+        if not (chosen := _one_frequency(cells, request)).all():
+            frame, cells = frame[chosen], cells.take(chosen)
     distinct = pd.Series(cells.distinct, frame.index[cells.first_rows()], name=name, dtype=object)
     if used and len({frequency_of(cell) for cell in cells.distinct}) > 1:
         # In a file of many series, some may be monthly and others quarterly.
@@ -52,6 +58,30 @@ def set_dates(
         index = parse_dates(distinct, request.dayfirst, request.date_format, day_zero)
     frame.index = index.take(cells.codes).rename(name or "date")
     return frame
+
+
+def _unlike_months(cells: Cells, name: str) -> Cells:
+    """Spell out the quarters and weeks that are written as months are, such as ``202402``."""
+    found = list(takewhile(bool, map(_NUMBERED.fullmatch, cells.distinct)))
+    if len(found) < len(cells.distinct):
+        return cells
+    periods = [(each[1], int(each[2])) for each in found if each]
+    years, numbers = map(set, zip(*periods, strict=True))
+    quarters = 2 in numbers and max(numbers) <= 4
+    if _WEEK_NAME.search(name):
+        letter = "W"
+    elif quarters and _QUARTER_NAME.search(name):
+        letter = "Q"
+    else:
+        if quarters and len(numbers) == 4 and len(years) > 1 and len(periods) >= 3 * len(years):
+            form = re.sub(r"\d{4}(\D?).*", r"%Y\1%m", cells.distinct[0])
+            warn(
+                f"Dates such as {cells.distinct[0]!r} were read as months, but run only from 1 to "
+                "4 in each year. If they are quarters, name their column 'quarter'; if months, "
+                f"confirm with date_format={form!r}."
+            )
+        return cells
+    return Cells(cells.codes, [f"{year}-{letter}{number}" for year, number in periods])
 
 
 def _one_frequency(cells: Cells, request: Request) -> np.ndarray:

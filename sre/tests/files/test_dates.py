@@ -108,3 +108,29 @@ def test_two_digit_years_that_run_into_the_future_are_refused(read):
 )
 def test_dates_spread_over_columns(read, content, meant):
     assert read(content).to_dict() == {"x": dict(zip(pd.to_datetime(meant), [1, 2], strict=True))}
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "meant"),
+    [
+        ("quarter", "202303|202304|202401|202402", "2023-07-01|2023-10-01|2024-01-01|2024-04-01"),
+        ("yearqtr", "2024-01|2024-02|2024-03", "2024-01-01|2024-04-01|2024-07-01"),
+        ("quarter", "2024-01|2024-04|2024-07", "2024-01-01|2024-04-01|2024-07-01"),
+        ("week", "202401|202402|202452", "2024-01-01|2024-01-08|2024-12-23"),
+        ("month", "202401|202402|202403", "2024-01-01|2024-02-01|2024-03-01"),
+    ],
+)
+def test_the_name_tells_quarters_and_weeks_from_months(read, name, written, meant):
+    assert read(table(written, name)).index.strftime("%Y-%m-%d").tolist() == meant.split("|")
+
+
+def test_months_that_never_pass_april_may_be_quarters(follow):
+    written = "|".join(f"{year}0{k}" for year in (2023, 2024) for k in range(1, 5))
+    assert follow(table(written), "date_format").index.month.tolist() == [1, 2, 3, 4] * 2
+
+
+@pytest.mark.parametrize("date_format", [None, "%m/%d/%y"])
+def test_two_digit_years_never_put_the_oldest_rows_in_the_future(read, date_format):
+    written = "|".join(f"12/31/{year:02}" for year in range(100))
+    with pytest.raises(DataError, match="century is unclear"):
+        read(table(written), date_format=date_format)
