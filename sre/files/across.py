@@ -15,6 +15,8 @@ from sre.files.request import Request, check_columns
 from sre.files.spellings import frequency_of, is_period, looks_like_date, month_number
 
 _YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
+# A bare Q1 may be a quintile or a question.
+_QUARTER = re.compile(r"(?:qtr|quarter) ?([1-4])", re.IGNORECASE)
 _PLACE = re.compile(r"country|geo|region|area|state|economy|entity|firm|ticker|iso", re.IGNORECASE)
 
 
@@ -124,16 +126,20 @@ def _series_names(others: pd.DataFrame, request: Request) -> pd.Index:
     return pd.MultiIndex.from_arrays([variables, table[chosen[-1]]])
 
 
-def stack_months(frame: pd.DataFrame, years: Cells) -> pd.DataFrame | None:
-    """Make one series of a dated table with a row for each year and a column for each month."""
-    if frame.shape[1] < 12 or not all(frequency_of(cell) == "Y" for cell in years.distinct[:9]):
+def stack_periods(frame: pd.DataFrame, years: Cells) -> pd.DataFrame | None:
+    """Make one series of a table with a row for each year, and its months or quarters across."""
+    if frame.shape[1] < 4 or not all(frequency_of(cell) == "Y" for cell in years.distinct[:9]):
         return None
-    months = {k: name for name in frame.select_dtypes("number") if (k := month_number(str(name)))}
-    if len(months) < 12 or not frame.index.is_unique:
+    names = frame.select_dtypes("number").columns
+    months, kind = {k: name for name in names if (k := month_number(str(name)))}, "months"
+    if len(months) < 12:
+        found = [(name, _QUARTER.fullmatch(str(name))) for name in names]
+        months, kind = {3 * int(x[1]) - 2: name for name, x in found if x}, "quarters"
+    if len(months) not in (4, 12) or not frame.index.is_unique:
         return None
     if others := [name for name in frame if name not in months.values()]:
         warn(
-            f"The months run across the top, so {listing(others)} was left out. To keep the table "
+            f"The {kind} run across the top, so {listing(others)} was left out. To keep the table "
             f"as it stands, pass time={frame.index.name!r}."
         )
     parts = [frame[name].shift(freq=pd.DateOffset(months=k - 1)) for k, name in months.items()]

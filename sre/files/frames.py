@@ -10,7 +10,7 @@ import pandas as pd
 
 from sre.exceptions import DataError, listing, warn
 from sre.files import dating
-from sre.files.across import dates_across, stack_months, transpose
+from sre.files.across import dates_across, stack_periods, transpose
 from sre.files.cells import Cells, Row, spread
 from sre.files.indexing import set_dates, spell_value
 from sre.files.layout import Table
@@ -132,7 +132,7 @@ def _down(
         frame.index = pd.DatetimeIndex(cells, name=name or "date")
         return frame
     frame = set_dates(frame, cells, name, request, day_zero)
-    stacked = stack_months(frame, cells) if request.time is None else None
+    stacked = stack_periods(frame, cells) if request.time is None else None
     return frame if stacked is None else stacked
 
 

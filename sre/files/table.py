@@ -16,6 +16,7 @@ from sre.files.frames import frame_of_columns, frame_of_table
 from sre.files.layout import Table, choose_table, contents, find_tables
 from sre.files.packing import read_bytes
 from sre.files.request import Request, make_request
+from sre.files.strips import frame_of_strips, strips_of
 from sre.files.typed import read_typed, typed_format
 from sre.files.workbooks import WORKBOOKS, read_workbook
 
@@ -128,6 +129,8 @@ def read_file(path: str | os.PathLike[str], **options: Any) -> Reading:
         else:
             raise DataError("This is a text file, which has no sheets. Choose a table with table=.")
         table = _locate(sheets, file.name, request)
+        if strips := strips_of(table, request):
+            return Reading(frame_of_strips(table, strips, request))
         names = table.header.levels[0].cells
         codes = dict(zip(names, table.codes.cells, strict=False)) if table.codes else None
         return Reading(frame_of_table(table, request), codes)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sre.exceptions import DataError, listing, suggestion
 from sre.files.cells import INVISIBLE, NONE, Cells, Places, Row, Sheet, StoredNumber, tidy
+from sre.files.notation import is_number
 from sre.files.packing import ZIP
 from sre.files.request import Request
 
@@ -47,6 +48,22 @@ class WorkbookSheet(Sheet):
         request.check_cells(len(self._rows), self._width)
         self.lines = np.array([row.line for row in self._rows], dtype=int)
         self.widths = np.array([max(len(row.cells), self._width) for row in self._rows], dtype=int)
+
+    def unmerge(self, merged: Iterable[tuple[int, int, int]]) -> None:
+        """Repeat labels that are merged down the first columns, as pandas writes a long table.
+
+        ``merged`` has the column, counted from 0, and the first and last line of each.
+        """
+        depth = [0] * len(self._rows)
+        for column, first, last in sorted(merged):
+            top, stop = np.searchsorted(self.lines, [first, last + 1])
+            rows = self._rows[top : min(top + 2, stop)]
+            data = any(is_number(cell) for row in rows for cell in row.cells[column + 1 :])
+            for place in range(top + 1, stop) if data and rows[0].line == first else ():
+                cells = self._rows[place].cells
+                if len(cells) <= column or any(cells[depth[place] : column + 1]):
+                    break
+                cells[column], depth[place] = rows[0].cell(column), column + 1
 
     def row(self, place: int) -> Row:
         row = self._rows[place]
@@ -125,6 +142,7 @@ def _read_xlsx(content: bytes, request: Request) -> Iterator[Sheet]:
                 with closing(_open(content, results=True)) as computed:
                     sheet = WorkbookSheet(name, _records(computed[name], formulas), request)
                 sheet.doubts = _uncomputed(formulas)
+            sheet.unmerge(_merged_down(book[name]))
             if book.epoch.year == 1904:
                 sheet.day_zero = _MAC_DAY_ZERO
             yield sheet
@@ -151,6 +169,14 @@ def _records(sheet: Any, formulas: dict[tuple[int, int], Any]) -> Iterator[list[
             elif cell.value is not None:
                 cells[column] = _spell(cell.value)
         yield cells
+
+
+def _merged_down(sheet: Any) -> Iterator[tuple[int, int, int]]:
+    """Yield the merged ranges that are one column wide, which openpyxl skips when it streams."""
+    with sheet._get_source() as source:
+        ranges = re.findall(rb'mergeCell ref="([A-Z])(\d{1,7}):\1(\d{1,7})"', source.read())
+    for letter, first, last in ranges:
+        yield ord(letter) - ord("A"), int(first), int(last)
 
 
 def _uncomputed(formulas: Mapping[tuple[int, int], Any]) -> list[str]:
