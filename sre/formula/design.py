@@ -115,8 +115,8 @@ class Design:
         if pd.api.types.is_hashable(name) and name in self._rows:
             return self._rows[name]
         named = [*self.groups.items(), *self._rows.items()]
-        wanted = _plain(name)
-        found = {rows for label, rows in named if _plain(label) == wanted}
+        wanted = plain_name(name)
+        found = {rows for label, rows in named if plain_name(label) == wanted}
         if len(found) == 1:
             return found.pop()
         near = suggestion(name, (label for label, _ in named))
@@ -127,7 +127,8 @@ class Design:
         return {label: (row,) for row, label in enumerate(self.regressors.tolist())}
 
 
-def _plain(name: Hashable) -> str:
+def plain_name(name: Hashable) -> str:
+    """One spelling for any spacing, quotation mark or way to write a lag."""
     text = "".join(str(name).split()).replace("'", '"').replace(",k=", ",").replace(".0]", "]")
     return re.sub(r"(\blag\((?:[^(),]|\([^()]*\))+),1\)", r"\1)", text)
 

@@ -1,5 +1,6 @@
 """Linear combinations of a fit's coefficients, and the covariance matrix behind them."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -15,10 +16,13 @@ from sre.core.inference.sphere import Spherical, quantiles, two_sided
 from sre.core.runtime.blas import single_threaded_blas
 from sre.core.runtime.workers import Workers
 from sre.exceptions import DataError, FormulaError, check_alpha, listing
+from sre.formula.design import plain_name
 from sre.memory import check_memory
 from sre.results import groups
 from sre.results.joint import JointTest, estimate_columns
 from sre.results.targets import Targets
+
+_NUMBER = re.compile(r"[-+]?[\d.]+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +118,8 @@ def _freedom(sums: Floats, scales: Floats, freedom: Indices) -> int:
 def t_test(targets: Targets, weights: Any, value: Any, alpha: float) -> pd.DataFrame:
     """See `SystemResults.t_test`."""
     alpha, design = check_alpha(alpha), targets.design
+    if isinstance(weights, list | tuple) and all(isinstance(each, str) for each in weights):
+        weights = ", ".join(weights)
     if isinstance(weights, str) and weights.strip():
         if np.any(np.asarray(value) != 0) and "=" in weights:
             raise ValueError("Give the null value in the string or as value=, not in both.")
@@ -188,15 +194,22 @@ def _parse(targets: Targets, text: str) -> tuple[list[dict[Hashable, float]], Fl
     from patsy.constraint import linear_constraint
 
     known = [*groups.slot_names(targets.design), *targets.design.groups]
-    names = {str(name): name for name in known if str(name) in text}
-    ordered = sorted(names, key=len, reverse=True)  # patsy takes the first name that matches.
-    try:
-        constraint = linear_constraint(text, ordered or [str(known[0])])
-    except PatsyError as error:
+    # A number is a constant, whatever the regressors are called.
+    known = [name for name in known if not _NUMBER.fullmatch(str(name))]
+    for spell in (str, plain_name):
+        written = spell(text)
+        names = {spell(name): name for name in known if spell(name) in written}
+        ordered = sorted(names, key=len, reverse=True)  # patsy takes the first name that matches.
+        try:
+            constraint = linear_constraint(written, ordered or ["Intercept"])
+            break
+        except PatsyError as error:
+            reason = error.message
+    else:
         raise FormulaError(
-            f"Cannot read {text!r}: {error.message}. Spell regressors as params does, or give "
-            "the weights as a dict."
-        ) from None
+            f"Cannot read {text!r}: {reason}. Spell regressors as params does, or give the weights "
+            "as a dict."
+        )
     rows = [
         {names[name]: weight for name, weight in zip(ordered, row, strict=True) if weight}
         for row in constraint.coefs

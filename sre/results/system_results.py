@@ -122,11 +122,11 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        weights : dict or str
+        weights : dict, str or list of str
             ``{"lag(x)": 1, "lag(x, 2)": 1}`` is one combination in each equation that has those
             regressors, and a term's weight goes to each of its coefficients.
             ``{("AAPL", "vix"): 1, ("XOM", "vix"): -1}`` is one combination across equations.
-            ``"a + b = 1"`` is read as in statsmodels.
+            ``"a + b = 1"``, or a list of such strings, is read as in statsmodels.
         value : float, or one for each row
             The null hypothesis.
         alpha : float

@@ -205,3 +205,21 @@ def test_the_dummies_of_single_dates_are_about_uncorrelated():
 def test_bad_arguments(arguments, error, message):
     with pytest.raises(error, match=message):
         fit(FLAT, formula=FORMULA, targets=["x0", "x1"]).t_test(*arguments)
+
+
+def test_a_constraint_may_be_spelled_as_in_the_formula():
+    res = fit(FLAT, formula="y0 ~ lags(x0,2) + I(x1**2) + Q('x2')")
+    meant = res.t_test({"lag(x0)": 1, "lag(x0, 2)": 1, "I(x1 ** 2)": -2, "Q('x2')": 1}, 0.5)
+    assert_allclose(res.t_test('lag(x0,1) + lag(x0,2) - 2*I(x1**2) + Q("x2") = 0.5'), meant)
+
+
+def test_a_list_of_constraints_is_read_as_in_statsmodels(res):
+    constraints = ["x0 + x1 = 1", "x2 = x3"]
+    found = res.t_test(constraints).loc["y0", "estimate"]
+    assert_allclose(found, smf.ols("y0 ~ x0 + x1 + x2 + x3", FLAT).fit().t_test(constraints).effect)
+
+
+def test_a_number_in_a_constraint_is_never_a_regressor():
+    exog = DATA["X"].set_axis(["x", 1, 2, 3], axis=1)
+    res = sre.SystemOfEquations.from_arrays(DATA["y"], exog).fit(draws=200)
+    assert_allclose(res.t_test("x = 1"), res.t_test({"x": 1}, 1))
