@@ -1,5 +1,6 @@
 """What a user must be told about a fit: each check returns a warning, or nothing."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,6 +26,7 @@ _ROWS_PER_EXCESS, _LEAST_EXCESS = 100, 1.0
 _FEWEST_AVERAGED = 5
 _FEWEST_EFFECTIVE = 2.0
 _FEWEST_SPARE_ROWS = 10
+_SHIFT = re.compile(r"^(?:lag|lead)\(([^(),]+|[\w.]+\([^()]*\))(?:, ?\d+)?\)(\[.*\])?$")
 
 
 def about_the_data(lasso: Selection) -> Iterator[Finding]:
@@ -64,12 +66,10 @@ def about_the_data(lasso: Selection) -> Iterator[Finding]:
             "for a penalty too small for so many regressors.",
             IdentificationWarning,
         )
-    endog, pool = _less_trends(design)
-    walks = [*design.equations[wanders(endog)], *np.array(design.pool_names)[wanders(pool)]]
-    if walks:
+    if walks := _walks(design):
         yield (
-            f"These series look like random walks or trends: {listing(dict.fromkeys(walks))}. The "
-            "method needs stationary data; use differences or growth rates (returns, not prices).",
+            f"These series look like random walks or trends: {listing(walks)}. The method needs "
+            "stationary data; use differences or growth rates (returns, not prices).",
             PersistenceWarning,
         )
 
@@ -192,6 +192,16 @@ def _persistence(targets: Targets) -> Iterator[Finding]:
 
 def _regressors(design: Design, chosen: Mask) -> str:
     return listing(groups.slot_names(design)[chosen.any(axis=0)])
+
+
+def _walks(design: Design) -> list[str]:
+    """The series that wander, each named once however many of its lags and leads are there."""
+    endog, pool = _less_trends(design)
+    left = _SHIFT.sub(r"\1\2", design.formula.partition("~")[0].strip())
+    walks = [_SHIFT.sub(r"\1\2", str(name)) for name in design.equations[wanders(endog)]]
+    own = {f"{left}[{name}]" for name in walks}
+    others = (_SHIFT.sub(r"\1\2", name) for name in np.array(design.pool_names)[wanders(pool)])
+    return list(dict.fromkeys([*walks, *(name for name in others if name not in own)]))
 
 
 def _less_trends(design: Design) -> tuple[Floats, Floats]:

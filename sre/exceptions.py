@@ -85,7 +85,7 @@ def listing(names: Iterable[object], most: int = 5) -> str:
 
 def suggestion(name: object, valid: Iterable[object]) -> str:
     """Say which of the valid names come nearest to ``name``, or else list the first few."""
-    texts = [str(each) for each in valid]
+    texts = list(dict.fromkeys(map(str, valid)))
     folded = {text.casefold(): text for text in texts}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=3, cutoff=0.5)
     if near:

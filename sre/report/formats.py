@@ -119,7 +119,7 @@ def cell(value: Any, style: str = ".4f") -> str:
     number = float(value)
     if style == PVALUE:
         return f"{number:.0e}" if 0 < number < 0.0001 else f"{number:.4f}"
-    text = format(number, style)
+    text = re.sub(r"^-(?=[0.]+$)", "", format(number, style))
     if abs(number) >= 1e6:
         return f"{number:.2e}"
     fixed = re.fullmatch(r"\.(\d+)f", style)

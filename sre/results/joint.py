@@ -196,7 +196,8 @@ def _by_position(values: Any, index: pd.MultiIndex, places: Indices) -> Floats:
         )
     elif given.shape == (len(index),):
         out, reading = given, "joint_region(group).bounds"
-        doubtful = (given[np.lexsort((places, index.codes[0]))] != given).any()
+        listed = given[np.lexsort((places, index.codes[0]))]
+        doubtful = not np.array_equal(listed, given, equal_nan=True)
     else:
         raise DataError(
             f"The group has {len(index)} coefficients but the values have shape {given.shape}. "

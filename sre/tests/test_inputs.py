@@ -308,6 +308,20 @@ def test_a_random_walk_is_named(name, drift):
         fit_lasso(DATA | {name: DATA[name].assign(price=prices)})
 
 
+@pytest.mark.parametrize(
+    ("formula", "named"),
+    [
+        ("y ~ every(lags(y, 3)) + lags(x, 2)", "a, b, x"),
+        ("lead(x, 4) ~ x + lags(x, 3) + lag(y)", r"x, y\[a\], y\[b\]"),
+    ],
+)
+def test_a_random_walk_is_named_once_whatever_its_lags(formula, named):
+    walks = pd.DataFrame(np.random.default_rng(0).normal(1, 1, (120, 3)).cumsum(axis=0))
+    data = {"y": walks[[0, 1]].set_axis(["a", "b"], axis=1), "x": walks[2]}
+    with pytest.warns(sre.PersistenceWarning, match=rf"random walks or trends: {named}\."):
+        sre.SystemOfEquations(formula, data).fit_lasso()
+
+
 def test_a_step_dummy_is_no_random_walk():
     assert fit_lasso(extended(after=np.arange(120) > 70)).params.notna().all(axis=None)
 

@@ -175,7 +175,8 @@ class Connectedness(Storable):
             title = "What each row receives from each column; in the corner, the total"
         else:
             table = pd.concat([self.to, self.from_, self.net], axis=1)
-            table = table.assign(own=np.diag(self._percent)).rename_axis("series")
+            table = table.assign(own=np.diag(self._percent))
+            table = table.rename_axis("series" if self._members is None else "group")
             ends = np.r_[: shown - shown // 2, size - shown // 2 : size]
             table = table.sort_values("net", ascending=False, kind="stable").iloc[ends]
             title = excerpt_title("Net transmitters first, net receivers last", shown, size)
@@ -192,7 +193,8 @@ class Connectedness(Storable):
         )
 
     def __repr__(self) -> str:
-        size = f"{len(self._names)} series, horizon {self.horizon}"
+        nodes = "series" if self._members is None else "groups"
+        size = f"{len(self._names)} {nodes}, horizon {self.horizon}"
         return f"<{type(self).__name__}: {size}; total {self.total:.1f}%>"
 
 

@@ -171,3 +171,9 @@ def test_an_interval_around_a_large_number_keeps_its_width():
         ["1234.4996", "1200.00"],
         ["1234.5004", "1300.00"],
     ]
+
+
+def test_a_number_that_rounds_to_zero_has_no_sign():
+    table = Table(pd.DataFrame({"t": [-0.001, -0.01]}), "", {"t": ".2f"})
+    text = Summary("Title", {}, [table], []).as_text()
+    assert "-0.00" not in text and "-0.01" in text

@@ -25,6 +25,7 @@ def test_groups(spill):
     grouped = spill.by_group({"s0": "a", "s1": "b", "s2": "b", "s3": "c"})
     assert grouped.table.loc["b", "a"] == pytest.approx(spill.table.loc[["s1", "s2"], "s0"].mean())
     assert grouped.table.loc["a", "b"] == pytest.approx(spill.table.loc["s0", ["s1", "s2"]].sum())
+    assert "3 groups" in repr(grouped)
     twice = grouped.by_group({"a": 1, "b": 1, "c": 2})
     once = spill.by_group(pd.Series([2, 1, 1, 1], ["s3", "s2", "s1", "s0"]))
     assert_allclose(twice.table, once.table)
