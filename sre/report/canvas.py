@@ -1,6 +1,7 @@
 """What every plot shares: the optional imports, the axes, colours and safe labels."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -48,6 +49,13 @@ def plain(name: Any, most: int = 40) -> str:
     if len(text) > most:
         text = text[: most - most // 2 - 1] + "…" + text[-(most // 2) :]
     return text.replace("$", r"\$")
+
+
+def distinct(names: Iterable[Any], most: int = 40) -> list[str]:
+    """Each name as `plain` gives it, but whole where two different ones would read the same."""
+    texts = [label(name) for name in names]
+    counts = Counter(plain(text, most) for text in set(texts))
+    return [plain(text, most if counts[plain(text, most)] == 1 else len(text)) for text in texts]
 
 
 def points(ax: "Axes") -> tuple[float, float]:

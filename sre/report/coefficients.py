@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sre.report import canvas
-from sre.report.canvas import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +17,7 @@ def plot_heatmap(
     values: pd.DataFrame, marked: np.ndarray, quantity: str, title: str, ax: "Axes | None"
 ) -> "Figure":
     """Colour each of ``values``, grey if it is NaN, and put a dot on the ``marked`` cells."""
-    rows, columns = ([plain(name) for name in names] for names in values.axes)
+    rows, columns = map(canvas.distinct, values.axes)
     size = (
         max(_extent(len(columns)) + _inches(rows) + 1.6, 5.5),
         _extent(len(rows)) + _inches(columns) + 1.2,
@@ -49,7 +48,7 @@ def plot_intervals(table: pd.DataFrame, title: str, ax: "Axes | None") -> "Figur
     ``table`` is by (equation, regressor), and also has ``lower``, ``upper``, ``joint_lower`` and
     ``joint_upper``.
     """
-    names = [_name(pair) for pair in table.index]
+    names = _names(table.index)
     size = (5.5 + _inches(names), min(1.8 + 0.19 * len(names), 14))
     figure, ax = canvas.figure_and_axes(ax, size)
     rows = np.arange(len(table))
@@ -79,7 +78,8 @@ def plot_region(table: pd.DataFrame, title: str, ax: "Axes | None") -> "Figure":
     ax.axvline(0, c=canvas.GREY, lw=0.8)
     ax.update_datalim([(0, 0)])
     ax.margins(0.12)
-    ax.set(xlabel=_name(table.index[0]), ylabel=_name(table.index[1]))
+    across, up = _names(table.index)
+    ax.set(xlabel=across, ylabel=up)
     _caption(ax, title)
     return figure
 
@@ -91,8 +91,9 @@ def _caption(ax: "Axes", title: str) -> None:
     ax.locator_params(axis="x", nbins=6)
 
 
-def _name(pair: tuple[object, object]) -> str:
-    return f"{plain(pair[0], 28)} ~ {plain(pair[1], 36)}"
+def _names(pairs: pd.Index) -> list[str]:
+    sides = map(canvas.distinct, zip(*pairs, strict=True), (28, 36))
+    return [f"{equation} ~ {regressor}" for equation, regressor in zip(*sides, strict=True)]
 
 
 def _extent(cells: int) -> float:

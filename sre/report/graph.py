@@ -1,7 +1,6 @@
 """A network drawn on a circle, group by group."""
 
-from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 
 from sre.report import canvas
 from sre.report.canvas import plain
-from sre.report.formats import label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +28,7 @@ def plot_network(
     ax: "Axes | None",
 ) -> "Figure":
     """Draw ``edges`` (``source``, ``target``, ``estimate``) between ``nodes``, one group each."""
-    names = _short(nodes)
+    names = canvas.distinct(nodes, 28)
     longest = max(map(len, names))
     side = float(np.clip(4.5 + 0.035 * len(nodes), 5, 13) + 0.11 * longest)
     figure, ax = canvas.figure_and_axes(ax, (side, side + 0.5 + 0.6 * (groups is not None)))
@@ -47,7 +45,7 @@ def plot_network(
     places = np.column_stack([np.cos(angles), np.sin(angles)])
 
     handles = []
-    for code, group in enumerate(_short(codes)):
+    for code, group in enumerate(canvas.distinct(codes, 28)):
         colour = canvas.GREY if groups is None else canvas.PALETTE[code % len(canvas.PALETTE)]
         style: dict[str, Any] = {"marker": _MARKERS[code % len(_MARKERS)], "ls": "", "c": colour}
         ax.plot(*places[numbers == code].T, ms=size, mec="black", mew=0.4, zorder=3, **style)
@@ -78,16 +76,6 @@ def plot_network(
     ax.set_title("\n".join(plain(line, 70) for line in title.splitlines()), fontsize=11)
     ax.set_axis_off()
     return figure
-
-
-def _short(names: Collection[Hashable]) -> list[str]:
-    """Long names lose their middle, unless two would then read the same."""
-    cut = [plain(name, 28) for name in names]
-    counts = Counter(cut)
-    return [
-        text if counts[text] == 1 else plain(name, len(label(name)))
-        for name, text in zip(names, cut, strict=True)
-    ]
 
 
 def _angles(groups: np.ndarray) -> tuple[np.ndarray, float]:

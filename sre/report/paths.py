@@ -1,6 +1,7 @@
 """Plots of paths over horizons or dates, in a grid of small panels."""
 
 from collections.abc import Hashable, Sequence
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,13 +40,14 @@ def plot_bands(
     panels = list(bands.groupby([bands.index.get_level_values(k) for k in levels], sort=False))
     kinds = list(bands.index.unique(compare)) if compare else [None]
     figure, axes = _grid(len(panels), (3.6, 2.5), title, ax, columns)
-    for panel, (names, table) in zip(axes, panels, strict=True):
+    sides = zip(*(names for names, _ in panels), strict=True)
+    titles = zip(*(canvas.distinct(side, 40 // len(levels)) for side in sides), strict=True)
+    for panel, names, (_, table) in zip(axes, titles, panels, strict=True):
         panel.axhline(0, color="black", linewidth=0.6)
         for k, kind in enumerate(kinds):
             path = table[table.index.get_level_values(compare) == kind] if compare else table
             _draw_band(panel, path, canvas.PALETTE[k % len(canvas.PALETTE)], _DASHES[k % 5])
-        name = " → ".join(canvas.plain(each, 40 // len(names)) for each in names)
-        panel.set_title(name, fontsize=_FONT + 1)
+        _title(panel, " → ".join(names))
         panel.set_xlabel("Horizon", fontsize=_FONT, labelpad=1)
         panel.locator_params(axis="x", integer=True)
         panel.margins(x=0)
@@ -54,7 +56,7 @@ def plot_bands(
     shade = canvas.GREY if compare else canvas.BLUE
     handles = [*axes[0].lines[1:][-len(kinds) :]]
     handles += [patch(color=shade, alpha=depth, linewidth=0) for depth in (0.4, 0.15)]
-    labels = [canvas.plain(kind, 24) if compare else "Estimate" for kind in kinds]
+    labels = canvas.distinct(kinds, 24) if compare else ["Estimate"]
     labels += [f"{level} at each horizon", f"{level} joint band"]
     _legend(figure, axes[0] if ax is not None else None, handles, labels)
     return figure
@@ -68,6 +70,10 @@ def _draw_band(panel: "Axes", path: pd.DataFrame, colour: str, dashes: Any) -> N
         panel.fill_between(span, low, high, color=colour, alpha=depth, linewidth=0)
     marker = "o" if len(steps) == 1 else ""
     panel.plot(steps, path["estimate"].to_numpy(), color=colour, linestyle=dashes, marker=marker)
+
+
+def _title(panel: "Axes", text: str) -> None:
+    panel.set_title(fill(text, 46), fontsize=_FONT + 1)
 
 
 def _legend(figure: "Figure", own: "Axes | None", handles: list[Any], labels: list[str]) -> None:
@@ -96,7 +102,8 @@ def plot_responses(
     named = np.argsort(-sizes, kind="stable")[: len(_COLOURS)]
     if len(sizes) > len(_COLOURS):
         named = named[sizes[named] > 0]
-    for panel, (shock, paths) in zip(axes, panels, strict=True):
+    shocks = canvas.distinct((shock for shock, _ in panels), 36)
+    for panel, shock, (_, paths) in zip(axes, shocks, panels, strict=True):
         values, marker = paths.to_numpy(), "o" * (len(paths) == 1)
         rest = np.delete(values, named, axis=1)
         panel.axhline(0, color="black", linewidth=0.6)
@@ -105,11 +112,11 @@ def plot_responses(
             panel.plot(values[:, k], color=colour, linestyle=dashes, marker=marker)[0]
             for k, colour, dashes in zip(named, _COLOURS, _DASHES * 2, strict=False)
         ]
-        panel.set_title(f"Shock to {canvas.plain(shock, 36)}", fontsize=_FONT + 1)
+        _title(panel, f"Shock to {shock}")
         panel.set_xlabel("Horizon", fontsize=_FONT, labelpad=1)
         panel.set_ylabel(units, fontsize=_FONT - 1)
         panel.locator_params(axis="x", integer=True)
-    names = [canvas.plain(name, 24) for name in paths.columns[named]]
+    names = [canvas.distinct(paths.columns, 24)[k] for k in named]
     names += [f"{len(grey)} more"] * bool(grey)
     _legend(figure, None if ax is None else axes[0], [*lines, *grey[:1]], names)
     return figure
@@ -129,7 +136,7 @@ def plot_forecasts(
     before, after = _times(past.index), _times(mean.index)
     if mean.index.name == "step":
         before = np.arange(1 - len(past), 1)
-    for k, panel in enumerate(axes):
+    for k, (panel, name) in enumerate(zip(axes, canvas.distinct(mean.columns, 44), strict=True)):
         # The forecast and its band set out from the last observation.
         times = np.append(before[-1:], after)
         low, middle, high = (
@@ -138,7 +145,7 @@ def plot_forecasts(
         panel.plot(before, past.iloc[:, k].to_numpy(), color="black", linewidth=0.9)
         panel.fill_between(times, low, high, color=canvas.SKY, alpha=0.35, linewidth=0)
         panel.plot(times, middle, color=canvas.BLUE, linestyle="--")
-        panel.set_title(canvas.plain(mean.columns[k], 44), fontsize=_FONT + 1)
+        _title(panel, name)
         _date_ticks(panel, times)
     return figure
 
@@ -150,7 +157,7 @@ def plot_histories(table: pd.DataFrame, title: str, units: str, ax: Any) -> "Fig
     )
     times = _times(table.index) if table.index.is_monotonic_increasing else np.arange(len(table))
     low, high = (extreme(table.to_numpy(), initial=0) for extreme in (np.nanmin, np.nanmax))
-    for k, panel in enumerate(axes):
+    for k, (panel, name) in enumerate(zip(axes, canvas.distinct(table.columns, 44), strict=True)):
         values = table.iloc[:, k].to_numpy()
         panel.plot(times, values, color="black", linewidth=0.7, marker="o" * (len(times) == 1))
         for part, colour in (
@@ -158,7 +165,7 @@ def plot_histories(table: pd.DataFrame, title: str, units: str, ax: Any) -> "Fig
             (values.clip(max=0), canvas.VERMILION),
         ):
             panel.fill_between(times, part, color=colour, alpha=0.35, linewidth=0)
-        panel.set_title(canvas.plain(table.columns[k], 44), fontsize=_FONT + 1)
+        _title(panel, name)
         panel.set_ylabel(units, fontsize=_FONT - 1)
         panel.set_ylim(1.05 * low, 1.05 * high or 1)
         panel.margins(x=0)

@@ -21,7 +21,7 @@ def plot_table(table: pd.DataFrame, net: pd.Series, title: str, ax: "Axes | None
 
     The diagonal is grey, since own shares would leave no colour for the rest.
     """
-    names, size = [canvas.plain(name, 24) for name in table.index], len(table)
+    names, size = canvas.distinct(table.index, 24), len(table)
     side, margin = np.clip(0.5 * size, 3, 9), 0.07 * max(map(len, names))
     if ax is None:
         figure, (ax, bars) = canvas.require("matplotlib.pyplot").subplots(

@@ -148,3 +148,25 @@ def test_network_keeps_groups_together_and_apart():
     around = sorted(ax.texts, key=lambda text: np.arctan2(*text.xy) % (2 * np.pi))
     assert [groups[text.get_text()] for text in around] == sorted(groups.values())
     assert len({(line.get_color(), line.get_marker()) for line in ax.lines}) == 11
+
+
+LONG = [
+    f"Industrial production: {kind} goods, seasonally adjusted" for kind in ("durable", "capital")
+]
+OF_LONG_NAMES = {
+    "heatmap": lambda y: sre.VAR(y, 1).fit(draws=499).plot_heatmap(),
+    "intervals": lambda y: sre.VAR(y, 1).fit(draws=499).plot_intervals(),
+    "responses": lambda y: sre.VAR(y, 1).fit(draws=499).irf(4).plot(),
+    "forecasts": lambda y: sre.VAR(y, 1).fit(draws=499).plot_forecast(4),
+    "connectedness": lambda y: sre.VAR(y, 1).fit(draws=499).connectedness().plot(),
+    "projections": lambda y: sre.LocalProjections(y, y[LONG[0]], horizon=3).fit(draws=499).plot(),
+}
+
+
+@pytest.mark.parametrize("kind", OF_LONG_NAMES)
+def test_names_that_differ_only_in_the_middle_are_not_cut(kind):
+    y = pd.DataFrame(np.random.default_rng(0).standard_normal((200, 2)), columns=LONG)
+    figure = OF_LONG_NAMES[kind](y)
+    assert_within(figure)
+    shown = " ".join(text.get_text() for text in figure.findobj(plt.Text))
+    assert "durable" in shown and "capital" in shown
