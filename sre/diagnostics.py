@@ -115,7 +115,7 @@ def about_the_inference(targets: Targets, lasso: Selection) -> Iterator[Finding]
         yield (
             f"One or two blocks of dates hold most of the variation in {listing(names)}. Their "
             "tests assume that the errors on those dates are like the rest. Look for "
-            "outliers, or leave these regressors out of the targets.",
+            "outliers in these regressors, or leave them out of joint tests.",
             InferenceWarning,
         )
     if found.degenerate.any():

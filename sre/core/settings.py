@@ -104,6 +104,12 @@ def make_settings(
     if not isinstance(post_lasso, bool | np.bool_):
         raise ValueError(f"post_lasso must be True or False, not {post_lasso!r}.")
     check_integer("draws", draws, FEWEST_DRAWS)
+    rule = _penalty(penalty)
+    if isinstance(rule, Penalty) and rule.rule != "canonical" and rule.alpha * (draws + 1) < 1:
+        warn(
+            f"{draws:,} draws cannot reach the penalty's alpha={rule.alpha:g}, so the penalty is "
+            f"lower than asked. Use draws={round(10 / rule.alpha)}, or the rule 'canonical'."
+        )
     if nobs < FEWEST_ROWS:
         raise DataError(
             f"Only {nobs} rows are complete; the bootstrap needs at least {FEWEST_ROWS}."
@@ -122,7 +128,7 @@ def make_settings(
         seed = int(np.random.default_rng(seed).integers(2**63))
     return Settings(
         method=method,
-        penalty=_penalty(penalty),
+        penalty=rule,
         block_sizes=_block_sizes(block_size, nobs),
         calibration=calibration,
         kernel="user-given" if callable(kernel) else kernel,

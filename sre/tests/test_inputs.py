@@ -436,3 +436,9 @@ def test_a_cap_on_the_address_space_counts_as_the_memory(monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (1000, 1000))
     with pytest.raises(sre.DataError, match="GB of memory"):
         sre.SystemOfEquations("y ~ X", DATA).fit()
+
+
+def test_a_penalty_level_beyond_the_draws_says_so():
+    with pytest.warns(sre.SREWarning, match="cannot reach .* Use draws=10000"):
+        fit_lasso(DATA, penalty=sre.Penalty(alpha=0.001), draws=499)
+    assert not fit_lasso(DATA, penalty=sre.Penalty(alpha=0.001), draws=10_000).record.notes

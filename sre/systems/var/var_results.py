@@ -95,6 +95,7 @@ class VARResults(Dynamics, SystemResults):
             groups,
             statistic=statistic,
             title="Granger network",
+            notes=self.record.notes,
         )
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
