@@ -22,8 +22,9 @@ MOMENTS, FACTOR = spectral._moments, spectral._serial_factor
 
 
 def no_jackknife(*arguments: object) -> tuple:
-    scores, sums, moments = MOMENTS(*arguments)
-    return scores, sums, moments * np.array([[1], [0], [1], [1], [1]])
+    slow, sums, figures = MOMENTS(*arguments)
+    figures[1] = 0
+    return slow, sums, figures
 
 
 def no_spectra(profiles: np.ndarray, *_: object) -> tuple:

@@ -173,7 +173,7 @@ def _records(sheet: Any, formulas: dict[tuple[int, int], Any]) -> Iterator[list[
 
 def _merged_down(sheet: Any) -> Iterator[tuple[int, int, int]]:
     """Yield the merged ranges that are one column wide, which openpyxl skips when it streams."""
-    with sheet._get_source() as source:
+    with sheet._get_source() as source:  # Private, hence the upper bound on its version.
         ranges = re.findall(rb'mergeCell ref="([A-Z])(\d{1,7}):\1(\d{1,7})"', source.read())
     for letter, first, last in ranges:
         yield ord(letter) - ord("A"), int(first), int(last)

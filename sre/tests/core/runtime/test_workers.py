@@ -2,7 +2,9 @@ import os
 import signal
 import sys
 import threading
+import weakref
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -25,6 +27,18 @@ def test_chunks_keep_every_item_in_order():
 @pytest.mark.parametrize("n_jobs", [1, 3, -1, None])
 def test_results_come_back_in_order(n_jobs):
     assert Workers(n_jobs).map(pow, range(50), 2) == [k**2 for k in range(50)]
+
+
+def test_results_that_are_handed_over_are_not_kept():
+    seen, alive = [], []
+
+    def take(result):
+        seen.append(weakref.ref(result))
+        alive.append(sum(each() is not None for each in seen))
+
+    Workers(2).feed(take, np.ones, range(40))
+    assert len(alive) == 40
+    assert max(alive) <= 3  # This one, and the last of each thread.
 
 
 def test_blas_has_one_thread_inside_and_the_users_number_afterwards():
