@@ -19,7 +19,11 @@ Variable: TypeAlias = pd.Series | pd.DataFrame
 
 def label_index(labels: Iterable[Hashable]) -> pd.Index:
     """An index that keeps labels as they are: tuples stay tuples."""
-    return pd.Index(list(labels), tupleize_cols=False)
+    index = pd.Index(list(labels), tupleize_cols=False)
+    if index.dtype.kind == "f" and index.hasnans:
+        # NaN equals nothing, so a lookup finds it only if it is always the same object.
+        return pd.Index([np.nan if np.isnan(each) else each for each in index], dtype=object)
+    return index
 
 
 def check_names(labels: pd.Index, name: Hashable) -> None:
@@ -36,7 +40,10 @@ def as_table(values: Any, name: Hashable) -> Variable | NDArray[Any]:
     if isinstance(values, pd.Series):
         return values
     if isinstance(values, pd.DataFrame):
-        if isinstance(values.columns, pd.MultiIndex | pd.CategoricalIndex):
+        if (
+            isinstance(values.columns, pd.MultiIndex | pd.CategoricalIndex)
+            or values.columns.hasnans
+        ):
             values = values.set_axis(label_index(values.columns), axis=1)
         check_names(values.columns, name)
     elif np.ma.isMaskedArray(values):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError, check_choice, listing, suggestion
+from sre.formula.variables import label_index
 from sre.report import canvas
 from sre.report.formats import label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows
@@ -218,9 +219,7 @@ def describe_level(control: str, alpha: float) -> str:
 
 def labels(names: Iterable[Hashable], title: str, unique: bool = True) -> pd.Index:
     """An index that keeps tuples whole."""
-    return pd.Index(
-        list(dict.fromkeys(names) if unique else names), name=title, tupleize_cols=False
-    )
+    return label_index(dict.fromkeys(names) if unique else names).rename(title)
 
 
 def groups_of(units: Iterable[Hashable], groups: Groups) -> list[Hashable]:

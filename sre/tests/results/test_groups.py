@@ -140,6 +140,16 @@ def test_labels_that_are_not_text(labels):
     assert len(res.tidy()) == 9
 
 
+def test_a_numeric_label_that_is_missing_still_names_its_series():
+    named = DATA["r"]
+    blank = named.set_axis([1.0, 2.0, np.nan], axis=1)
+    tests = [sre.VAR(y, 1).fit(draws=DRAWS).granger_network().tests for y in (named, blank)]
+    np.testing.assert_array_equal(tests[0]["pvalue"], tests[1]["pvalue"])
+    assert tests[1]["source"].isna().sum() == 2
+    alphas = [sre.alpha_test(y, DATA["B"], draws=DRAWS).pvalue for y in (named, blank)]
+    assert alphas[0] == alphas[1]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_values_without_labels_follow_the_list_of_pairs(seed):
     targets = fit(DATA, formula=FORMULA).record.targets
