@@ -277,10 +277,16 @@ def start() -> None:
     extra = run("import pandas, sre") - run("import pandas")
     note = f"a new process's first fit takes {run('import sre; ' + first):.1f} s in all"
     study.row(["`import sre` beyond pandas, s", f"{max(extra, 0):.2f}", note])
-    with tempfile.TemporaryDirectory() as empty:
-        command, cold = [sys.executable, "-c", "import sre; " + first], {"NUMBA_CACHE_DIR": empty}
-        taken = seconds(partial(subprocess.run, command, check=True, env=os.environ | cold), 1)
-    study.row(["The first fit after installing, s", f"{taken:.1f}", "the whole process"])
+
+    def cold() -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            command = [sys.executable, "-c", "import sre; " + first]
+            env = os.environ | {"NUMBA_CACHE_DIR": empty}
+            return seconds(partial(subprocess.run, command, check=True, env=env), 1)
+
+    least, median, most = sorted(cold() for _ in range(3))
+    note = f"{least:.1f} to {most:.1f}; the whole process"
+    study.row(["The first fit after installing, s", f"{median:.1f}", note])
 
 
 def main() -> None:

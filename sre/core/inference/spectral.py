@@ -259,6 +259,7 @@ def _fill(
             square, error = v[t] * v[t], e[t] - fall * v[t]
             vv, ee, fourth = vv + square, ee + error * error, fourth + square * square
             v[t] *= error * root[t]  # The instrument gives way to the score.
-            own += (v[t] * root[t]) ** 2
-        out[0, g], out[1, g] = vv * ee, own
-        out[2, g], out[3, g], out[4, g] = spread / vv**2, fourth / vv**2, np.sqrt(length)
+            left_out = v[t] * root[t]
+            own += left_out * left_out
+        out[0, g], out[1, g], out[4, g] = vv * ee, own, np.sqrt(length)
+        out[2, g], out[3, g] = spread / (vv * vv), fourth / (vv * vv)
