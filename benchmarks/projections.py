@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import study
 from scipy.signal import lfilter
-from scipy.special import ndtri
+from scipy.stats import norm
 
 import sre
 
@@ -110,7 +110,7 @@ def newey_west(data: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
         scores[rows] = z * (y - slope * x) / (z @ x)
         variance = np.square(np.convolve(scores, np.ones(h + 2))).sum() / (h + 2)
         variance *= len(rows) / (len(rows) - past.shape[1] - 1)
-        out[:, k, h] = slope, -ndtri(0.025 / (HORIZON + 1)) * np.sqrt(variance)
+        out[:, k, h] = slope, norm.isf(0.025 / (HORIZON + 1)) * np.sqrt(variance)
     return out[0], out[1]
 
 
