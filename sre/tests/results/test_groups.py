@@ -148,6 +148,10 @@ def test_a_numeric_label_that_is_missing_still_names_its_series():
     assert tests[1]["source"].isna().sum() == 2
     alphas = [sre.alpha_test(y, DATA["B"], draws=DRAWS).pvalue for y in (named, blank)]
     assert alphas[0] == alphas[1]
+    news = DATA["B"].set_axis(blank.columns, axis=1)
+    links = fit({"r": blank, "B": news}, formula="r ~ B").network("B").tests
+    expected = fit(DATA, formula="r ~ B").network("B").tests
+    np.testing.assert_array_equal(links["pvalue"], expected["pvalue"])
 
 
 @pytest.mark.parametrize("seed", range(5))
