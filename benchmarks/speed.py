@@ -270,8 +270,9 @@ def regressors() -> None:
 
 
 def start() -> None:
-    def run(code: str) -> float:
-        return seconds(partial(subprocess.run, [sys.executable, "-c", code], check=True), 5)
+    def run(code: str, repeats: int = 5, **variables: str) -> float:
+        command, env = [sys.executable, "-c", code], os.environ | variables
+        return seconds(partial(subprocess.run, command, check=True, env=env), repeats)
 
     first = "s = sre.simulate.sentiment_panel(); sre.SystemOfEquations(s.formula, s.data).fit()"
     extra = run("import pandas, sre") - run("import pandas")
@@ -280,9 +281,7 @@ def start() -> None:
 
     def cold() -> float:
         with tempfile.TemporaryDirectory() as empty:
-            command = [sys.executable, "-c", "import sre; " + first]
-            env = os.environ | {"NUMBA_CACHE_DIR": empty}
-            return seconds(partial(subprocess.run, command, check=True, env=env), 1)
+            return run("import sre; " + first, 1, NUMBA_CACHE_DIR=empty)
 
     least, median, most = sorted(cold() for _ in range(3))
     note = f"{least:.1f} to {most:.1f}; the whole process"

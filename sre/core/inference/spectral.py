@@ -261,5 +261,5 @@ def _fill(
             v[t] *= error * root[t]  # The instrument gives way to the score.
             left_out = v[t] * root[t]
             own += left_out * left_out
-        out[0, g], out[1, g], out[4, g] = vv * ee, own, np.sqrt(length)
-        out[2, g], out[3, g] = spread / (vv * vv), fourth / (vv * vv)
+        out[0, g], out[1, g] = vv * ee, own
+        out[2, g], out[3, g], out[4, g] = spread / (vv * vv), fourth / (vv * vv), np.sqrt(length)

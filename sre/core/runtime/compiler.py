@@ -93,7 +93,8 @@ def in_place(function: F) -> F:
     """As ``vectorized``, for a function that allocates nothing and returns no array.
 
     It counts no references, so it is quicker to compile and to call. Plain loops, and few levels of
-    calls, shorten the first fit's wait too: each caller optimises its callees again.
+    calls, shorten the first fit's wait too: each caller optimises its callees again. So does
+    ``x * x`` for ``x**2``, which is a function of its own to compile.
     """
     return compiled(function, _nrt=False, **_SIMD)
 
