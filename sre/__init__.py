@@ -19,20 +19,20 @@ if TYPE_CHECKING:
     from sre.core.selection.penalty import Penalty
     from sre.files import read_table
     from sre.model import SystemOfEquations
+    from sre.projections.local_projections import LocalProjections
+    from sre.projections.projection_results import ProjectionResults
     from sre.results.lasso_results import LassoResults
     from sre.results.network import Network
     from sre.results.system_results import SystemResults
     from sre.storage.archive import load
     from sre.systems.alphas import AlphaTest, alpha_test
     from sre.systems.graphical import graphical_model
-    from sre.systems.projections.local_projections import LocalProjections
-    from sre.systems.projections.projection_results import ProjectionResults
-    from sre.systems.var.autoregression import VAR
-    from sre.systems.var.connectedness import Connectedness
-    from sre.systems.var.responses import ImpulseResponses
-    from sre.systems.var.rolling import RollingConnectedness
-    from sre.systems.var.structural import StructuralResults
-    from sre.systems.var.var_results import VARLassoResults, VARResults
+    from sre.var.autoregression import VAR
+    from sre.var.connectedness import Connectedness
+    from sre.var.responses import ImpulseResponses
+    from sre.var.rolling import RollingConnectedness
+    from sre.var.structural import StructuralResults
+    from sre.var.var_results import VARLassoResults, VARResults
 
 __version__ = "0.2.0"
 
@@ -74,21 +74,11 @@ __all__ = [
 _MODULES = ("datasets", "measures", "simulate")
 _HOMES = {
     "AlphaTest": "systems.alphas",
-    "Connectedness": "systems.var.connectedness",
-    "ImpulseResponses": "systems.var.responses",
-    "LassoResults": "results.lasso_results",
-    "LocalProjections": "systems.projections.local_projections",
-    "Network": "results.network",
     "Penalty": "core.selection.penalty",
-    "ProjectionResults": "systems.projections.projection_results",
-    "RollingConnectedness": "systems.var.rolling",
-    "StructuralResults": "systems.var.structural",
     "SystemOfEquations": "model",
-    "SystemResults": "results.system_results",
-    "VAR": "systems.var.autoregression",
-    "VARLassoResults": "systems.var.var_results",
-    "VARResults": "systems.var.var_results",
     "alpha_test": "systems.alphas",
+    "compare": "results.comparison",
+    "factors": "formula",
     "graphical_model": "systems.graphical",
     "load": "storage.archive",
     "read_table": "files",
@@ -100,6 +90,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f"sre.{name}")
     if name in _HOMES:
         return getattr(import_module(f"sre.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module("sre.storage.registry").class_of(name)
     raise AttributeError(f"module 'sre' has no attribute {name!r}")
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sre.files.fred import load_fred_md
+from sre.files import load_fred_md
 
 if TYPE_CHECKING:
     from sre.simulate import Simulation

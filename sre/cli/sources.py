@@ -14,12 +14,8 @@ import pandas as pd
 from sre.cli import console
 from sre.cli.options import READ_OPTIONS, UsageError
 from sre.exceptions import DataError, listing, suggestion, warn
-from sre.files.cells import Cells
-from sre.files.fred import stationary
-from sre.files.indexing import spell_value
-from sre.files.table import naming, read_file
-from sre.files.values import as_text
-from sre.formula.data import read_data
+from sre.files import Cells, as_text, naming, read_file, spell_value, stationary
+from sre.formula import read_data
 
 # Options that are given to all files, and act on those that fit them.
 _CONDITIONAL = {

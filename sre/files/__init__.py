@@ -9,6 +9,19 @@
    ``indexing``. ``frames`` joins the last two steps.
 """
 
-from sre.files.table import read_table
+from sre.files.cells import Cells
+from sre.files.fred import load_fred_md, stationary
+from sre.files.indexing import spell_value
+from sre.files.table import naming, read_file, read_table
+from sre.files.values import as_text
 
-__all__ = ["read_table"]
+__all__ = [
+    "Cells",
+    "as_text",
+    "load_fred_md",
+    "naming",
+    "read_file",
+    "read_table",
+    "spell_value",
+    "stationary",
+]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sre.formula.clock import date_columns, timeliness
+from sre.dates import date_columns, timeliness
 
 _UNLABELLED = "sre: the rows have no labels"
 

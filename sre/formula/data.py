@@ -8,12 +8,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sre.dates import (
+    Calendar,
+    Frequency,
+    are_names,
+    are_row_numbers,
+    entity_and_time,
+    find_clock,
+    may_hold_time,
+    read_dates,
+    read_labels,
+    show_date,
+    timeliness,
+)
 from sre.exceptions import DataError, FormulaError, suggestion, warn
 from sre.formula.adapters import has_labels, to_pandas
-from sre.formula.calendar import Calendar
-from sre.formula.clock import entity_and_time, find_clock, may_hold_time, timeliness
-from sre.formula.periods import Frequency
-from sre.formula.stamps import are_names, are_row_numbers, read_dates, read_labels, show_date
 from sre.formula.suspects import CROSS_SECTION_MEANS, check_layout
 from sre.formula.variables import (
     Variable,

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from sre.dates import Calendar
 from sre.exceptions import DataError, FormulaError, suggestion
 from sre.formula import calls, operations
-from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset
 from sre.formula.dialects import MEANINGS
 from sre.formula.loader import Loader

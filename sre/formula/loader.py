@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sre.dates import Calendar
 from sre.exceptions import DataError
-from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset
 from sre.formula.suspects import check_missing_codes
 from sre.formula.variables import (

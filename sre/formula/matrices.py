@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sre.dates import Calendar
 from sre.exceptions import DataError, FormulaError, check_choice
-from sre.formula.calendar import Calendar
 from sre.formula.data import Dataset
 from sre.formula.design import INTERCEPT, Design, Term, describe_columns
 from sre.formula.missing import MISSING, Sample

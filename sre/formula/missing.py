@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sre.dates import Calendar
 from sre.exceptions import DataError, MissingDataWarning, listing, warn
-from sre.formula.calendar import Calendar
 from sre.formula.variables import Floats
 
 MISSING = ("drop", "raise", "by_equation")

@@ -10,11 +10,11 @@ import patsy
 from numpy.typing import NDArray
 from patsy.contrasts import code_contrast_matrix
 
+from sre.dates import show_date
 from sre.exceptions import DataError, FormulaError, listing
 from sre.formula.data import as_data, has_label, read_data
 from sre.formula.evaluate import Evaluator, Learned, Origin
 from sre.formula.scope import Scope
-from sre.formula.stamps import show_date
 from sre.formula.suspects import CROSS_SECTION_MEANS
 from sre.formula.syntax import Factor
 from sre.formula.variables import (

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sre.dates import Calendar, show_date, spells_dates
 from sre.exceptions import DataError, listing
 from sre.formula.adapters import has_labels, to_pandas
-from sre.formula.calendar import Calendar
-from sre.formula.stamps import show_date, spells_dates
 
 Floats: TypeAlias = NDArray[np.float64]
 #: A single series, or a block with a column for each unit.

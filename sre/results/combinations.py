@@ -16,7 +16,7 @@ from sre.core.inference.sphere import Spherical, quantiles, two_sided
 from sre.core.runtime.blas import single_threaded_blas
 from sre.core.runtime.workers import Workers
 from sre.exceptions import DataError, FormulaError, check_alpha, listing
-from sre.formula.design import plain_name
+from sre.formula import plain_name
 from sre.memory import check_memory
 from sre.results import groups
 from sre.results.joint import JointTest, estimate_columns

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError, check_choice, listing, suggestion
-from sre.formula.variables import label_index
+from sre.formula import label_index
 from sre.report import canvas
 from sre.report.formats import label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows

@@ -10,10 +10,15 @@ import pandas as pd
 
 from sre.core.arrays import Indices
 from sre.exceptions import FormulaError, suggestion
-from sre.formula import Design, as_block, design_from_formula
-from sre.formula.adapters import has_labels
-from sre.formula.data import Dataset
-from sre.formula.variables import as_table, label_index
+from sre.formula import (
+    Dataset,
+    Design,
+    as_block,
+    as_table,
+    design_from_formula,
+    has_labels,
+    label_index,
+)
 
 
 def as_blocks(**variables: Any) -> dict[str, pd.DataFrame]:

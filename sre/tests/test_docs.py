@@ -2,16 +2,22 @@
 
 import doctest
 import re
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
-import sre.model
+import sre
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 TEXTS = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+WITH_EXAMPLES = sorted(
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in ROOT.glob("sre/**/*.py")
+    if "tests" not in path.relative_to(ROOT).parts and ">>> " in path.read_text("utf-8")
+)
 
 
 @pytest.mark.parametrize(
@@ -27,8 +33,12 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     assert variables["sre"] is sre
 
 
-def test_the_docstring_example_is_right():
-    outcome = doctest.testmod(sre.model)
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_the_docstring_examples_are_right(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    outcome = doctest.testmod(import_module(module), optionflags=doctest.NORMALIZE_WHITESPACE)
+    plt.close("all")
     assert outcome.attempted > 0
     assert outcome.failed == 0
 

@@ -13,18 +13,9 @@ import sre
 
 PACKAGE = Path(sre.__file__).parent
 LAYERS = [
-    *(
-        "exceptions",
-        "memory",
-        "formula",
-        "core",
-        "report",
-        "storage",
-        "results",
-        "diagnostics",
-        "model",
-    ),
-    *("systems", "files", "measures", "simulate", "datasets", "cli"),
+    *("exceptions", "memory", "dates", "formula", "core", "report", "storage", "results"),
+    *("diagnostics", "model", "systems", "var", "projections"),
+    *("files", "measures", "simulate", "datasets", "cli"),
 ]
 STRANGERS = {"core": {"formula", "pandas", "patsy"}, "report": {"core", "formula"}}
 FILES = [file for file in PACKAGE.rglob("*.py") if not file.is_relative_to(PACKAGE / "tests")]

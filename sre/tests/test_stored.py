@@ -88,11 +88,11 @@ def test_an_old_pickle_opens_without_importing_sre_first():
 
 
 def test_every_class_in_a_result_has_a_tag():
-    assert not fields_by_tag()[1], "Enter these in HOMES, in sre/storage/registry.py."
+    assert not fields_by_tag()[1], "Enter these in STORED, in their package's __init__.py."
 
 
 def test_every_tag_is_at_its_home_and_among_the_samples():
-    live = {tag for tag in registry.HOMES if registry.class_of(tag) is not registry.Retired}
+    live = {tag for tag in registry.homes() if registry.class_of(tag) is not registry.Retired}
     assert {registry.tag_of(registry.class_of(tag)) for tag in live} == live
     assert live == set(fields_by_tag()[0]), "Add what is missing to sre/tests/storage/samples.py."
 

@@ -1,0 +1,151 @@
+"""How often dates come, and how many periods lie between them."""
+
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sre.dates.stamps import YEARS
+
+Ticks: TypeAlias = NDArray[np.int64]
+#: The length of a period: so many ``"months"``, ``"seconds"`` or plain ``"numbers"``.
+Frequency: TypeAlias = tuple[str, float]
+
+DAY = 86_400.0
+_DAYS_IN_MONTH = 365.25 / 12
+_NAMES: dict[Frequency, str] = {
+    ("seconds", 3600): "hourly",
+    ("seconds", DAY): "daily",
+    ("seconds", 7 * DAY): "weekly",
+    ("seconds", 14 * DAY): "fortnightly",
+    ("months", 1): "monthly",
+    ("months", 3): "quarterly",
+    ("months", 12): "yearly",
+}
+
+
+def describe(frequency: Frequency) -> str:
+    """``monthly``, or ``every 300 seconds``."""
+    unit, size = frequency
+    if unit == "numbers":
+        return f"numbered in steps of {size:g}"
+    if unit == "seconds" and size > DAY:
+        unit, size = "days", size / DAY
+    return _NAMES.get(frequency, f"every {size:g} {unit}")
+
+
+def count_periods(
+    times: pd.Index, expected: Frequency | None = None
+) -> tuple[Frequency | None, Ticks | None]:
+    """The frequency of sorted times, and the periods from the first time to each.
+
+    The periods are None where a lag is a row, because days off are no gap. A fit's frequency can
+    be ``expected``, since a few new dates cannot tell a gap from a lower frequency.
+    """
+    if len(times) < 2:
+        return None, None
+    unit, size = expected or ("", 0)
+    if times.dtype.kind in "iuf":
+        return _count_numbers(times.to_numpy(dtype=np.float64), size if unit == "numbers" else 0)
+    months = month_numbers(times)
+    if months is not None:
+        step = int(np.gcd.reduce(np.diff(months)))
+        # A last quarter or year that is still running is dated earlier than the others.
+        lengths = [int(size)] * (unit == "months") + ([step] if step > 1 else [12, 3, 1])
+        for length in lengths:
+            if np.diff(months // length).min() > 0:
+                return ("months", length), months // length - months[0] // length
+    return _count_seconds(times, size if unit == "seconds" else 0)
+
+
+def regular_frequency(times: pd.Index) -> Frequency | None:
+    """The frequency of sorted dates, if they are enough, and regular enough, to show one."""
+    if len(times) < 4:
+        return None
+    frequency, ticks = count_periods(times)
+    if frequency:
+        return (
+            frequency
+            if frequency[1] and (ticks is None or np.median(np.diff(ticks)) == 1)
+            else None
+        )
+    if times.dtype.kind in "iuf":
+        return None
+    # Twice a month, or every 21 trading days, is a frequency too. Meetings are less regular.
+    gaps = seconds_apart(times)
+    step = float(np.median(gaps))
+    return ("seconds", step) if np.mean(np.abs(gaps - step) <= 0.15 * step) >= 0.9 else None
+
+
+def differ(one: Frequency | None, other: Frequency | None) -> bool:
+    """Whether two frequencies are both known, and clearly not the same."""
+    if not one or not other or (one[0] == "numbers") != (other[0] == "numbers"):
+        return False
+    lengths = [
+        size * (DAY * _DAYS_IN_MONTH if unit == "months" else 1) for unit, size in (one, other)
+    ]
+    return max(lengths) > 1.3 * min(lengths) > 0
+
+
+def month_numbers(dates: pd.Index) -> Ticks | None:
+    """Number the months that the dates fall in, if they are whole months apart."""
+    if isinstance(dates, pd.DatetimeIndex):
+        days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
+        months = days.astype("datetime64[M]").astype(np.int64)
+        # Last trading days wander by a few days; meetings every six weeks are not monthly data.
+        slack = np.diff(days.astype(np.int64)) - _DAYS_IN_MONTH * np.diff(months)
+        apart = np.diff(months).min() > 0 and np.median(np.abs(slack)) <= 5
+        return months if apart else None
+    if isinstance(dates, pd.PeriodIndex) and dates.freqstr.lstrip("0123456789")[0] in "MQYA":
+        return np.asarray(12 * dates.year + dates.month - 1, dtype=np.int64)
+    return None
+
+
+def seconds_apart(times: pd.Index) -> NDArray[np.float64]:
+    """The time from each date or duration to the next."""
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    return np.diff(times.asi8) / (np.timedelta64(1, "s") / np.timedelta64(1, times.unit))
+
+
+def _count_seconds(times: pd.Index, expected: float) -> tuple[Frequency | None, Ticks | None]:
+    gaps = seconds_apart(times)
+    if gaps.min() > 0.75 * DAY:  # Daylight saving and early closes move a day by hours.
+        gaps = np.rint(gaps / DAY) * DAY
+    step = float(np.sort(gaps)[(len(gaps) - 1) // 2])
+    step = expected if len(times) < 8 and expected and step % expected == 0 else step
+    if np.mean(gaps == step) < 0.5 and step != expected:
+        return None, None
+    counts = np.rint(gaps / step).astype(np.int64)
+    if step in (7 * DAY, 14 * DAY):
+        counted = np.abs(gaps - counts * step).max() <= 3 * DAY  # A holiday moves the week's end.
+    elif step > DAY:
+        if (gaps % step).any():
+            return None, None
+        counted = True
+    else:  # Only hours that run round the clock have no nights or weekends between them.
+        counted = step < DAY and not (gaps % step).any() and len(gaps) >= 0.9 * counts.sum()
+    return ("seconds", step), _running(counts) if counted and counts.min() > 0 else None
+
+
+def _count_numbers(
+    values: NDArray[np.float64], expected: float
+) -> tuple[Frequency | None, Ticks | None]:
+    digits = len(str(int(values[0])))
+    years = values[[0, -1]] // 10.0 ** (digits - 4)
+    if digits > 4 and YEARS[0] <= years[0] and years[1] <= YEARS[1]:
+        return ("numbers", 0), None  # Such as 199052, a week, which 199101 follows.
+    gaps = np.diff(values)
+    step = expected or float(np.median(gaps[gaps < 1.5 * gaps.min()]))
+    counts = np.rint(gaps / step).astype(np.int64)
+    uneven = np.abs(gaps / step - counts).max() > 0.25 or counts.min() < 1
+    if uneven or (not expected and np.mean(counts == 1) < 1 / 3):
+        return None, None
+    ticks = _running(counts)
+    weekdays = ticks[-1] > 20 and len(set((ticks % 7).tolist())) == 5
+    return ("numbers", step), None if weekdays else ticks
+
+
+def _running(counts: Ticks) -> Ticks:
+    return np.append(0, np.cumsum(counts))

@@ -1,0 +1,290 @@
+"""Estimated local projections, with their bands and tests."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from sre.core.arrays import Floats, Mask
+from sre.core.inference.quadratic import Statistic
+from sre.exceptions import FormulaError, check_alpha, check_choice
+from sre.projections.regressions import Specification
+from sre.report.formats import cell, label
+from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_title
+from sre.results.combinations import combine
+from sre.results.joint import JointTest
+from sre.results.record import Fit
+from sre.storage.storable import Storable
+from sre.systems.inputs import positions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Over = Literal["horizons", "all"]
+_NO_STATES = "These projections have no states. Pass state= to LocalProjections."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProjectionResults(Storable):
+    """Responses to one unit of a shock, with bands that hold over a whole path.
+
+    Returned by `LocalProjections.fit`. A response that holds by construction, as when the shocked
+    series moves by one on impact, has a band of no width and takes no part in tests. Nor does one
+    that could not be estimated, which is NaN.
+
+    Attributes
+    ----------
+    bias_corrected : bool
+        Whether the small-sample bias was removed.
+    """
+
+    record: Fit
+    specification: Specification
+    bias_corrected: bool
+    # The state, response and horizon of each cell. Those that are not known are the equations.
+    _cells: pd.MultiIndex
+    _known: Floats
+    _first_stage: pd.DataFrame | None
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The estimates, horizons x responses; with states, the columns are (state, response)."""
+        return self._frame(self._by_cell(self.record.targets.found.values, self._known))
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """Standard errors, shaped like ``params``."""
+        return self._frame(self._by_cell(self.record.targets.found.errors, 0.0))
+
+    @property
+    def nobs(self) -> int:
+        """The number of dates that any projection uses."""
+        return len(self.record.design.dates)
+
+    @property
+    def nobs_by_equation(self) -> pd.Series:
+        """The number of dates in each projection that was estimated."""
+        return pd.Series(self.record.design.used.sum(axis=0), self._cells[self._open], name="nobs")
+
+    @property
+    def first_stage(self) -> pd.DataFrame | None:
+        """The instrument's effect on the shock, in one row or a row for each state; else None.
+
+        The columns are ``estimate``, ``std_error``, ``F`` and ``nobs``. F is the squared t-value,
+        robust to changing variance and serial dependence.
+        """
+        return None if self._first_stage is None else self._first_stage.copy()
+
+    def bands(self, alpha: float = 0.05, over: Over = "horizons") -> pd.DataFrame:
+        """Each estimate, with its single and its joint interval.
+
+        Parameters
+        ----------
+        alpha : float
+        over : {"horizons", "all"}
+            The joint band holds over the horizons of each path, which is one response in one
+            state, or over all paths at once.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_error``, ``lower``, ``upper``, ``joint_lower`` and ``joint_upper``,
+            by (response, horizon) or (state, response, horizon).
+        """
+        return self._bands(np.ones(len(self._cells), bool), check_alpha(alpha), over)
+
+    def joint_test(
+        self,
+        response: Any = None,
+        horizons: Any = None,
+        *,
+        state: Any = None,
+        value: Any = 0.0,
+        statistic: Statistic = "max",
+    ) -> JointTest:
+        """Test that some responses are zero at some horizons, by default all at all.
+
+        Parameters
+        ----------
+        response, horizons, state : label or list of labels, optional
+            ``horizons=4`` is that horizon alone, and ``range(5)`` those up to it.
+        value : float or Series
+            The null value, or one for each cell, labelled like the rows of `bands`.
+        statistic : {"max", "wald", "sum"}
+            As in `SystemResults.joint_test`. The first agrees with the joint band.
+        """
+        chosen = self._choose(response, horizons, state)
+        return self.record.targets.test(self._mask(chosen), self._null(value, chosen), statistic)
+
+    def state_test(self, response: Any = None, horizons: Any = None) -> JointTest:
+        """Test that some responses at some horizons, by default all, are the same in all states.
+
+        The statistic is the largest ``|t|`` among the differences between any two states.
+        """
+        if "state" not in self._cells.names:
+            raise FormulaError(_NO_STATES)
+        states = len(self._cells.levels[0])
+        chosen = self._choose(response, horizons) & self._open
+        equations = (np.cumsum(self._open) - 1)[chosen].reshape(states, -1)
+        pairs = np.stack([equations[each] for each in np.triu_indices(states, 1)], -1).ravel()
+        if not len(pairs):
+            return JointTest(np.nan, np.nan, 0)
+        rows, signs = np.arange(len(pairs)) // 2, np.resize([1.0, -1.0], len(pairs))
+        # The target is each equation's first regressor, in the slot after the intercept's.
+        return combine(self.record.targets, rows, (pairs, np.ones_like(pairs)), signs).test()
+
+    def summary(
+        self, alpha: float = 0.05, max_rows: int | None = 100, *, over: Over = "horizons"
+    ) -> Summary:
+        """The settings, a test for each path, and the bands.
+
+        Of more than ``max_rows`` rows it shows the paths with the largest ``|t|``; ``None`` is all.
+        """
+        bands, steps = self.bands(alpha, over), self.specification.horizon + 1
+        paths = np.arange(len(bands)) // steps
+        tests = [self.record.targets.test(self._mask(paths == k)) for k in range(paths[-1] + 1)]
+        table = pd.DataFrame(
+            [(each.size, each.statistic, each.pvalue) for each in tests],
+            self.params.columns,
+            ["horizons", "max |t|", "P>max|t|"],
+        )
+        order = np.argsort(-table["max |t|"].to_numpy(), kind="stable")
+        listed = np.sort(order[: check_max_rows(max_rows, len(order))])
+        count = -(-check_max_rows(max_rows, len(bands)) // steps)
+        shown = bands[np.isin(paths, order[:count])]
+        ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "[joint", "joint]"]
+        tables = [
+            Table(
+                table.iloc[listed],
+                excerpt_title("Tests of no response", len(listed), len(table)),
+                {"max |t|": ".2f", "P>max|t|": PVALUE},
+            ),
+            Table(
+                shown.set_axis(["coef", "std err", *ends], axis=1),
+                excerpt_title(self._title(), len(shown), len(bands)),
+            ),
+        ]
+        if self._first_stage is not None:
+            stage = self._first_stage.set_axis(["coef", "std err", "F", "rows"], axis=1)
+            tables.insert(0, Table(stage, "First stage", {"F": ".1f"}))
+        notes = [
+            f"Each interval [{alpha / 2:g}, {1 - alpha / 2:g}] is for one horizon on its own. The "
+            f"joint intervals hold with {100 * (1 - alpha):g}% confidence for "
+            + ("all paths at once." if over == "all" else "all horizons of one path at once.")
+            + " Each test is that one path is zero at every horizon."
+        ]
+        if not self._open.all():
+            notes.append(
+                "A response with no standard error holds by construction, and is not tested."
+            )
+        if len(shown) < len(bands):
+            notes.append(
+                "The paths shown were picked for their size, so judge them with over='all'. For "
+                "the rest use summary(max_rows=None) or bands()."
+            )
+        return Summary("Local Projections", self._header(), tables, [*notes, *self.record.notes])
+
+    def plot(
+        self, response: Any = None, alpha: float = 0.05, over: Over = "horizons", *, ax: Any = None
+    ) -> "Figure":
+        """Draw each response in a panel, with its single and its joint band, states side by side.
+
+        ``response`` names those to draw. The bands are those of `bands`, whichever are drawn.
+        ``ax`` holds an Axes for each panel.
+        """
+        from sre.report.paths import plot_bands
+
+        bands = self._bands(self._choose(response), check_alpha(alpha), over)
+        if response is not None:
+            order = np.argsort(positions(self._cells.levels[-2], response, "response"))
+            ranks = order[np.unique(bands.index.codes[-2], return_inverse=True)[1]]
+            bands = bands.iloc[np.argsort(ranks, kind="stable")]
+        compare = "state" if "state" in self._cells.names else None
+        if compare:  # In a legend, a bare 1 or True would say nothing.
+            bands = bands.rename(lambda x: x if isinstance(x, str) else f"State {x}", level=compare)
+        return plot_bands(bands, self._title(), alpha, ax, compare=compare)
+
+    def __repr__(self) -> str:
+        size = f"{len(self._cells.levels[-2])} responses to {self.specification.shock}"
+        horizons = f"horizons 0 to {self.specification.horizon}"
+        return f"<{type(self).__name__}: {size}, {horizons}, {self.nobs} rows>"
+
+    @property
+    def _open(self) -> Mask:
+        return np.isnan(self._known)
+
+    def _choose(self, response: Any, horizons: Any = None, state: Any = None) -> Mask:
+        """The cells that these name."""
+        cells, chosen = self._cells, np.ones(len(self._cells), bool)
+        if state is not None and "state" not in cells.names:
+            raise FormulaError(_NO_STATES)
+        for name, level, codes in zip(cells.names, cells.levels, cells.codes, strict=True):
+            wanted = {"state": state, "response": response, "horizon": horizons}[name]
+            chosen &= np.isin(codes, positions(level, wanted, name))
+        return chosen
+
+    def _mask(self, chosen: Mask) -> Mask:
+        """The targets of some cells."""
+        return self.record.targets.mask & chosen[self._open, None]
+
+    def _null(self, value: Any, chosen: Mask) -> Any:
+        if isinstance(value, pd.Series):
+            cells = self._cells[chosen & self._open]
+            if value.index.nlevels == cells.nlevels:
+                return value.reindex(cells).to_numpy(float)
+        if np.ndim(value):
+            raise ValueError("value must be a number, or a Series labelled like bands()'s rows.")
+        return value
+
+    def _by_cell(self, values: Floats, otherwise: Floats | float) -> Floats:
+        """Spread a value for each estimated target over the cells."""
+        out = np.zeros(len(self._cells)) + otherwise
+        out[self._open] = self.record.targets.column(values)
+        return out
+
+    def _frame(self, values: Floats) -> pd.DataFrame:
+        horizons = self._cells.levels[-1]
+        paths = self._cells[:: len(horizons)].droplevel(-1)
+        return pd.DataFrame(values.reshape(len(paths), -1).T, horizons.copy(), paths)
+
+    def _bands(self, chosen: Mask, alpha: float, over: Over) -> pd.DataFrame:
+        check_choice("over", over, ("horizons", "all"))
+        targets = self.record.targets
+        found, size = targets.found, len(self._cells)
+        values, errors = self._by_cell(found.values, self._known), self._by_cell(found.errors, 0.0)
+        single = self._by_cell(targets.critical_values(alpha) * found.errors, 0.0)
+        joint = np.column_stack([values, values])
+        families = np.arange(size) // (size if over == "all" else self.specification.horizon + 1)
+        for family in np.unique(families[chosen & self._open]):
+            cells = (families == family) & self._open
+            joint[cells] = targets.region(self._mask(cells), alpha).bounds.to_numpy()
+        columns = ["estimate", "std_error", "lower", "upper", "joint_lower", "joint_upper"]
+        table = np.column_stack([values, errors, values - single, values + single, joint])
+        return pd.DataFrame(table, self._cells.copy(), columns)[chosen]
+
+    def _title(self) -> str:
+        words = ["cumulative"] * self.specification.cumulative
+        words += ["median"] * self.record.settings.median + ["responses"]
+        return f"{' '.join(words).capitalize()} to one unit of {label(self.specification.shock)}"
+
+    def _header(self) -> dict[str, Any]:
+        asked, design, settings = self.specification, self.record.design, self.record.settings
+        rows, targets = self.nobs_by_equation, self.record.targets
+        exact = np.isin(targets.found.equations, targets.inference.exact)
+        kinds = ["exact"] * int(exact.any()) + ["LASSO"] * (not exact.all())
+        header: dict[str, Any] = {
+            "Shock": label(asked.shock),
+            "Sample": f"{label(design.dates[0])} to {label(design.dates[-1])}",
+            "No. Observations": " to ".join(dict.fromkeys(map(cell, (rows.max(), rows.min())))),
+            "Responses": len(self._cells.levels[-2]),
+            "Horizons": f"0 to {asked.horizon}",
+            "Lags": asked.lags,
+            "Controls": len(design.regressors) - 1,
+            "Trend": {"n": "none", "c": "constant", "ct": "constant, linear"}[asked.trend],
+            "Method": f"{settings.method}, {' and '.join(kinds)} instruments",
+            "Bias correction": "yes" if self.bias_corrected else "no",
+        }
+        if "state" in self._cells.names:
+            header["States agree, p-value"] = cell(self.state_test().pvalue, PVALUE)
+        return header

@@ -1,0 +1,87 @@
+"""The series and states that projections are given: checked, and on one calendar."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sre.core.arrays import Mask
+from sre.dates import Calendar
+from sre.exceptions import DataError, listing
+from sre.formula import (
+    Dataset,
+    align,
+    as_block,
+    as_table,
+    check_layout,
+    check_missing_codes,
+    label_index,
+)
+from sre.systems.lookalikes import refuse_transposed
+
+_MOST_STATES = 12
+
+
+def read_series(**given: Any) -> tuple[dict[str, pd.DataFrame], pd.Series | None, Calendar]:
+    """Each argument that was given as a checked block, and the states, on the dates of ``y``."""
+    tables = {name: _table(each, name) for name, each in given.items() if each is not None}
+    check_layout(tables["y"], "y")
+    calendar = Dataset(tables, list(tables), timed=True).calendar(["y"], list(tables))
+    calendar.need_order("A projection", tables)
+    aligned = {name: align(table, name, calendar) for name, table in tables.items()}
+    state = aligned.pop("state", None)
+    blocks = {}
+    for name, each in aligned.items():
+        table = tables[name]
+        if isinstance(table, pd.Series):
+            each = each.rename(table.name)
+        elif not isinstance(table, pd.DataFrame) and each.ndim == 2:
+            each = each.rename(columns=lambda k, name=name: f"{name}{k + 1}")
+        blocks[name] = as_block(each, name)
+        check_missing_codes(blocks[name].to_numpy(), name, blocks[name].columns)
+    calendar.warn_of_doubts()
+    return blocks, state.iloc[:, 0] if isinstance(state, pd.DataFrame) else state, calendar
+
+
+def _table(values: Any, name: str) -> Any:
+    listed = isinstance(values, list) and name != "state" and values and isinstance(values[0], str)
+    if listed or isinstance(values, str):
+        raise TypeError(f"{name} takes the series, not their names: pass data[{values!r}].")
+    if np.isscalar(values):
+        raise TypeError(f"{name} takes a series with a value for each date, not {values!r}.")
+    refuse_transposed(values, name)
+    table = as_table(values, name)
+    if name in ("shock", "instrument", "state") and table.ndim == 2 and table.shape[1] > 1:
+        raise DataError(
+            f"{name} has {table.shape[1]} columns, but must be one series. Fit one at a time."
+        )
+    return table
+
+
+def series_names(block: pd.DataFrame, argument: str) -> list[str]:
+    """What messages call the columns of one argument."""
+    if argument in ("shock", "instrument") or block.columns.tolist() == [argument]:
+        return [argument]
+    return [f"{argument}[{column}]" for column in block.columns]
+
+
+def split_states(state: pd.Series | None, keep: Mask) -> tuple[pd.Index | None, Mask]:
+    """The states' labels, and the dates of each."""
+    if state is None:
+        return None, np.ones((1, keep.sum()), bool)
+    labels = state[keep]
+    seen = pd.unique(labels).tolist()
+    fractions = [each for each in seen if isinstance(each, float) and each % 1]
+    if len(seen) > _MOST_STATES or (fractions and len(seen) > 2):
+        raise DataError(
+            f"state has {len(seen)} values ({listing(seen, 3)}), but takes a few labels, and no "
+            "probabilities or switching variable. Cut it, as in (x > x.median()).shift(1)."
+        )
+    if len(seen) < 2:
+        raise DataError(f"state is {seen[0]!r} on every date that is used. Leave it out.")
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        levels = [each for each in labels.cat.categories.tolist() if each in seen]
+    else:
+        levels = sorted(seen, key=lambda each: (str(each) if isinstance(each, str) else "", each))
+    codes = label_index(levels).get_indexer(label_index(labels.tolist()))
+    return label_index(levels), codes == np.arange(len(levels))[:, None]

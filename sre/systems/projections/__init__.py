@@ -1,1 +1,0 @@
-"""Local projections: impulse responses from one regression for each response and horizon."""

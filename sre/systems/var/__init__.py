@@ -1,1 +1,0 @@
-"""Vector autoregressions: the model, forecasts, responses, connectedness and identification."""
