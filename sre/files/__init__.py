@@ -12,6 +12,7 @@
 from sre.files.cells import Cells
 from sre.files.fred import load_fred_md, stationary
 from sre.files.indexing import spell_value
+from sre.files.stacking import names_several_files
 from sre.files.table import naming, read_file, read_table
 from sre.files.values import as_text
 
@@ -19,6 +20,7 @@ __all__ = [
     "Cells",
     "as_text",
     "load_fred_md",
+    "names_several_files",
     "naming",
     "read_file",
     "read_table",

@@ -15,15 +15,17 @@ from sre.files.delimited import TextSheet
 from sre.files.frames import frame_of_columns, frame_of_table
 from sre.files.layout import Table, choose_table, contents, find_tables
 from sre.files.packing import read_bytes
-from sre.files.request import Request, make_request
+from sre.files.request import Request, as_list, check_columns, make_request
+from sre.files.stacking import Paths, list_files, names_several_files, stack_files
 from sre.files.strips import frame_of_strips, strips_of
 from sre.files.typed import read_typed, typed_format
 from sre.files.workbooks import WORKBOOKS, read_workbook
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: Paths,
     *,
+    entity: str | None = None,
     table: int | str | None = None,
     sheet: int | str | None = None,
     time: str | Sequence[str] | Literal[False] | None = None,
@@ -50,8 +52,13 @@ def read_table(
 
     Parameters
     ----------
-    path : str or path
-        The file. It may be compressed with gzip, bzip2, xz or zip.
+    path : str, path or list of them
+        The file, which may be compressed with gzip, bzip2, xz or zip. A list, a folder or a pattern
+        such as ``"prices/*.csv"`` stacks several files, matching their columns by name.
+    entity : str, optional
+        With one file for each unit, the name of a new first column that holds the unit: the file's
+        name, less its extension and the words that all the names share. If the files have a column
+        of this name, it is kept as it is.
     table : int or str, optional
         Which of several tables: its position from 0, or words from its title. By default the
         first, with a warning that lists the others.
@@ -114,10 +121,19 @@ class Reading(NamedTuple):
     codes: dict[str, str] | None = None
 
 
-def read_file(path: str | os.PathLike[str], **options: Any) -> Reading:
-    """Read a file with the options of `read_table`."""
-    request, file = make_request(**options), Path(path).expanduser()
+def read_file(path: Any, entity: str | None = None, **options: Any) -> Reading:
+    """Read one file or several with the options of `read_table`."""
+    request = make_request(**options)
+    if names_several_files(path):
+        return Reading(stack_files(list_files(path), lambda x: _read_one(x, request).frame, entity))
+    reading = _read_one(Path(path).expanduser(), request)
     with naming(path):
+        check_columns("entity", as_list(entity), reading.frame.columns)
+    return reading
+
+
+def _read_one(file: Path, request: Request) -> Reading:
+    with naming(file):
         content = read_bytes(file, request.max_bytes)
         if kind := typed_format(content):
             return Reading(frame_of_columns(read_typed(content, kind, request), request))
