@@ -20,8 +20,9 @@ from sre.exceptions import (
     warn,
 )
 from sre.model import SystemOfEquations, model_of
-from sre.projections.bias import corrected
-from sre.projections.controls import choose_instruments
+from sre.projections.bias_correction import corrected_responses
+from sre.projections.control_selection import choose_instruments
+from sre.projections.input_series import read_series
 from sre.projections.projection_results import ProjectionResults
 from sre.projections.regressions import (
     Regressions,
@@ -29,8 +30,7 @@ from sre.projections.regressions import (
     build_regressions,
     cell_names,
 )
-from sre.projections.series import read_series
-from sre.projections.two_stage import about_the_instrument, instrumented
+from sre.projections.two_stage import two_stage_responses, weak_instrument_warnings
 from sre.storage.storable import Versioned
 
 
@@ -130,22 +130,22 @@ class LocalProjections(Versioned):
         regressions, options = self._regressions, {"method": method, **options}
         correct = _check_options(regressions.specification, bias_correction, options)
         options["instruments"], exact = choose_instruments(regressions, options)
-        endog = corrected(regressions, exact) if correct else regressions.endog
-        known = regressions.identities()
-        open_cells = np.isnan(known)
-        if not open_cells.any():
+        endog = corrected_responses(regressions, exact) if correct else regressions.endog
+        known = regressions.known_responses()
+        estimated = np.isnan(known)
+        if not estimated.any():
             raise DataError("Every response is fixed by construction on impact. Raise horizon.")
-        owners = regressions.cells.codes[-2][open_cells].astype(np.int64)
-        endog = endog.reshape(len(endog), -1)[:, open_cells]
+        owners = regressions.cells.codes[-2][estimated].astype(np.int64)
+        endog = endog.reshape(len(endog), -1)[:, estimated]
 
-        findings, first_stage = list(_about_the_series(regressions)), None
+        findings, first_stage = list(_persistence_warnings(regressions)), None
         if regressions.specification.instrument is not None:
-            endog, first_stage = instrumented(regressions, endog, owners, options)
-            findings += about_the_instrument(first_stage)
-        design, free = regressions.system(endog, cell_names(regressions.cells[open_cells]), owners)
+            endog, first_stage = two_stage_responses(regressions, endog, owners, options)
+            findings += weak_instrument_warnings(first_stage)
+        design, free = regressions.system(endog, cell_names(regressions.cells[estimated]), owners)
         with held_warnings() as held:
             record = model_of(design, free).fit(targets=design.regressors[0], **options).record
-        # The system would name each horizon and lag of a random walk, and any long sum too.
+        # The system's warning of random walks would list every horizon and lag, and any long sum.
         findings += [
             (str(each), type(each))
             for each in held
@@ -200,7 +200,7 @@ def _check_options(
     return bool(bias_correction)
 
 
-def _about_the_series(regressions: Regressions) -> Iterator[Finding]:
+def _persistence_warnings(regressions: Regressions) -> Iterator[Finding]:
     """Responses that look like random walks."""
     responses: pd.Index = regressions.cells.levels[-2]
     walks = responses[wanders(regressions.leads[:, :, 0])]

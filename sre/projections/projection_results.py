@@ -10,9 +10,9 @@ from sre.core.arrays import Floats, Mask
 from sre.core.inference.quadratic import Statistic
 from sre.exceptions import FormulaError, check_alpha, check_choice
 from sre.projections.regressions import Specification
+from sre.projections.system_estimates import SystemEstimates
 from sre.report.formats import cell, label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_title
-from sre.results.combinations import combine
 from sre.results.joint import JointTest
 from sre.results.record import Fit
 from sre.storage.storable import Storable
@@ -42,7 +42,8 @@ class ProjectionResults(Storable):
     record: Fit
     specification: Specification
     bias_corrected: bool
-    # The state, response and horizon of each cell. Those that are not known are the equations.
+    # A cell is one (state,) response and horizon. ``_known`` has the value of those that hold by
+    # construction, and NaN for the others, which are the record's regressions.
     _cells: pd.MultiIndex
     _known: Floats
     _first_stage: pd.DataFrame | None
@@ -50,22 +51,22 @@ class ProjectionResults(Storable):
     @property
     def params(self) -> pd.DataFrame:
         """The estimates, horizons x responses; with states, the columns are (state, response)."""
-        return self._frame(self._by_cell(self.record.targets.found.values, self._known))
+        return self._frame(self._by_cell(self._estimates.values, self._known))
 
     @property
     def bse(self) -> pd.DataFrame:
         """Standard errors, shaped like ``params``."""
-        return self._frame(self._by_cell(self.record.targets.found.errors, 0.0))
+        return self._frame(self._by_cell(self._estimates.errors, 0.0))
 
     @property
     def nobs(self) -> int:
         """The number of dates that any projection uses."""
-        return len(self.record.design.dates)
+        return self._estimates.total_nobs
 
     @property
     def nobs_by_equation(self) -> pd.Series:
         """The number of dates in each projection that was estimated."""
-        return pd.Series(self.record.design.used.sum(axis=0), self._cells[self._open], name="nobs")
+        return pd.Series(self._estimates.nobs, self._cells[self._estimated], name="nobs")
 
     @property
     def first_stage(self) -> pd.DataFrame | None:
@@ -115,7 +116,7 @@ class ProjectionResults(Storable):
             As in `SystemResults.joint_test`. The first agrees with the joint band.
         """
         chosen = self._choose(response, horizons, state)
-        return self.record.targets.test(self._mask(chosen), self._null(value, chosen), statistic)
+        return self._estimates.test(chosen[self._estimated], self._null(value, chosen), statistic)
 
     def state_test(self, response: Any = None, horizons: Any = None) -> JointTest:
         """Test that some responses at some horizons, by default all, are the same in all states.
@@ -125,14 +126,12 @@ class ProjectionResults(Storable):
         if "state" not in self._cells.names:
             raise FormulaError(_NO_STATES)
         states = len(self._cells.levels[0])
-        chosen = self._choose(response, horizons) & self._open
-        equations = (np.cumsum(self._open) - 1)[chosen].reshape(states, -1)
-        pairs = np.stack([equations[each] for each in np.triu_indices(states, 1)], -1).ravel()
-        if not len(pairs):
+        chosen = self._choose(response, horizons) & self._estimated
+        equations = (np.cumsum(self._estimated) - 1)[chosen].reshape(states, -1)
+        pairs = np.stack([equations[each] for each in np.triu_indices(states, 1)], -1)
+        if not pairs.size:
             return JointTest(np.nan, np.nan, 0)
-        rows, signs = np.arange(len(pairs)) // 2, np.resize([1.0, -1.0], len(pairs))
-        # The target is each equation's first regressor, in the slot after the intercept's.
-        return combine(self.record.targets, rows, (pairs, np.ones_like(pairs)), signs).test()
+        return self._estimates.test_differences(pairs.reshape(-1, 2))
 
     def summary(
         self, alpha: float = 0.05, max_rows: int | None = 100, *, over: Over = "horizons"
@@ -143,7 +142,9 @@ class ProjectionResults(Storable):
         """
         bands, steps = self.bands(alpha, over), self.specification.horizon + 1
         paths = np.arange(len(bands)) // steps
-        tests = [self.record.targets.test(self._mask(paths == k)) for k in range(paths[-1] + 1)]
+        tests = [
+            self._estimates.test(paths[self._estimated] == k, 0.0, "max") for k in np.unique(paths)
+        ]
         table = pd.DataFrame(
             [(each.size, each.statistic, each.pvalue) for each in tests],
             self.params.columns,
@@ -174,7 +175,7 @@ class ProjectionResults(Storable):
             + ("all paths at once." if over == "all" else "all horizons of one path at once.")
             + " Each test is that one path is zero at every horizon."
         ]
-        if not self._open.all():
+        if not self._estimated.all():
             notes.append(
                 "A response with no standard error holds by construction, and is not tested."
             )
@@ -211,7 +212,11 @@ class ProjectionResults(Storable):
         return f"<{type(self).__name__}: {size}, {horizons}, {self.nobs} rows>"
 
     @property
-    def _open(self) -> Mask:
+    def _estimates(self) -> SystemEstimates:
+        return SystemEstimates(self.record)
+
+    @property
+    def _estimated(self) -> Mask:
         return np.isnan(self._known)
 
     def _choose(self, response: Any, horizons: Any = None, state: Any = None) -> Mask:
@@ -224,13 +229,9 @@ class ProjectionResults(Storable):
             chosen &= np.isin(codes, positions(level, wanted, name))
         return chosen
 
-    def _mask(self, chosen: Mask) -> Mask:
-        """The targets of some cells."""
-        return self.record.targets.mask & chosen[self._open, None]
-
     def _null(self, value: Any, chosen: Mask) -> Any:
         if isinstance(value, pd.Series):
-            cells = self._cells[chosen & self._open]
+            cells = self._cells[chosen & self._estimated]
             if value.index.nlevels == cells.nlevels:
                 return value.reindex(cells).to_numpy(float)
         if np.ndim(value):
@@ -238,9 +239,9 @@ class ProjectionResults(Storable):
         return value
 
     def _by_cell(self, values: Floats, otherwise: Floats | float) -> Floats:
-        """Spread a value for each estimated target over the cells."""
+        """Spread a value for each regression over the cells."""
         out = np.zeros(len(self._cells)) + otherwise
-        out[self._open] = self.record.targets.column(values)
+        out[self._estimated] = values
         return out
 
     def _frame(self, values: Floats) -> pd.DataFrame:
@@ -250,39 +251,36 @@ class ProjectionResults(Storable):
 
     def _bands(self, chosen: Mask, alpha: float, over: Over) -> pd.DataFrame:
         check_choice("over", over, ("horizons", "all"))
-        targets = self.record.targets
-        found, size = targets.found, len(self._cells)
-        values, errors = self._by_cell(found.values, self._known), self._by_cell(found.errors, 0.0)
-        single = self._by_cell(targets.critical_values(alpha) * found.errors, 0.0)
+        estimates, size = self._estimates, len(self._cells)
+        values = self._by_cell(estimates.values, self._known)
+        errors = self._by_cell(estimates.errors, 0.0)
+        single = self._by_cell(estimates.margins(alpha), 0.0)
         joint = np.column_stack([values, values])
         families = np.arange(size) // (size if over == "all" else self.specification.horizon + 1)
-        for family in np.unique(families[chosen & self._open]):
-            cells = (families == family) & self._open
-            joint[cells] = targets.region(self._mask(cells), alpha).bounds.to_numpy()
+        for family in np.unique(families[chosen & self._estimated]):
+            cells = (families == family) & self._estimated
+            joint[cells] = estimates.joint_bounds(cells[self._estimated], alpha)
         columns = ["estimate", "std_error", "lower", "upper", "joint_lower", "joint_upper"]
         table = np.column_stack([values, errors, values - single, values + single, joint])
         return pd.DataFrame(table, self._cells.copy(), columns)[chosen]
 
     def _title(self) -> str:
         words = ["cumulative"] * self.specification.cumulative
-        words += ["median"] * self.record.settings.median + ["responses"]
+        words += ["median"] * self._estimates.median + ["responses"]
         return f"{' '.join(words).capitalize()} to one unit of {label(self.specification.shock)}"
 
     def _header(self) -> dict[str, Any]:
-        asked, design, settings = self.specification, self.record.design, self.record.settings
-        rows, targets = self.nobs_by_equation, self.record.targets
-        exact = np.isin(targets.found.equations, targets.inference.exact)
-        kinds = ["exact"] * int(exact.any()) + ["LASSO"] * (not exact.all())
+        asked, estimates, rows = self.specification, self._estimates, self.nobs_by_equation
         header: dict[str, Any] = {
             "Shock": label(asked.shock),
-            "Sample": f"{label(design.dates[0])} to {label(design.dates[-1])}",
+            "Sample": f"{label(estimates.dates[0])} to {label(estimates.dates[-1])}",
             "No. Observations": " to ".join(dict.fromkeys(map(cell, (rows.max(), rows.min())))),
             "Responses": len(self._cells.levels[-2]),
             "Horizons": f"0 to {asked.horizon}",
             "Lags": asked.lags,
-            "Controls": len(design.regressors) - 1,
+            "Controls": estimates.controls,
             "Trend": {"n": "none", "c": "constant", "ct": "constant, linear"}[asked.trend],
-            "Method": f"{settings.method}, {' and '.join(kinds)} instruments",
+            **estimates.header,
             "Bias correction": "yes" if self.bias_corrected else "no",
         }
         if "state" in self._cells.names:

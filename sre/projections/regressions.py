@@ -11,9 +11,10 @@ from sre.dates import Calendar
 from sre.exceptions import DataError
 from sre.formula import ArrayRecipe, Design, Sample, Term, describe_columns, label_index
 from sre.memory import check_memory
-from sre.projections.series import series_names, split_states
+from sre.projections.input_series import series_names, split_states
 
-# An ordering rests on its current series, so they are penalised only if there are many.
+# A recursive ordering identifies the shock only if the ``current`` series stay in the regression.
+# So they are unpenalised whenever there are this many rows for each, where that costs under 5%.
 _ROWS_PER_FREE_CURRENT = 10
 
 
@@ -73,7 +74,7 @@ class Regressions:
         sizes = np.linalg.norm(values, axis=0)
         return values[:, sizes > 0] / sizes[sizes > 0]
 
-    def identities(self) -> Floats:
+    def known_responses(self) -> Floats:
         """For each cell, the response that holds by construction, or NaN.
 
         On impact the shocked series moves by one, and a series in ``current`` not at all.
@@ -92,6 +93,7 @@ class Regressions:
             if x @ x > floors[1]:
                 slope = x @ y / (x @ x) if y @ y > floors[0] else 0.0
                 if np.square(y - slope * x).sum() <= floors[0]:
+                    # Rounded, so that 0.9999999999999998 is reported as 1.
                     known[:, k, 0] = float(f"{slope:.10g}")
         return known.ravel()
 
@@ -240,7 +242,7 @@ def _shifted(values: Floats, calendar: Calendar, lag: int) -> Floats:
 
 
 def _check_variation(design: Design) -> None:
-    """Refuse a shock or an instrument that has nothing of its own."""
+    """Refuse a shock or an instrument that is constant, or is one of the ``current`` series."""
     current = list(design.groups.get("current", ()))
     series = {design.pool_names[0]: design.pool[:, 0], "shock": design.endog[:, 0]}
     for name, values in series.items():

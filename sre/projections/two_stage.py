@@ -22,11 +22,11 @@ from sre.formula import label_index
 from sre.model import model_of
 from sre.projections.regressions import Regressions
 
-# Staiger and Stock's rule of thumb.
-_WEAK = 10
+#: Staiger and Stock's (1997) rule of thumb: an instrument with a lower first-stage F is weak.
+WEAK_F = 10
 
 
-def instrumented(
+def two_stage_responses(
     regressions: Regressions, endog: Floats, owners: Indices, options: Mapping[str, Any]
 ) -> tuple[Floats, pd.DataFrame]:
     """The left-hand sides above, dates x equations, and each state's first stage."""
@@ -40,7 +40,7 @@ def instrumented(
         [str(k) for k in range(count + len(firsts))],
         np.append(owners, np.full(len(firsts), -1)),
     )
-    with held_warnings():  # The final fit gives those that apply.
+    with held_warnings():  # The final fit repeats the warnings that apply.
         fit = model_of(design, free).fit(targets="instrument", **options)
     estimates, errors = fit.params.to_numpy()[0], fit.bse.to_numpy()[0]
     whole, own = np.split(count + shared.ravel(), [states])
@@ -68,14 +68,14 @@ def instrumented(
     return (endog - ratios * shock) / estimates[own] + ratios * instrument, table
 
 
-def about_the_instrument(first_stage: pd.DataFrame) -> Iterator[Finding]:
-    """An instrument that is too weak for intervals around a ratio."""
-    weak = first_stage["F"][first_stage["F"] < _WEAK]
+def weak_instrument_warnings(first_stage: pd.DataFrame) -> Iterator[Finding]:
+    """Warn where the first stage is too weak for the estimate to be nearly normal."""
+    weak = first_stage["F"][first_stage["F"] < WEAK_F]
     if len(weak):
         where = " in state {!r}" if first_stage.index.name == "state" else ""
         values = listing(f"{value:.1f}{where.format(state)}" for state, value in weak.items())
         yield (
-            f"The instrument is weak: its first-stage F is {values}, below {_WEAK}. The estimates "
+            f"The instrument is weak: its first-stage F is {values}, below {WEAK_F}. The estimates "
             "may be biased, and the bands may miss too often. To test for any response at all, "
             "however weak the instrument, pass it as the shock, and the shock among the controls.",
             InferenceWarning,

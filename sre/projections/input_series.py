@@ -19,12 +19,13 @@ from sre.formula import (
 )
 from sre.systems.lookalikes import refuse_transposed
 
+# A series with more distinct values than the months of a year is taken for a mistake.
 _MOST_STATES = 12
 
 
 def read_series(**given: Any) -> tuple[dict[str, pd.DataFrame], pd.Series | None, Calendar]:
     """Each argument that was given as a checked block, and the states, on the dates of ``y``."""
-    tables = {name: _table(each, name) for name, each in given.items() if each is not None}
+    tables = {name: _checked_table(each, name) for name, each in given.items() if each is not None}
     check_layout(tables["y"], "y")
     calendar = Dataset(tables, list(tables), timed=True).calendar(["y"], list(tables))
     calendar.need_order("A projection", tables)
@@ -43,7 +44,7 @@ def read_series(**given: Any) -> tuple[dict[str, pd.DataFrame], pd.Series | None
     return blocks, state.iloc[:, 0] if isinstance(state, pd.DataFrame) else state, calendar
 
 
-def _table(values: Any, name: str) -> Any:
+def _checked_table(values: Any, name: str) -> Any:
     listed = isinstance(values, list) and name != "state" and values and isinstance(values[0], str)
     if listed or isinstance(values, str):
         raise TypeError(f"{name} takes the series, not their names: pass data[{values!r}].")
