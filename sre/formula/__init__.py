@@ -1,13 +1,13 @@
 """From the user's data and formula to a ``Design``."""
 
-from sre.formula.adapters import has_labels
-from sre.formula.build import design_from_formula
-from sre.formula.data import Dataset, read_data
+from sre.formula.columns.missing_rows import Sample
+from sre.formula.data.data_checks import check_layout, check_missing_codes
+from sre.formula.data.dataset import Dataset, read_data
+from sre.formula.data.other_libraries import has_labels
+from sre.formula.data.variables import align, as_table, label_index, match_units
 from sre.formula.design import INTERCEPT, Design, Term, describe_columns, plain_name
-from sre.formula.matrices import ArrayRecipe, as_block, design_from_arrays
-from sre.formula.missing import Sample
-from sre.formula.suspects import check_layout, check_missing_codes
-from sre.formula.variables import align, as_table, label_index, match_units
+from sre.formula.from_arrays import ArrayRecipe, as_block, design_from_arrays
+from sre.formula.from_formula import design_from_formula
 
 __all__ = [
     "INTERCEPT",
@@ -33,12 +33,12 @@ __all__ = [
 
 #: The classes that stored results may hold, by their tags; see ``sre.storage.registry``.
 STORED = {
-    "ArrayRecipe": "matrices.ArrayRecipe",
+    "ArrayRecipe": "from_arrays.ArrayRecipe",
     "Design": "design.Design",
-    "Factor": "syntax.Factor",
-    "FormulaRecipe": "recipe.FormulaRecipe",
-    "Learned": "evaluate.Learned",
-    "Piece": "recipe.Piece",
-    "Segment": "recipe.Segment",
+    "Factor": "parsing.expressions.Factor",
+    "FormulaRecipe": "columns.recipe.FormulaRecipe",
+    "Learned": "evaluation.evaluator.Learned",
+    "Piece": "columns.recipe.Piece",
+    "Segment": "columns.recipe.Segment",
     "Term": "design.Term",
 }

@@ -11,20 +11,28 @@ import patsy
 
 from sre.dates import Calendar
 from sre.exceptions import DataError, FormulaError, suggestion
-from sre.formula import calls, operations
-from sre.formula.data import Dataset
-from sre.formula.dialects import MEANINGS
-from sre.formula.loader import Loader
-from sre.formula.operations import OPERATORS
-from sre.formula.scope import UNKNOWN, Memory, Scope
-from sre.formula.syntax import SELECTORS, SHIFTS, called, quoted_name, strings_in, tree, variables
-from sre.formula.variables import (
+from sre.formula.data.dataset import Dataset
+from sre.formula.data.variables import (
     Variable,
     as_numbers,
     labelled,
     take_rows,
     units_of,
 )
+from sre.formula.evaluation import operations
+from sre.formula.evaluation.operations import OPERATORS
+from sre.formula.evaluation.variable_loader import Loader
+from sre.formula.parsing.expressions import (
+    SELECTORS,
+    SHIFTS,
+    called,
+    quoted_name,
+    strings_in,
+    tree,
+    variables,
+)
+from sre.formula.parsing.other_syntax import MEANINGS
+from sre.formula.scope import UNKNOWN, Memory, Scope
 
 _FUNCTIONS = (*SHIFTS, *SELECTORS, "I", "C", "Q", "center", "standardize", "np.log", "np.exp")
 
@@ -285,14 +293,14 @@ class Evaluator:
         name = getattr(function, "__name__", "")
         arguments = self._operands(node.args, name == "isin" and self._mentions_text(node.args))
         self._note_order(name, node)
-        if function in (patsy.center, patsy.standardize) or hasattr(function, calls.STATEFUL):
+        if function in (patsy.center, patsy.standardize) or hasattr(function, operations.STATEFUL):
             return self._transform(function, arguments, options, node)
         return self._either_type(function, node.args, arguments, options)
 
     def _method(self, node: ast.Call, method: ast.Attribute, options: dict[str, Any]) -> Any:
         types = {ast.unparse(each).strip("'") for each in node.args}
         to_text = method.attr == "astype" and types in ({"str"}, {"string"})
-        raw = to_text or (method.attr in calls.LOOKUPS and self._mentions_text(node.args))
+        raw = to_text or (method.attr in operations.LOOKUPS and self._mentions_text(node.args))
         owner = self._value(method.value, raw)
         if not isinstance(owner, Variable):
             return self._function(getattr(owner, method.attr), node, options)
@@ -302,7 +310,7 @@ class Evaluator:
         return result.where(owner.notna()) if to_text else result
 
     def _note_order(self, function: str, node: ast.Call) -> None:
-        if function in calls.BY_ROW and (names := self._origin.series | self._origin.blocks):
+        if function in operations.BY_ROW and (names := self._origin.series | self._origin.blocks):
             self.calendar.need_order(ast.unparse(node), names, by_row=True)
 
     def _either_type(
@@ -314,7 +322,9 @@ class Evaluator:
             self._value(node, raw=True) if self.loader.kinds(each) == {"string"} else value
             for node, each, value in zip(nodes, names, typed, strict=True)
         ]
-        return calls.in_either_type(function, numbers, typed, texts, options, self.calendar.dates)
+        return operations.in_either_type(
+            function, numbers, typed, texts, options, self.calendar.dates
+        )
 
     def _transform(
         self, function: Any, arguments: list[Any], options: dict[str, Any], node: ast.Call
@@ -324,11 +334,11 @@ class Evaluator:
             x, name = operations.with_dates(arguments[0], dates), ast.unparse(node.args[0])
             options = options | ({"rescale": False} if function is patsy.center else {})
             shift, scale = self.remember(
-                code, lambda: calls.moments(x, *arguments[1:], **options, name=name)
+                code, lambda: operations.moments(x, *arguments[1:], **options, name=name)
             )
             return labelled((as_numbers(x, name) - shift) / scale, dates, units_of(x))
         # patsy's transforms refuse to be pickled, but their attributes do not.
-        transform = getattr(function, calls.STATEFUL)()
+        transform = getattr(function, operations.STATEFUL)()
         learn = code not in self.learned.state
         transform.__dict__ = self.remember(code, lambda: vars(transform))
-        return calls.stateful(transform, learn, arguments, options, code)
+        return operations.stateful(transform, learn, arguments, options, code)

@@ -8,11 +8,10 @@ import pandas as pd
 
 from sre.dates import Calendar
 from sre.exceptions import DataError, FormulaError, check_choice
-from sre.formula.data import Dataset
-from sre.formula.design import INTERCEPT, Design, Term, describe_columns
-from sre.formula.missing import MISSING, Sample
-from sre.formula.suspects import check_date_dummies, check_layout, check_missing_codes
-from sre.formula.variables import (
+from sre.formula.columns.missing_rows import MISSING, Sample
+from sre.formula.data.data_checks import check_date_dummies, check_layout, check_missing_codes
+from sre.formula.data.dataset import Dataset
+from sre.formula.data.variables import (
     Floats,
     Variable,
     align,
@@ -24,6 +23,7 @@ from sre.formula.variables import (
     own_index,
     units_of,
 )
+from sre.formula.design import INTERCEPT, Design, Term, describe_columns
 from sre.memory import check_memory
 
 

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import FormulaError, check_choice, listing
-from sre.formula.data import Dataset, read_data
+from sre.formula.columns.expand_terms import Equations, Layout
+from sre.formula.columns.missing_rows import MISSING, Sample
+from sre.formula.columns.recipe import Factors, FormulaRecipe, Piece
+from sre.formula.data.data_checks import check_date_dummies
+from sre.formula.data.dataset import Dataset, read_data
+from sre.formula.data.variables import Floats, label_index
 from sre.formula.design import Design, Term, describe_columns
-from sre.formula.dialects import translation
-from sre.formula.evaluate import Evaluator
-from sre.formula.expand import Equations, Layout
-from sre.formula.missing import MISSING, Sample
-from sre.formula.parse import Formula, names_in, parse, quoting_advice
-from sre.formula.recipe import Factors, FormulaRecipe, Piece
+from sre.formula.evaluation.evaluator import Evaluator
+from sre.formula.parsing.expressions import same_date_parts, tree, variables, without_selectors
+from sre.formula.parsing.formula_parser import Formula, names_in, parse, quoting_advice
+from sre.formula.parsing.other_syntax import translation
 from sre.formula.scope import Scope
-from sre.formula.suspects import check_date_dummies
-from sre.formula.syntax import same_date_parts, tree, variables, without_selectors
-from sre.formula.variables import Floats, label_index
 
 
 def design_from_formula(

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from patsy.redundancy import pick_contrasts_for_term
 
 from sre.exceptions import FormulaError, listing
+from sre.formula.columns.recipe import Factors, Piece, Segment
 from sre.formula.design import INTERCEPT
-from sre.formula.parse import Formula, Product
-from sre.formula.recipe import Factors, Piece, Segment
-from sre.formula.syntax import Factor, same_date_parts, tree
+from sre.formula.parsing.expressions import Factor, same_date_parts, tree
+from sre.formula.parsing.formula_parser import Formula, Product
 from sre.memory import check_memory
 
 Integers = NDArray[np.int64]

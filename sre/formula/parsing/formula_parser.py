@@ -12,10 +12,10 @@ from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
 
 from sre.exceptions import FormulaError, warn
-from sre.formula.data import Dataset
-from sre.formula.dialects import POWER, unquoted
+from sre.formula.data.dataset import Dataset
+from sre.formula.parsing.expressions import SHIFTS, Factor, read_factor, variables
+from sre.formula.parsing.other_syntax import POWER, unquoted
 from sre.formula.scope import UNKNOWN, Scope
-from sre.formula.syntax import SHIFTS, Factor, read_factor, variables
 
 #: The factors that are multiplied in one term.
 Product = tuple[Factor, ...]

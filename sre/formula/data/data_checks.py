@@ -8,7 +8,7 @@ import pandas as pd
 
 from sre.dates import are_row_numbers, date_columns, show_date, timeliness
 from sre.exceptions import DataError, FormulaError, listing, warn
-from sre.formula.variables import Floats
+from sre.formula.data.variables import Floats
 
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
 

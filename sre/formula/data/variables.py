@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sre.dates import Calendar, show_date, spells_dates
 from sre.exceptions import DataError, listing
-from sre.formula.adapters import has_labels, to_pandas
+from sre.formula.data.other_libraries import has_labels, to_pandas
 
 Floats: TypeAlias = NDArray[np.float64]
 #: A single series, or a block with a column for each unit.

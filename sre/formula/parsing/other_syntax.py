@@ -3,7 +3,7 @@
 import ast
 import re
 
-from sre.formula.suspects import CROSS_SECTION_MEANS
+from sre.formula.data.data_checks import CROSS_SECTION_MEANS
 
 POWER = "A power is written I(x**2), and interactions up to second order (a + b)**2."
 EFFECTS = (

@@ -12,12 +12,9 @@ from patsy.contrasts import code_contrast_matrix
 
 from sre.dates import show_date
 from sre.exceptions import DataError, FormulaError, listing
-from sre.formula.data import as_data, has_label, read_data
-from sre.formula.evaluate import Evaluator, Learned, Origin
-from sre.formula.scope import Scope
-from sre.formula.suspects import CROSS_SECTION_MEANS
-from sre.formula.syntax import Factor
-from sre.formula.variables import (
+from sre.formula.data.data_checks import CROSS_SECTION_MEANS
+from sre.formula.data.dataset import as_data, has_label, read_data
+from sre.formula.data.variables import (
     Floats,
     Variable,
     as_finite,
@@ -26,6 +23,9 @@ from sre.formula.variables import (
     labelled,
     match_units,
 )
+from sre.formula.evaluation.evaluator import Evaluator, Learned, Origin
+from sre.formula.parsing.expressions import Factor
+from sre.formula.scope import Scope
 
 
 @dataclass(frozen=True)

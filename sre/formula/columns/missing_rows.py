@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sre.dates import Calendar
 from sre.exceptions import DataError, MissingDataWarning, listing, warn
-from sre.formula.variables import Floats
+from sre.formula.data.variables import Floats
 
 MISSING = ("drop", "raise", "by_equation")
 

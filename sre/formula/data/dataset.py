@@ -22,9 +22,9 @@ from sre.dates import (
     timeliness,
 )
 from sre.exceptions import DataError, FormulaError, suggestion, warn
-from sre.formula.adapters import has_labels, to_pandas
-from sre.formula.suspects import CROSS_SECTION_MEANS, check_layout
-from sre.formula.variables import (
+from sre.formula.data.data_checks import CROSS_SECTION_MEANS, check_layout
+from sre.formula.data.other_libraries import has_labels, to_pandas
+from sre.formula.data.variables import (
     Variable,
     as_table,
     check_names,

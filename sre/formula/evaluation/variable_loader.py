@@ -8,9 +8,9 @@ import pandas as pd
 
 from sre.dates import Calendar
 from sre.exceptions import DataError
-from sre.formula.data import Dataset
-from sre.formula.suspects import check_missing_codes
-from sre.formula.variables import (
+from sre.formula.data.data_checks import check_missing_codes
+from sre.formula.data.dataset import Dataset
+from sre.formula.data.variables import (
     Variable,
     align,
     as_finite,
