@@ -1,11 +1,12 @@
 """What a user must be told about a fit: each check returns a warning, or nothing."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import compress
 
 import numpy as np
+from scipy.linalg import qr
 
-from sre.core.arrays import Floats, Mask
+from sre.core.arrays import EXACT, Floats, Mask
 from sre.core.settings import FEW_ROWS, FEWEST_ROWS
 from sre.exceptions import (
     IdentificationWarning,
@@ -16,8 +17,11 @@ from sre.exceptions import (
 )
 from sre.formula import INTERCEPT, Design
 from sre.results import groups
+from sre.results.persistence import like_prices, unit_root_warning, wanders
 from sre.results.record import Selection
 from sre.results.targets import Targets
+
+__all__ = ["Finding", "like_prices", "redundant_columns", "wanders"]
 
 Finding = tuple[str, type[SREWarning]]
 
@@ -26,7 +30,6 @@ _ROWS_PER_EXCESS, _LEAST_EXCESS = 100, 1.0
 _FEWEST_AVERAGED = 5
 _FEWEST_EFFECTIVE = 2.0
 _FEWEST_SPARE_ROWS = 10
-_SHIFT = re.compile(r"^(?:lag|lead)\(([^(),]+|[\w.]+\([^()]*\))(?:, ?\d+)?\)(\[.*\])?$")
 
 
 def about_the_data(lasso: Selection) -> Iterator[Finding]:
@@ -60,18 +63,20 @@ def about_the_data(lasso: Selection) -> Iterator[Finding]:
         )
     exact = lasso.exact & ~short
     if exact.any():
+        tied = exact & (np.fmax.reduce(design.endog) > np.fmin.reduce(design.endog))
+        advice = _which_to_drop(
+            design.equations[tied],
+            design.endog[:, tied],
+            "Look for an identity among the variables, or for a penalty too small for so many "
+            "regressors",
+        )
         yield (
             f"These responses are constant or fitted perfectly, so their equations are NaN: "
-            f"{listing(design.equations[exact])}. Look for an identity among the variables, or "
-            "for a penalty too small for so many regressors.",
+            f"{listing(design.equations[exact])}. {advice}.",
             IdentificationWarning,
         )
-    if walks := _walks(design):
-        yield (
-            f"These series look like random walks or trends: {listing(walks)}. The method needs "
-            "stationary data; use differences or growth rates (returns, not prices).",
-            PersistenceWarning,
-        )
+    if message := unit_root_warning(design):
+        yield message, PersistenceWarning
 
 
 def about_the_selection(lasso: Selection) -> Iterator[Finding]:
@@ -81,7 +86,7 @@ def about_the_selection(lasso: Selection) -> Iterator[Finding]:
     if redundant.any():
         yield (
             f"Other regressors in the fit reproduce {_regressors(design, redundant)} exactly and "
-            "take the whole coefficient, which leaves zero. Drop one of each such set.",
+            "take the whole coefficient, which leaves zero. Drop the regressors named here.",
             IdentificationWarning,
         )
 
@@ -92,10 +97,15 @@ def about_the_inference(targets: Targets, lasso: Selection) -> Iterator[Finding]
     missing = targets.mask & np.isnan(targets.by_slot(found.values))
     missing &= ~_left_out(lasso) & ~lasso.exact[:, None]
     if missing.any():
+        columns = np.unique(design.columns[missing[:, 1:]])
+        advice = _which_to_drop(
+            np.array(design.pool_names)[columns],
+            design.pool[:, columns],
+            "Drop them or the regressors that reproduce them, or raise the penalty if you set one",
+        )
         yield (
             f"Other regressors reproduce these exactly, so their coefficients are NaN and take no "
-            f"part in joint tests: {_regressors(design, missing)}. Drop one of each such set, "
-            "or raise the penalty if you set a small one.",
+            f"part in joint tests: {_regressors(design, missing)}. {advice}.",
             IdentificationWarning,
         )
     crowded = design.used.sum(axis=0)[found.equations] - found.fitted < _FEWEST_SPARE_ROWS
@@ -194,48 +204,26 @@ def _regressors(design: Design, chosen: Mask) -> str:
     return listing(groups.slot_names(design)[chosen.any(axis=0)])
 
 
-def _walks(design: Design) -> list[str]:
-    """The series that wander, each named once however many of its lags and leads are there."""
-    endog, pool = _less_trends(design)
-    left = _SHIFT.sub(r"\1\2", design.formula.partition("~")[0].strip())
-    walks = [_SHIFT.sub(r"\1\2", str(name)) for name in design.equations[wanders(endog)]]
-    own = {f"{left}[{name}]" for name in walks}
-    others = (_SHIFT.sub(r"\1\2", name) for name in np.array(design.pool_names)[wanders(pool)])
-    return list(dict.fromkeys([*walks, *(name for name in others if name not in own)]))
+def redundant_columns(values: Floats) -> Mask:
+    """Which columns to drop, so that no linear combination of the others is constant.
 
-
-def _less_trends(design: Design) -> tuple[Floats, Floats]:
-    """The responses and the pool, about the linear and quadratic trends that the model holds."""
-    trends = np.zeros(design.pool.shape[1], bool)
-    for order in 1, 2:
-        steps = np.sort(np.diff(design.pool[:200], order, axis=0), axis=0)
-        low, high = steps[len(steps) // 4], steps[-1 - len(steps) // 4]
-        trends |= (high - low <= 1e-6 * np.abs(high)) & (high != 0)
-    if not trends.any():
-        return design.endog, design.pool
-    time = np.column_stack([np.ones(len(design.pool)), design.pool[:, trends]])
-    time /= np.nanmax(np.abs(time), axis=0)
-    left = np.hstack([design.endog, design.pool])
-    for series in left.T:
-        rows = ~np.isnan(series + time.sum(axis=1))
-        series[rows] -= time[rows] @ np.linalg.lstsq(time[rows], series[rows], rcond=None)[0]
-        series[~rows] = np.nan
-    return left[:, : len(design.equations)], left[:, len(design.equations) :] * ~trends
-
-
-def wanders(data: Floats) -> Mask:
-    """Which columns are as smooth as a random walk. Dummies, which take two values, are exempt.
-
-    Half of von Neumann's ratio estimates ``1 − ρ``, and ``n (1 − ρ)`` stays below 20 in 99 of 100
-    random walks. In a short sample it often does for stationary series too, so ρ must exceed 0.9.
+    Each null vector of the correlation matrix is one identity. Pivoted QR picks from each the
+    column with the largest weight: the total rather than a part, and the later of two duplicates.
     """
-    known, steps = ~np.isnan(data), np.diff(data, axis=0)
-    counts = np.maximum(known.sum(axis=0), 1)
-    centred = np.where(known, data - np.nansum(data, axis=0) / counts, 0)
-    variances = np.einsum("tp,tp->p", centred, centred) / counts
-    pairs = (known[1:] & known[:-1]).sum(axis=0)
-    ratio = np.nansum(steps**2, axis=0) / 2 * (counts - 1) / np.maximum(pairs, 1)
-    smooth = (ratio < np.minimum(20, 0.1 * counts) * variances) & (pairs > 0)
-    for column in np.flatnonzero(smooth):
-        smooth[column] = len(np.unique(data[known[:, column], column])) > 2
-    return smooth
+    values = values[~np.isnan(values).any(axis=1)]
+    rows, count = values.shape
+    redundant = np.zeros(count, bool)
+    if 1 < count < rows:  # With fewer rows, any columns have exact relations.
+        centred = values - values.mean(axis=0)
+        centred /= np.maximum(np.linalg.norm(centred, axis=0), np.finfo(float).tiny)
+        variances, directions = np.linalg.eigh(centred.T @ centred)
+        identities = directions[:, variances < EXACT].T * np.linspace(1, 1.001, count)
+        if len(identities):
+            redundant[qr(identities, mode="r", pivoting=True)[1][: len(identities)]] = True
+    return redundant
+
+
+def _which_to_drop(names: Iterable[object], values: Floats, otherwise: str) -> str:
+    """Advice that removes the identities among these columns, if there are any."""
+    drop = [*compress(names, redundant_columns(values))]
+    return f"Drop {listing(drop, 20)}" if drop else otherwise

@@ -1,0 +1,63 @@
+"""A unit root is warned of where it puts the intervals in doubt. The data are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import sre
+from sre.diagnostics import redundant_columns
+
+RNG = np.random.default_rng(0)
+NOISE = pd.DataFrame(RNG.normal(size=(300, 3)), columns=list("abc"))
+PRICES = 100 + NOISE.cumsum()
+# Like macroeconomic levels, these have a unit root and growth that persists.
+LEVELS = pd.DataFrame(lfilter([1], [1, -0.5], NOISE, axis=0), columns=list("abc")).cumsum()
+WHITE = pd.DataFrame(RNG.normal(size=(300, 3)), columns=list("abc"))
+
+
+def fit(formula, data):
+    return sre.SystemOfEquations(formula, data).fit_lasso(draws=99)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y ~ every(lags(y, 2))",
+        "lead(y, 8) ~ e + lags(y, 2)",
+        "e ~ y + lag(y)",
+        "e ~ own(y) + made_by_hand",
+    ],
+)
+def test_levels_with_their_lags_draw_no_warning(formula):
+    data = {"y": LEVELS, "e": WHITE, "made_by_hand": LEVELS.shift().bfill()}
+    assert fit(formula, data).nobs > 280
+
+
+@pytest.mark.parametrize(
+    ("formula", "named"),
+    [("a ~ b", "a, b"), ("a ~ lags(b, 2)", "a"), ("a ~ b + lags(a, 2)", "b"), ("a ~ lag(a)", "a")],
+)
+def test_levels_without_their_lags_are_named(formula, named):
+    with pytest.warns(sre.PersistenceWarning, match=rf"trends: {named}\. .*two lags of each"):
+        fit(formula, LEVELS)
+
+
+@pytest.mark.parametrize("formula", ["p ~ every(lags(p, 4))", "p ~ e + lag(p)", "e ~ lags(p, 2)"])
+def test_prices_are_named_whatever_the_lags(formula):
+    with pytest.warns(sre.PersistenceWarning, match="returns, not prices"):
+        fit(formula, {"p": PRICES, "e": WHITE})
+
+
+def test_an_identity_loses_its_total_and_a_duplicate_its_copy():
+    x = WHITE.assign(total=WHITE["a"] + WHITE["b"], copy=2 * WHITE["c"])[["total", *"abc", "copy"]]
+    assert list(x.columns[redundant_columns(x.to_numpy())]) == ["total", "copy"]
+    with pytest.warns(sre.IdentificationWarning, match=r"Drop X\[total\], X\[copy\]\."):
+        sre.SystemOfEquations("y ~ X", {"y": NOISE, "X": x}).fit(draws=99)
+    kept = {"y": NOISE, "X": x.drop(columns=["total", "copy"])}
+    assert sre.SystemOfEquations("y ~ X", kept).fit(draws=99).params.notna().all(axis=None)
+
+
+def test_responses_tied_by_an_identity_name_the_one_to_drop():
+    with pytest.warns(sre.IdentificationWarning, match=r"fitted perfectly.*Drop total\."):
+        fit("x ~ others(x)", {"x": WHITE.assign(total=WHITE.sum(axis=1))})
