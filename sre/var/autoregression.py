@@ -21,11 +21,17 @@ from sre.results.lasso_results import LassoResults
 from sre.storage.storable import Versioned
 from sre.systems.inputs import as_blocks, design_of
 from sre.systems.lookalikes import refuse_correlations, refuse_transposed
-from sre.var import lag_order
-from sre.var.deterministic import Deterministic, Trend, deterministic
-from sre.var.estimation import Estimator, estimate, own_lags
-from sre.var.reduced_form import FittedVAR, regressors_of, warn_of_identities
-from sre.var.rolling import RollingConnectedness, Windows, roll
+from sre.var.connectedness.rolling_windows import RollingConnectedness, Windows, roll
+from sre.var.estimation import lag_order
+from sre.var.estimation.deterministic import Deterministic, Trend, deterministic
+from sre.var.estimation.reduced_form import (
+    Estimator,
+    FittedVAR,
+    estimate,
+    own_lags,
+    regressors_of,
+    warn_of_identities,
+)
 from sre.var.var_results import VARLassoResults, VARResults
 
 _STATSMODELS = ("maxlags", "ic", "trend")

@@ -9,10 +9,10 @@ from sre.core.settings import check_integer
 from sre.memory import check_memory
 from sre.model import Missing
 from sre.systems.inputs import positions
-from sre.var import responses, structural
-from sre.var.connectedness import Connectedness
+from sre.var.connectedness.spillover_table import Connectedness
+from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.forecast import forecast, new_blocks, one_step
-from sre.var.reduced_form import FittedVAR
+from sre.var.responses import external_instruments, impulse_responses
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -165,11 +165,11 @@ class Dynamics:
     def irf(
         self,
         steps: int = 10,
-        kind: responses.Kind = "plain",
+        kind: impulse_responses.Kind = "plain",
         *,
         shocks: Any = None,
         cumulative: bool = False,
-    ) -> responses.ImpulseResponses:
+    ) -> impulse_responses.ImpulseResponses:
         """The response of every series to a shock in each, at steps 0 to ``steps``.
 
         Parameters
@@ -185,7 +185,7 @@ class Dynamics:
         cumulative : bool
             Sum the responses over the steps, which turns those of growth rates into levels.
         """
-        return responses.of_series(self._var, steps, kind, shocks, cumulative)
+        return impulse_responses.of_series(self._var, steps, kind, shocks, cumulative)
 
     def connectedness(self, horizon: int = 10) -> Connectedness:
         """Diebold and Yilmaz's table, from the errors of forecasts ``horizon`` steps ahead."""
@@ -196,7 +196,7 @@ class Dynamics:
 
     def identify(
         self, instruments: Any, *, unit: Any = None, missing: Missing = "drop", **options: Any
-    ) -> structural.StructuralResults:
+    ) -> external_instruments.StructuralResults:
         """Identify a structural shock from each external instrument.
 
         Parameters
@@ -213,4 +213,4 @@ class Dynamics:
             Those of `SystemOfEquations.fit`, for the regressions of the instruments on the
             residuals. They are not inherited from the VAR's fit.
         """
-        return structural.identify(self._var, instruments, unit, missing, options)
+        return external_instruments.identify(self._var, instruments, unit, missing, options)

@@ -17,8 +17,8 @@ from sre.results.network import Groups, Network
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import positions
 from sre.var.dynamics import Dynamics
+from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.forecast import new_blocks
-from sre.var.reduced_form import FittedVAR
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,8 +6,8 @@ from statsmodels.tsa.api import VAR as Reference
 
 import sre
 from sre.tests.systems.samples import FAST, autoregression, monthly, small_var
-from sre.var.companion import derivative, propagate
-from sre.var.resampling import limits
+from sre.var.estimation.companion import derivative, propagate
+from sre.var.responses.response_bootstrap import limits
 
 Y, _ = small_var()
 

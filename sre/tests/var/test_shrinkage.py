@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 import sre
 from sre.tests.systems.samples import FAST, autoregression, monthly, small_var
-from sre.var.companion import spectral_radius
-from sre.var.shrinkage import RidgeSystem
+from sre.var.estimation.companion import spectral_radius
+from sre.var.estimation.shrinkage import RidgeSystem
 
 
 def large_var(dates, seed=0):

@@ -22,11 +22,11 @@ from scipy.special import ndtri
 from sre.core.arrays import Floats
 from sre.core.runtime.workers import Workers, split
 from sre.core.settings import check_integer
-from sre.var.companion import derivative, propagate, recur, spectral_radius
-from sre.var.estimation import Estimate, lag_columns
-from sre.var.ridge import Ridge
-from sre.var.shocks import Shocks
-from sre.var.shrinkage import likeliest
+from sre.var.estimation.companion import derivative, propagate, recur, spectral_radius
+from sre.var.estimation.reduced_form import Estimate, lag_columns
+from sre.var.estimation.ridge import Ridge
+from sre.var.estimation.shrinkage import likeliest
+from sre.var.responses.identification import Shocks
 
 # Simulated samples: their mean is then good to a tenth of a standard error, or in a large system,
 # where each takes long, to a fifth.

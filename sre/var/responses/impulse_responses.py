@@ -16,10 +16,10 @@ from sre.memory import check_memory
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
-from sre.var.companion import propagate
-from sre.var.reduced_form import FittedVAR, source_of
-from sre.var.resampling import Resampler, check_draws, limits
-from sre.var.shocks import Shocks
+from sre.var.estimation.companion import propagate
+from sre.var.estimation.reduced_form import FittedVAR, source_of
+from sre.var.responses.identification import Shocks
+from sre.var.responses.response_bootstrap import Resampler, check_draws, limits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

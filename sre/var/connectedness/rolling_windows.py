@@ -32,9 +32,14 @@ from sre.model import SystemOfEquations, model_of
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
-from sre.var.connectedness import from_others, to_others
-from sre.var.estimation import Estimate, Estimator, estimate
-from sre.var.reduced_form import lasso_estimate, regressors_of
+from sre.var.connectedness.spillover_table import from_others, to_others
+from sre.var.estimation.reduced_form import (
+    Estimate,
+    Estimator,
+    estimate,
+    lasso_estimate,
+    regressors_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,9 +16,9 @@ from sre.report.formats import label
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.results.network import Groups, groups_of, labels
 from sre.storage.storable import Storable
-from sre.var.reduced_form import FittedVAR, source_of
-from sre.var.resampling import Resampler, check_draws
-from sre.var.shocks import Shocks
+from sre.var.estimation.reduced_form import FittedVAR, source_of
+from sre.var.responses.identification import Shocks
+from sre.var.responses.response_bootstrap import Resampler, check_draws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sre.core.arrays import Floats, Mask
-from sre.var.ridge import Basis, Ridge
+from sre.var.estimation.ridge import Basis, Ridge
 
 # Rows for each coefficient that OLS is used from. It costs a forecast's variance about one part
 # in that many. Each series of a small system is there because it matters, so "no effect" is a poor

@@ -14,10 +14,10 @@ from sre.model import Missing, model_of
 from sre.report.summary import PVALUE, Summary, Table
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import design_of, positions
-from sre.var.reduced_form import FittedVAR, regressors_of
-from sre.var.responses import ImpulseResponses, follow
-from sre.var.shocks import Shocks
-from sre.var.shrinkage import RidgeSystem, plentiful, shrunk
+from sre.var.estimation.reduced_form import FittedVAR, regressors_of
+from sre.var.estimation.shrinkage import RidgeSystem, plentiful, shrunk
+from sre.var.responses.identification import Shocks
+from sre.var.responses.impulse_responses import ImpulseResponses, follow
 
 # Staiger and Stock's rule of thumb for the first-stage F.
 _STRONG = 10

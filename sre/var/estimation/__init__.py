@@ -1,0 +1,1 @@
+"""Step 1: the lag order, the deterministic terms and the coefficients of the reduced form."""

@@ -1,0 +1,1 @@
+"""Step 2: identified shocks, the responses to them, decompositions and bootstrap intervals."""
