@@ -49,6 +49,11 @@ def load_employment(*, growth: bool = True, adjusted: bool = True) -> pd.DataFra
     See Also
     --------
     load_employment_sectors : The sector of each industry.
+
+    Examples
+    --------
+    >>> load_employment().shape
+    (356, 89)
     """
     levels = pd.read_csv(_shipped("employment.csv"), index_col="month", dtype={"month": str})
     levels = levels.drop(columns="Total nonfarm").astype(float).rename_axis(columns="industry")

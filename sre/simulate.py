@@ -16,8 +16,10 @@ __all__ = ["Simulation", "dependent", "independent", "inference", "sentiment_pan
 _Seed = int | np.random.Generator | None
 _Floats = NDArray[np.float64]
 
-_GROUP = 5
-_MEMORY, _LAGS_AT_ONCE = 1000, 91
+# From the paper: the size of a group, and the number of lags in its linear processes.
+_GROUP_SIZE, _LAGS = 5, 1000
+# Lags that are summed at a time, to bound the memory. It divides the 1,001 terms evenly.
+_LAGS_AT_ONCE = 91
 _SECTORS = ("Energy", "Finance", "Health", "Retail", "Tech")
 
 
@@ -49,6 +51,16 @@ def independent(
 
     The regressors are normal, with correlation ``0.5^|k − l|``, and the errors standard normal.
     Equations and regressors come in groups of five; a coefficient is 10 within a group, else 0.
+
+    Parameters
+    ----------
+    nobs, equations, regressors : int
+        The numbers of dates, of equations and of columns in ``X``.
+    seed : int or Generator
+
+    Returns
+    -------
+    Simulation
     """
     rng = np.random.default_rng(seed)
     steps = np.arange(regressors)
@@ -65,8 +77,19 @@ def dependent(
 
     The coefficients are those of `independent`. Regressors and errors are separate processes
     ``Σ_l (l + 1)^(−rho − 1) M_l ξ_{t−l}`` over 1,000 lags, where the matrices ``M_l`` have standard
-    normal entries and ``ξ`` is heteroskedastic with t(8) shocks. A smaller ``rho`` is more
-    dependent; the paper uses 0.1 and 1.
+    normal entries and ``ξ`` is heteroskedastic with t(8) shocks.
+
+    Parameters
+    ----------
+    nobs, equations, regressors : int
+        The numbers of dates, of equations and of columns in ``X``.
+    rho : float
+        How fast the dependence decays: smaller is more dependent. The paper uses 0.1 and 1.
+    seed : int or Generator
+
+    Returns
+    -------
+    Simulation
     """
     rng = np.random.default_rng(seed)
     x = _linear_process(nobs, regressors, rho, rng)
@@ -87,7 +110,20 @@ def inference(
 
     Within a group of five, ``X`` moves ``y`` with coefficients from U[0, 5] and ``d`` with
     coefficients from U[0, 0.25]. ``X`` and both errors are processes as in `dependent`.
-    ``effect`` is the coefficient of ``d``: one number, or one for each equation.
+
+    Parameters
+    ----------
+    nobs, equations, regressors : int
+        The numbers of dates, of equations and of columns in ``X``.
+    rho : float
+        How fast the dependence decays: smaller is more dependent. The paper uses 0.1 and 1.
+    effect : float or array
+        The coefficient of ``d``: one number, or one for each equation.
+    seed : int or Generator
+
+    Returns
+    -------
+    Simulation
     """
     rng = np.random.default_rng(seed)
     linked = _same_group(regressors, equations)
@@ -128,6 +164,16 @@ def sentiment_panel(
     effect : float
         The size of each link. A quarter of them, by chance, are negative.
     seed : int or Generator
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> sim = sentiment_panel(nobs=100, stocks=5, links=2)
+    >>> sim.formula, sim.data["r"].shape
+    ('r ~ B + vix + lag(r)', (100, 5))
     """
     if not 0 <= links <= stocks * (stocks - 1):
         raise ValueError(f"{stocks} stocks allow 0 to {stocks * (stocks - 1)} links, not {links}.")
@@ -162,7 +208,7 @@ def sentiment_panel(
 
 
 def _same_group(regressors: int, equations: int) -> NDArray[np.bool_]:
-    return np.arange(regressors)[:, None] // _GROUP == np.arange(equations) // _GROUP
+    return np.arange(regressors)[:, None] // _GROUP_SIZE == np.arange(equations) // _GROUP_SIZE
 
 
 def _equation_names(count: int) -> list[str]:
@@ -174,18 +220,18 @@ def _paper_design(y: _Floats, x: _Floats, beta: _Floats) -> Simulation:
     columns = [f"x{k + 1}" for k in range(x.shape[1])]
     data = {"y": pd.DataFrame(y, columns=equations), "X": pd.DataFrame(x, columns=columns)}
     params = pd.DataFrame(beta, [f"X[{name}]" for name in columns], equations)
-    groups = pd.Series(np.arange(len(equations)) // _GROUP, equations, name="group")
+    groups = pd.Series(np.arange(len(equations)) // _GROUP_SIZE, equations, name="group")
     return Simulation("y ~ X", data, params, groups)
 
 
 def _linear_process(nobs: int, width: int, rho: float, rng: np.random.Generator) -> _Floats:
-    shocks = rng.standard_t(8, (nobs + _MEMORY + 1, width)) / np.sqrt(8 / 6)
+    """Simulate ``Σ_l (l + 1)^(−rho − 1) M_l ξ_{t−l}``, as `dependent` describes it."""
+    shocks = rng.standard_t(8, (nobs + _LAGS + 1, width)) / np.sqrt(8 / 6)
     innovations = (shocks[1:] * np.sqrt(0.8 * shocks[:-1] ** 2 + 0.2)).astype(np.float32)
-    past = sliding_window_view(innovations, _MEMORY + 1, axis=0)[
-        :, :, ::-1
-    ]  # dates x series x lags
+    # dates x series x lags
+    past = sliding_window_view(innovations, _LAGS + 1, axis=0)[:, :, ::-1]
     total = np.zeros((nobs, width))
-    for start in range(0, _MEMORY + 1, _LAGS_AT_ONCE):
+    for start in range(0, _LAGS + 1, _LAGS_AT_ONCE):
         window = past[:, :, start : start + _LAGS_AT_ONCE]
         lags = start + np.arange(window.shape[2], dtype=np.float32)
         mixing = rng.standard_normal((len(lags), width, width), dtype=np.float32)
@@ -194,6 +240,7 @@ def _linear_process(nobs: int, width: int, rho: float, rng: np.random.Generator)
 
 
 def _autoregress(shocks: _Floats, coefficient: float) -> _Floats:
+    """Filter shocks through an AR(1)."""
     out = shocks.copy()
     for t in range(1, len(out)):
         out[t] += coefficient * out[t - 1]

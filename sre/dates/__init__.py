@@ -1,17 +1,28 @@
-"""Dates: how they are read, how often they come, how series are aligned, and what follows."""
+"""Dates, for files and DataFrames alike.
+
+``grammar`` lists the notations, ``parsing`` converts them, and ``row_labels`` and ``time_columns``
+find the time in a DataFrame. ``frequency`` counts periods, ``calendar`` aligns variables and takes
+lags, and ``forecast_dates`` continues a calendar.
+"""
 
 from sre.dates.calendar import Calendar
-from sre.dates.clock import date_columns, entity_and_time, find_clock, may_hold_time, timeliness
 from sre.dates.forecast_dates import STEP, dates_after, dates_at, future_dates
-from sre.dates.periods import DAY, Frequency
-from sre.dates.stamps import (
+from sre.dates.frequency import DAY, Frequency
+from sre.dates.parsing import decode
+from sre.dates.row_labels import (
     are_names,
     are_row_numbers,
-    decode,
     read_dates,
     read_labels,
     show_date,
     spells_dates,
+)
+from sre.dates.time_columns import (
+    date_columns,
+    entity_and_time,
+    find_clock,
+    may_hold_time,
+    timeliness,
 )
 
 __all__ = [

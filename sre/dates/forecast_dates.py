@@ -1,4 +1,4 @@
-"""The dates that follow a sample."""
+"""Continuing a sample's calendar, to label forecasts."""
 
 from typing import Any
 
@@ -6,22 +6,23 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 
-from sre.dates.calendar import Calendar, read_dates, show_date
-from sre.dates.periods import DAY, seconds_apart
-from sre.dates.stamps import decode
+from sre.dates.calendar import Calendar
+from sre.dates.frequency import DAY, seconds_apart
+from sre.dates.parsing import dates_from_counts, decode
+from sre.dates.row_labels import decoded, read_dates, show_date
 from sre.exceptions import DataError, warn
 
 STEP = "step"
-_ANCHORS = (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd)
-# The share of dates that must follow a pattern for it to be continued.
-_MOST = 0.75
+_MONTH_ANCHORS = (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd)
+# The share of dates that must follow a pattern for it to be continued; holidays move the rest.
+_MIN_SHARE = 0.75
 
 
 def future_dates(past: Calendar, sample: Calendar, steps: int, given: Any) -> pd.Index:
     """The labels of the forecasts that follow ``past``: those ``given``, or its own continued."""
     dates, known = past.dates, sample.dates
     if dates.dtype == known.dtype and dates.is_monotonic_increasing and known[0] < dates[0]:
-        # A short history does not show the pattern.
+        # A short history may not show the pattern, so add the sample's earlier dates.
         past = Calendar({"y": dates.union(known[known < dates[0]])}, sample.frequency)
     following = dates_after(past, steps)
     if given is not None:
@@ -44,35 +45,37 @@ def dates_at(calendar: Calendar, periods: np.ndarray, row: int = -1) -> pd.Index
         return dates[:0]
     if len(dates) < 2 or not dates.is_monotonic_increasing:
         return None
-    if dates.dtype.kind in "iuf" and unit != "numbers" and (times := decode(dates)) is not None:
-        later = dates_at(Calendar({"y": times}), periods, row) if unit else None
-        if later is not None and np.allclose(_encoded(times, dates), dates, rtol=0):
-            return _encoded(later, dates)
-    if unit == "months" and dates.dtype.kind not in "iuf":
-        return _months_on(dates, dates[row], int(size) * periods)
-    if isinstance(dates, pd.PeriodIndex):
+    if dates.dtype.kind in "iuf":
+        if unit != "numbers" and (times := decode(dates)) is not None:
+            later = dates_at(Calendar({"y": times}), periods, row) if unit else None
+            for digits in (1, 2) if later is not None else ():
+                if np.allclose(_encoded(times, dates, digits), dates, rtol=0):
+                    return _encoded(later, dates, digits)
+        if calendar.frequency == ("numbers", 0) and dates[0] > 10**5 and (dates % 100 < 54).all():
+            return None  # Weeks such as 202452: the numbers do not say if the year has a 53rd.
+    elif unit == "months":
+        return _months_later(dates, dates[row], int(size) * periods)
+    elif isinstance(dates, pd.PeriodIndex):
         later = dates_at(Calendar({"y": dates.to_timestamp()}), periods, row)
         return None if later is None else later.to_period(dates.freq)
-    if isinstance(dates, pd.DatetimeIndex) and (frequency := dates.freq or _by_days(dates)):
-        following = pd.date_range(dates[row], periods=periods.max() + 2, freq=frequency)
-        # A holiday that moved the last date to the day before has used up that week's date.
-        near = unit == "seconds" and size > DAY and (following[0] - dates[row]).days <= 3
-        start = int(following[0] == dates[row] or near)
-        return following[start : start + periods.max()][_slice(periods)]
+    elif isinstance(dates, pd.DatetimeIndex):
+        if frequency := dates.freq or _working_days(dates):
+            following = pd.date_range(dates[row], periods=periods.max() + 1, freq=frequency)
+            following = following[int(following[0] == dates[row]) :][: periods.max()]
+            return following if len(following) == len(periods) else following[periods - 1]
+        if (days := round(np.median(seconds_apart(dates)) / DAY)) and days % 7 == 0:
+            later = _weeks_later(dates.tz_localize(None), row, periods, days)
+            if later is not None or row == -1:  # A gap inside the sample needs no exact date.
+                return None if later is None else later.tz_localize(dates.tz)
     steps = (dates[1:] - dates[:-1]).sort_values()
     step = steps[0] if calendar.ticks[-1] >= len(dates) else steps[len(steps) // 2]
-    if calendar.ticks[-1] < len(dates) and np.mean(np.abs(steps / step - 1) < 0.01) < _MOST:
+    if calendar.ticks[-1] < len(dates) and np.mean(np.abs(steps / step - 1) < 0.01) < _MIN_SHARE:
         return None
     return pd.Index([dates[row] + int(k) * step for k in periods])
 
 
-def _slice(periods: np.ndarray) -> Any:
-    """A slice where it can be, which keeps an index's frequency."""
-    return slice(None) if periods[-1] == len(periods) else periods - 1
-
-
 def _checked(dates: pd.Index, steps: int, past: Calendar, following: pd.Index | None) -> pd.Index:
-    """Dates only label the steps, so they must be those that the steps fall on."""
+    """Refuse ``dates`` that are not the next periods: they only label the steps."""
     if len(dates) != steps or not dates.is_monotonic_increasing:
         raise DataError(f"dates must hold {steps} dates, one for each step, in time order.")
     known, given = _as_times(past.dates), _as_times(dates)
@@ -103,44 +106,62 @@ def _checked(dates: pd.Index, steps: int, past: Calendar, following: pd.Index | 
 
 def _as_times(dates: pd.Index) -> pd.Index:
     """Dates of any kind as plain timestamps, and other labels as they are."""
-    times = decode(dates) if dates.dtype.kind in "iuf" else None
-    times = dates if times is None else times
+    times = decoded(dates)
     if isinstance(times, pd.PeriodIndex):
         return times.to_timestamp()
     return times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
 
 
-def _encoded(times: Any, like: pd.Index) -> pd.Index:
-    """Dates as numbers such as 1990, 19901, 199001, 19900131 or 1990.1, as ``like`` has them."""
+def _encoded(times: Any, like: pd.Index, digits: int) -> pd.Index:
+    """Write dates as numbers ``like`` 19901 or 1990.01, with ``digits`` for the period."""
     if isinstance(times, pd.DatetimeIndex):
         return times.strftime("%Y%m%d").astype(like.dtype)
-    within = {"Q": (times.quarter, 10), "M": (times.month, 100)}.get(times.freqstr[0], (0, 1))
-    numbers = times.year * within[1] + within[0]
-    return pd.Index(numbers / (within[1] if like[-1] < 10_000 else 1)).astype(like.dtype)
+    period = {"Q": times.quarter, "M": times.month}.get(times.freqstr[0], 0)
+    numbers = (times.year * 10**digits + period) / (10**digits if like[-1] < 10_000 else 1)
+    return pd.Index(numbers).astype(like.dtype)
 
 
-def _months_on(dates: pd.Index, start: Any, months: np.ndarray) -> pd.Index:
+def _months_later(dates: pd.Index, start: Any, months: np.ndarray) -> pd.Index:
+    """Add months to ``start``, keeping to the first or last (trading) day if ``dates`` do."""
+    shifts = [pd.DateOffset(months=int(k)) for k in months]
     if isinstance(dates, pd.PeriodIndex):
-        first = start.start_time
-        stamps = pd.DatetimeIndex([first + pd.DateOffset(months=int(k)) for k in months])
-        return pd.PeriodIndex([pd.Period(stamp, dates.freq) for stamp in stamps])
+        return pd.PeriodIndex([pd.Period(start.start_time + k, dates.freq) for k in shifts])
     # Holidays move a few first or last trading days, so the best fit need not be perfect.
     recent = dates[-60:]
-    fits = [np.mean([anchor().is_on_offset(date) for date in recent]) for anchor in _ANCHORS]
-    if max(fits) < _MOST:
-        return pd.DatetimeIndex([start + pd.DateOffset(months=int(k)) for k in months])
-    anchor, first = _ANCHORS[int(np.argmax(fits))](), start.replace(day=1)
-    return pd.DatetimeIndex(
-        [anchor.rollforward(first + pd.DateOffset(months=int(k))) for k in months]
-    )
+    fits = [np.mean([anchor().is_on_offset(date) for date in recent]) for anchor in _MONTH_ANCHORS]
+    if max(fits) < _MIN_SHARE:
+        return pd.DatetimeIndex([start + k for k in shifts])
+    anchor = _MONTH_ANCHORS[int(np.argmax(fits))]()
+    return pd.DatetimeIndex([anchor.rollforward(start.replace(day=1) + k) for k in shifts])
 
 
-def _by_days(dates: pd.DatetimeIndex) -> offsets.BaseOffset | None:
-    """The days of the week on which daily or weekly data come; holidays are unknown."""
-    gaps = np.diff(dates.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64))
-    if gaps.min() < 1 or np.median(gaps) not in (1, 7):
+def _weeks_later(dates: pd.DatetimeIndex, row: int, periods: np.ndarray, step: int) -> Any:
+    """Continue dates that are about ``step`` days apart, or return None if they keep no weekday."""
+    start, days = dates[row], _day_numbers(dates)
+    week, shift = np.divmod(dates.day_of_year.to_numpy() - 1, 7)
+    if step == 7 and np.ptp(shift) == 0 and np.ptp(days % 7) > 0 and week.max() < 52:
+        # Stata's calendar: every year has 52 weeks, the last of which has eight or nine days.
+        counts = pd.Series(week[row] + periods)
+        later = pd.DatetimeIndex(dates_from_counts(counts, str(start.year), "W", 1))
+        return later.shift(shift[0], "D").as_unit(dates.unit) + (start - start.normalize())
+    # The usual weekday of the last three years must also be that of three of the last five dates:
+    # Christmas and New Year move two in a row.
+    phases = days[-156:] % step
+    usual = np.bincount(phases).argmax()
+    if np.mean(phases == usual) < _MIN_SHARE or np.mean(phases[-5:] == usual) < 0.6:
+        return None
+    moved = (days[row] - usual + step // 2) % step - step // 2
+    return start + pd.to_timedelta(step * periods - moved, unit="D").as_unit(dates.unit)
+
+
+def _working_days(dates: pd.DatetimeIndex) -> offsets.BaseOffset | None:
+    """The days of the week on which daily data come. Future holidays are unknown."""
+    gaps = np.diff(_day_numbers(dates))
+    if gaps.min() < 1 or np.median(gaps) != 1:
         return None
     counts = np.bincount(dates.day_of_week, minlength=7)
-    return offsets.CustomBusinessDay(
-        weekmask="".join(str(int(c > counts.max() / 2)) for c in counts)
-    )
+    return offsets.CustomBusinessDay(weekmask=(counts > counts.max() / 2).tolist())
+
+
+def _day_numbers(dates: pd.DatetimeIndex) -> np.ndarray:
+    return dates.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)

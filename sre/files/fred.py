@@ -44,6 +44,11 @@ def load_fred_md(
     DataFrame
         Month or quarter starts x series. Values that are missing or lost to differencing are NaN.
         A series with no valid code is left out with a warning.
+
+    References
+    ----------
+    McCracken and Ng (2016), FRED-MD: a monthly database for macroeconomic research, *Journal of
+    Business & Economic Statistics* 34(4).
     """
     return stationary(read_file(path, na_values=[]), path, transform, codes)
 
@@ -85,23 +90,29 @@ def stationary(
             f"one, such as codes={{{invalid[0]!r}: 5}}.",
             MissingDataWarning,
         )
-    series = {name: _apply(levels[name], chosen[name]) for name in levels if name not in invalid}
+    series = {
+        name: _transform(levels[name], chosen[name]) for name in levels if name not in invalid
+    }
     return pd.DataFrame(series, index=levels.index)
 
 
-def _apply(series: pd.Series, code: int) -> pd.Series:
+def _transform(series: pd.Series, code: int) -> pd.Series:
     kind, differences = _CODES[code]
     if kind == "log":
-        series = np.log(_without(series, series <= 0, "is not positive, so its log is missing,"))
+        series = np.log(
+            _masked_with_warning(series, series <= 0, "is not positive, so its log is missing,")
+        )
     elif kind == "growth":
-        base = _without(series, series == 0, "is zero, so the growth after it is missing,")
+        base = _masked_with_warning(
+            series, series == 0, "is zero, so the growth after it is missing,"
+        )
         series = series / base.shift() - 1
     for _ in range(differences):
         series = series.diff()
     return series
 
 
-def _without(series: pd.Series, wrong: pd.Series, reason: str) -> pd.Series:
+def _masked_with_warning(series: pd.Series, wrong: pd.Series, reason: str) -> pd.Series:
     if wrong.any():
         dates = listing(series.index[wrong].strftime("%Y-%m"))
         warn(

@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
-from sre.exceptions import DataError, check_choice, suggestion
+from sre.exceptions import DataError, check_choice, suggestion, warn
 from sre.memory import check_memory
 
-MAX_BYTES = 4_000_000_000
+# The default limit on rows times columns: 4 GB as float64.
 MAX_CELLS = 500_000_000
 FREQUENCIES = {"Y": "years", "H": "half-years", "Q": "quarters", "M": "months", "D": "days"}
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the caller said of the file. `read_table` describes the fields."""
+    """The options of one call. `read_table` describes the fields."""
 
     table: int | str | None = None
     sheet: int | str | None = None
@@ -51,7 +51,7 @@ class Request:
         check_memory(rows * (64 + 16 * columns), f"Split the file, which has {rows:,} rows.")
 
     def refuse(self, options: str, reason: str) -> None:
-        """Refuse any of the named ``options`` that was given to a file that has no use for it."""
+        """Raise if any of ``options``, names separated by spaces, was given: they do not apply."""
         for name in options.split():
             if getattr(self, name) not in (None, [], (), {}):
                 raise DataError(f"{reason}, so {name}= does not apply. Leave it out.")
@@ -99,3 +99,22 @@ def check_columns(option: str, names: Iterable[Hashable], columns: Collection[Ha
         if name not in columns:
             hint = suggestion(name, columns)
             raise DataError(f"There is no column {name!r} for {option}=. {hint}")
+
+
+def pick_table(titles: list[list[str]], shown: list[str], choice: Any, file: str) -> int:
+    """Return the position of the table that ``table=`` means. Each has ``titles``, short first."""
+    contents = ", ".join(f"{place} ({title[:60]})" for place, title in enumerate(shown[:30]))
+    if choice is None and len(titles) > 1:
+        warn(
+            f"{file} holds {len(titles)} tables and the first was read. Confirm with table=0, "
+            f"or choose from {contents}."
+        )
+    if isinstance(choice, str):
+        words = choice.casefold()
+        for level, test in (0, str.__eq__), (0, str.__contains__), (-1, str.__contains__):
+            found = [k for k, x in enumerate(titles) if test(x[level].casefold(), words)]
+            if len(found) == 1:
+                return found[0]
+    elif -len(titles) <= (choice or 0) < len(titles):
+        return (choice or 0) % len(titles)
+    raise DataError(f"table={choice!r} does not pick out one table from {contents}.")

@@ -21,7 +21,7 @@ _EXTENSION = re.compile(
     re.IGNORECASE,
 )
 # Hidden files, Excel's lock files, Spark's _SUCCESS and _metadata, and documentation.
-_NOT_DATA = re.compile(r"[._]|~\$|(readme|licen[cs]e)\b|thumbs\.db|desktop\.ini", re.IGNORECASE)
+_NOT_DATA = re.compile(r"(?i)[._][^=]*$|~\$|(readme|licen[cs]e)\b|thumbs\.db|desktop\.ini")
 _WORD = re.compile(r"[^-_. /]+[-_. /]*")
 
 
@@ -61,6 +61,21 @@ def _tables_in(folder: Path) -> list[Path]:
             f"table are read. To choose the files, pass a pattern: {str(folder / '*.csv')!r}."
         )
     return tables
+
+
+def parquet_parts(path: Paths, entity: Hashable) -> list[Path]:
+    """Return the files of a folder that holds one Parquet table in parts, or else nothing.
+
+    Parts lie in subfolders such as ``year=2020``, or have numbered names such as ``part-0``.
+    """
+    if not isinstance(path, str | os.PathLike) or not (folder := Path(path).expanduser()).is_dir():
+        return []
+    inside = (file.relative_to(folder) for file in folder.rglob("*") if file.is_file())
+    files = sorted(file for file in inside if not any(map(_NOT_DATA.match, file.parts)))
+    partitioned = all("=" in str(file.parent) for file in files)
+    numbered = entity is None and all(re.search(r"\d", file.stem) for file in files)
+    parquet = all(file.suffix in (".parquet", ".pq", "") for file in files)
+    return [folder / file for file in files] if parquet and (partitioned or numbered) else []
 
 
 def unit_names(files: list[Path]) -> list[str]:

@@ -8,18 +8,18 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+from sre.dates.parsing import DateError
 from sre.exceptions import DataError, warn
-from sre.files.cells import Sheet
-from sre.files.decoding import to_utf8
-from sre.files.delimited import TextSheet
+from sre.files.formats.delimited import TextSheet
+from sre.files.formats.sheets import Sheet
+from sre.files.formats.typed import read_parquet_parts, read_typed, typed_format
+from sre.files.formats.unpacking import read_bytes, to_utf8
+from sre.files.formats.workbooks import WORKBOOKS, read_workbook
 from sre.files.frames import frame_of_columns, frame_of_table
-from sre.files.layout import Table, choose_table, contents, find_tables
-from sre.files.packing import read_bytes
-from sre.files.request import Request, as_list, check_columns, make_request
-from sre.files.stacking import Paths, list_files, names_several_files, stack_files
-from sre.files.strips import frame_of_strips, strips_of
-from sre.files.typed import read_typed, typed_format
-from sre.files.workbooks import WORKBOOKS, read_workbook
+from sre.files.layout.find_tables import Table, find_tables
+from sre.files.request import Request, as_list, check_columns, make_request, pick_table
+from sre.files.side_by_side import frame_of_side_by_side, side_by_side
+from sre.files.stacking import Paths, list_files, names_several_files, parquet_parts, stack_files
 
 
 def read_table(
@@ -44,7 +44,7 @@ def read_table(
     max_bytes: float | None = None,
     max_cells: float | None = None,
 ) -> pd.DataFrame:
-    """Read a table of dates x series from a text, Excel, Stata, SAS, Parquet or Feather file.
+    """Read a table of dates x series from text, Excel, Stata, SAS, SPSS, Parquet or Feather.
 
     The encoding, separator, decimal mark, form of the dates, and the titles and notes around the
     table are found from the file. Where it can be read in two ways, the error names the option
@@ -71,7 +71,7 @@ def read_table(
         Whether ``01/02/2024`` is 1 February.
     date_format : str, optional
         A ``strptime`` format; or, for dates stored as counts, ``"excel"``, ``"sas"``, ``"unix"``
-        or Stata's ``"%td"``, ``"%tm"`` and ``"%tq"``.
+        or Stata's ``"%td"``, ``"%tw"``, ``"%tm"``, ``"%tq"`` and ``"%th"``.
     frequency : {"Y", "H", "Q", "M", "D"}, optional
         Which dates to keep in a table that mixes years, half-years, quarters, months or days.
     labels : str or list of str
@@ -109,6 +109,17 @@ def read_table(
     ------
     DataError
         If the file is ambiguous, damaged or over a limit.
+
+    Examples
+    --------
+    >>> import pathlib, sre
+    >>> for ticker in ("AAL", "XOM"):
+    ...     _ = pathlib.Path(f"{ticker}_data.csv").write_text("Date;Close\\n31.01.2024;1,5")
+    >>> sre.read_table("*_data.csv", entity="ticker")
+               ticker  Close
+    Date
+    2024-01-31    AAL    1.5
+    2024-01-31    XOM    1.5
     """
     options = dict(locals())
     return read_file(options.pop("path"), **options).frame
@@ -124,9 +135,14 @@ class Reading(NamedTuple):
 def read_file(path: Any, entity: str | None = None, **options: Any) -> Reading:
     """Read one file or several with the options of `read_table`."""
     request = make_request(**options)
-    if names_several_files(path):
+    if parts := parquet_parts(path, entity):
+        with naming(path):
+            columns = read_parquet_parts(Path(path).expanduser(), parts, request)
+            reading = Reading(frame_of_columns(columns, request))
+    elif names_several_files(path):
         return Reading(stack_files(list_files(path), lambda x: _read_one(x, request).frame, entity))
-    reading = _read_one(Path(path).expanduser(), request)
+    else:
+        reading = _read_one(Path(path).expanduser(), request)
     with naming(path):
         check_columns("entity", as_list(entity), reading.frame.columns)
     return reading
@@ -140,13 +156,13 @@ def _read_one(file: Path, request: Request) -> Reading:
         if content.startswith(WORKBOOKS):
             sheets = read_workbook(content, request)
         elif request.sheet is None:
-            content = to_utf8(content, request.encoding)
+            content = to_utf8(content, request.encoding)  # Rebound, to free the original bytes.
             sheets = [TextSheet(content, request)]
         else:
             raise DataError("This is a text file, which has no sheets. Choose a table with table=.")
         table = _locate(sheets, file.name, request)
-        if strips := strips_of(table, request):
-            return Reading(frame_of_strips(table, strips, request))
+        if spans := side_by_side(table, request):
+            return Reading(frame_of_side_by_side(table, spans, request))
         names = table.header.levels[0].cells
         codes = dict(zip(names, table.codes.cells, strict=False)) if table.codes else None
         return Reading(frame_of_table(table, request), codes)
@@ -157,6 +173,10 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     """Put the file's name in front of any `DataError`."""
     try:
         yield
+    except DateError as error:
+        line, cell, reason, advice = error.args
+        advice = advice or f"Mend it, give date_format=, or leave it out with skip_lines=[{line}]."
+        raise DataError(f"{Path(path).name}: {cell!r} on line {line} {reason}. {advice}") from None
     except DataError as error:
         raise DataError(f"{Path(path).name}: {error}") from None
 
@@ -178,9 +198,9 @@ def _locate(sheets: list[Sheet], file: str, request: Request) -> Table:
     tables = dated or tables
     if not tables:
         raise DataError("The file holds no rows of data.")
-    if request.table is None and len(tables) > 1:
-        warn(
-            f"{file} holds {len(tables)} tables and the first was read. Confirm with table=0, "
-            f"or choose from {contents(tables)}."
-        )
-    return choose_table(tables, request.table or 0)
+    titles = [table.titles for table in tables]
+    shown = [
+        (short if len(full) > 60 else full) or f"line {table.header.lines[0]}"
+        for table, (short, full) in zip(tables, titles, strict=True)
+    ]
+    return tables[pick_table(titles, shown, request.table, file)]

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError, MissingDataWarning, listing, suggestion, warn
-from sre.measures.raw import as_floats, as_pandas
-from sre.measures.timing import TradingDays, article_days, read_calendar
+from sre.measures.numeric_inputs import as_floats, as_pandas
+from sre.measures.trading_days import TradingDays, article_days, read_calendar
 
 _TONES = {"positive": 1.0, "neutral": 0.0, "negative": -1.0, "bullish": 1.0, "bearish": -1.0}
-# Articles enough for both tones to turn up.
-_MANY = 30
+# With so many articles, good and bad news should both occur; if not, the scale is in doubt.
+_MIN_ARTICLES = 30
 
 
 def bullishness(
@@ -28,9 +28,6 @@ def bullishness(
     empty: float = 0.0,
 ) -> pd.DataFrame:
     """Turn scored news articles into each stock's daily bullishness.
-
-    Bullishness is ``log((1 + share of positive articles) / (1 + share of negative articles))``,
-    which lies between ``−log 2`` and ``log 2``. Neutral articles count towards the total.
 
     Parameters
     ----------
@@ -60,6 +57,22 @@ def bullishness(
     -------
     DataFrame
         Days x stocks.
+
+    Notes
+    -----
+    Bullishness is ``log((1 + share of positive articles) / (1 + share of negative articles))``,
+    which lies between ``−log 2`` and ``log 2``. Neutral articles count towards the total.
+
+    References
+    ----------
+    Antweiler and Frank (2004), Is all that talk just noise?, *Journal of Finance* 59(3), define it
+    with counts. Chernozhukov, Härdle, Huang and Wang (2021) use shares.
+
+    Examples
+    --------
+    >>> news = pd.DataFrame({"ticker": "A", "date": "2024-01-04", "score": [0.4, 0.7, -0.2]})
+    >>> bullishness(news)["A"].round(3).tolist()
+    [0.223]
     """
     articles = as_pandas(articles)
     trading = None if calendar is None else read_calendar(calendar, tz)
@@ -129,7 +142,7 @@ def _tones(articles: pd.DataFrame, score: Hashable, neutral: float) -> pd.Series
             warn(f"neutral={neutral:g} has no effect: the scores are words.")
         return words
     numbers = pd.Series(as_floats(scores.astype(object).to_frame("row"), "The score")[:, 0])
-    low, high, many = numbers.min(), numbers.max(), numbers.count() >= _MANY
+    low, high, many = numbers.min(), numbers.max(), numbers.count() >= _MIN_ARTICLES
     # A classifier that picks one of three labels is at least one third sure of it.
     if 1 / 3 <= low < high <= 1:
         labelled = [name for name, column in articles.items() if _words(column) is not None]

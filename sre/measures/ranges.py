@@ -6,21 +6,18 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError, MissingDataWarning, listing, warn
-from sre.measures.raw import as_floats, as_pandas, places
+from sre.measures.numeric_inputs import as_floats, as_pandas, name_cells
 
-# Prices that were adjusted, or stored in single precision, overstep their range by this much.
+# How far, in logs, rounding may put an adjusted or single-precision price outside its range.
 _ROUNDING = 1e-6
-# Days enough for a pattern to be no accident.
-_ENOUGH = 20
-_WIDEST = 20
+# The fewest days on which a pattern in the prices is worth a warning.
+_MIN_DAYS = 20
+# The largest ratio of high to low that is taken for real. Pence for pounds give 100.
+_MAX_HIGH_OVER_LOW = 20
 
 
 def garman_klass(open: Any, high: Any, low: Any, close: Any) -> Any:
     """Estimate the variance of each day's log return from its four prices.
-
-    With ``u``, ``d`` and ``c`` the logs of the high, low and close over the open, Garman and
-    Klass's (1980) estimate is ``0.511 (u − d)² − 0.019 (c (u + d) − 2ud) − 0.383 c²``. It covers
-    trading hours only.
 
     Parameters
     ----------
@@ -32,6 +29,21 @@ def garman_klass(open: Any, high: Any, low: Any, close: Any) -> Any:
     DataFrame, Series or ndarray
         The variance, not its square root. It is NaN where a price is missing and, with a warning,
         where one is not positive and finite or the open or close is outside the day's range.
+
+    Notes
+    -----
+    With ``u``, ``d`` and ``c`` the logs of the high, low and close over the open, the estimate is
+    ``0.511 (u − d)² − 0.019 (c (u + d) − 2ud) − 0.383 c²``. It covers trading hours only.
+
+    References
+    ----------
+    Garman and Klass (1980), On the estimation of security price volatilities from historical
+    data, *Journal of Business* 53(1).
+
+    Examples
+    --------
+    >>> print(f"{garman_klass(open=50, high=52, low=49, close=51):.5f}")
+    0.00162
     """
     given = {"open": open, "high": high, "low": low, "close": close}
     given = {name: _labelled(prices) for name, prices in given.items()}
@@ -52,25 +64,25 @@ def garman_klass(open: Any, high: Any, low: Any, close: Any) -> Any:
         (outside, "The variance is NaN where the open or close is outside the low and high"),
     ]:
         if where.any():
-            warn(f"{message}: {places(template, where)}.", MissingDataWarning)
-    if len(outside) >= _ENOUGH and (outside.mean(axis=0) > 0.1).any():
+            warn(f"{message}: {name_cells(template, where)}.", MissingDataWarning)
+    if len(outside) >= _MIN_DAYS and (outside.mean(axis=0) > 0.1).any():
         warn(
             "So many prices are outside their day's range that the rest are in doubt too. Pass "
             "open, high, low and close in that order, and adjust all four for splits and dividends "
             "or none: an adjusted close does not go with the other three unadjusted."
         )
     copied, ranging = ((c == 0) & (u > d)).sum(axis=0), (u > d).sum(axis=0)
-    if ((copied >= _ENOUGH) & (copied > 0.9 * ranging)).any():
+    if ((copied >= _MIN_DAYS) & (copied > 0.9 * ranging)).any():
         warn("The open equals the close on nearly every day, as if one had been passed for both.")
-    if (wild := u - d > np.log(_WIDEST)).any():
+    if (wild := u - d > np.log(_MAX_HIGH_OVER_LOW)).any():
         warn(
-            f"The high is over {_WIDEST} times the low, as when a price is in other units (pence "
-            f"for pounds) or is no price: {places(template, wild)}."
+            f"The high is over {_MAX_HIGH_OVER_LOW} times the low, as when a price is in other "
+            f"units (pence for pounds) or is no price: {name_cells(template, wild)}."
         )
     if (variance == 0).any():
         warn(
             "The variance is zero, and has no log, where the high equals the low: "
-            f"{places(template, variance == 0)}."
+            f"{name_cells(template, variance == 0)}."
         )
 
     if isinstance(open, pd.DataFrame):

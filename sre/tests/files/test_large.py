@@ -21,7 +21,7 @@ LINES = [f"{day},{100000 + k},{k}.5,n{k % 7}\n" for k, day in enumerate(DAYS)]
 
 @pytest.fixture(autouse=True)
 def several_pieces(monkeypatch):
-    monkeypatch.setattr("sre.files.delimited._CELLS_AT_ONCE", 1)
+    monkeypatch.setattr("sre.files.formats.delimited._CELLS_AT_ONCE", 1)
 
 
 def with_row(cells):
@@ -92,7 +92,7 @@ def test_timestamps_to_any_precision(read, width):
 def test_cells_that_share_a_hash_stay_apart(read, monkeypatch):
     content = with_row("{},100000,1.5,a")
     expected = read(content)
-    monkeypatch.setattr("sre.files.delimited._MIXER", np.uint64(0))
+    monkeypatch.setattr("sre.files.formats.delimited._HASH_MULTIPLIER", np.uint64(0))
     pd.testing.assert_frame_equal(read(content), expected)
 
 

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sre import DataError, SREWarning
-from sre.tests.files import test_cells, test_dating, test_layout, test_typed
+from sre.tests.files import test_cells, test_date_column, test_layout, test_typed
 
 seeded = settings(
     max_examples=100,
@@ -140,7 +140,12 @@ def test_whatever_pandas_writes_comes_back(read, data, writer, freq):
 
 SOUND = [
     content.encode() if isinstance(content, str) else content
-    for group in (test_cells.SAME, test_dating.ACROSS, test_typed.SAME, {0: test_layout.LIBRARY})
+    for group in (
+        test_cells.SAME,
+        test_date_column.ACROSS,
+        test_typed.SAME,
+        {0: test_layout.LIBRARY},
+    )
     for content in group.values()
 ]
 PIECES = [

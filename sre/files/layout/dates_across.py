@@ -6,22 +6,25 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from sre.dates.grammar import frequency_of, is_period, looks_like_date, month_number
 from sre.exceptions import DataError, listing, warn
-from sre.files.cells import Cells, Row
-from sre.files.headers import Header
-from sre.files.indexing import set_dates
-from sre.files.notation import is_number
+from sre.files.columns.date_index import set_dates
+from sre.files.columns.number_formats import is_number
+from sre.files.formats.sheets import Cells, Row
+from sre.files.layout.headers import Header
 from sre.files.request import Request, check_columns
-from sre.files.spellings import frequency_of, is_period, looks_like_date, month_number
 
 _YEAR = re.compile(r"(1[6-9]|2[01])\d\d")
 # A bare Q1 may be a quintile or a question.
 _QUARTER = re.compile(r"(?:qtr|quarter) ?([1-4])", re.IGNORECASE)
-_PLACE = re.compile(r"country|geo|region|area|state|economy|entity|firm|ticker|iso", re.IGNORECASE)
+# Names of columns that hold units, as opposed to variables.
+_UNIT_NAME = re.compile(
+    r"country|geo|region|area|state|economy|entity|firm|ticker|iso", re.IGNORECASE
+)
 
 
 def dates_across(rows: list[Row], date_format: str | None) -> Header | None:
-    """Find among a sheet's first rows the names, if most are dates over numbers."""
+    """Return the header, if one of a sheet's first rows holds dates with numbers below them."""
     for place, row in enumerate(rows[:-1]):
         if dated := _years_over_periods(row, rows[place + 1]):
             return Header([dated], [row.line, rows[place + 1].line])
@@ -38,14 +41,16 @@ def dates_across(rows: list[Row], date_format: str | None) -> Header | None:
             return None
         if len(set(dates)) == len(dates) and 2 * len(numeric & set(columns)) > len(numeric):
             bare = date_format is None and all(map(is_number, dates))
-            return None if bare and not _count_evenly(dates, columns) else Header([row], [row.line])
+            return (
+                None if bare and not _run_like_years(dates, columns) else Header([row], [row.line])
+            )
         if numeric:
             return None
     return None
 
 
-def _count_evenly(dates: list[str], columns: list[int]) -> bool:
-    """Tell years from tickers or data such as 1801: they follow labels, and go by small steps."""
+def _run_like_years(dates: list[str], columns: list[int]) -> bool:
+    """Tell years from tickers such as 1801: years follow a label, and go by small steps."""
     if columns[0] == 0 or not all(map(str.isdigit, dates)):
         return False
     steps = np.diff(list(map(int, dates)))
@@ -113,7 +118,7 @@ def _series_names(others: pd.DataFrame, request: Request) -> pd.Index:
             for name in by_kind:
                 before = len(table[chosen].drop_duplicates()) if chosen else 1
                 chosen += [name] * (len(table[[*chosen, name]].drop_duplicates()) > before)
-            chosen.sort(key=lambda x: (bool(_PLACE.search(str(x))), table[x].nunique()))
+            chosen.sort(key=lambda x: (bool(_UNIT_NAME.search(str(x))), table[x].nunique()))
     if not chosen or (repeated := table.duplicated(chosen)).any():
         line = table.index[repeated.argmax() if chosen else 1]
         raise DataError(

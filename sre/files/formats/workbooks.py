@@ -1,7 +1,9 @@
 """Excel workbooks as sheets. Only cells that hold something take memory."""
 
+import datetime
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import closing
 from typing import Any
@@ -9,17 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sre.dates.grammar import StoredDate
 from sre.exceptions import DataError, listing, suggestion
-from sre.files.cells import INVISIBLE, NONE, Cells, Places, Row, Sheet, StoredNumber, tidy
-from sre.files.notation import is_number
-from sre.files.packing import ZIP
+from sre.files.columns.number_formats import is_number
+from sre.files.formats.sheets import INVISIBLE, Cells, Places, Row, Sheet, StoredNumber
+from sre.files.formats.unpacking import ZIP
 from sre.files.request import Request
 
 WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
-_VISIBLE = dict.fromkeys(map(ord, INVISIBLE))
-_LAST_ROW = 1 << 20
-_MAC_DAY_ZERO = "1904-01-01"
-# The empty cells to the left of stray ones, which are tolerated up to this many.
+_DROP_INVISIBLE = dict.fromkeys(map(ord, INVISIBLE))
+_LAST_ROW = 1 << 20  # Excel's own limit.
+_MAC_ORIGIN = "1904-01-01"
+# A stray cell far to the right pads its row with empty cells. So many are allowed in a sheet.
 _MAX_PADDING = 5_000_000
 
 
@@ -39,10 +42,10 @@ class WorkbookSheet(Sheet):
             previous, size, filled = line, size + len(cells), filled + self._rows[-1].filled
             if size > (request.max_cells or _MAX_PADDING + 100 * filled):
                 raise DataError(
-                    f"Sheet {name!r} reaches out to {address(line, len(cells))}, and is over the "
-                    "limit on cells. Clear any stray cells, or raise max_cells=."
+                    f"Sheet {name!r} reaches out to {cell_address(line, len(cells))}, and is over "
+                    "the limit on cells. Clear any stray cells, or raise max_cells=."
                 )
-        # A sheet has no line ends, so all rows are as long as the longest, bar stray cells.
+        # Pad all rows to the longest one, ignoring rows that a stray cell makes far longer.
         widths = np.array([len(row.cells) for row in self._rows if row.filled > 1] or [1])
         self._width = int(widths[widths <= 2 * np.median(widths) + 100].max())
         request.check_cells(len(self._rows), self._width)
@@ -70,11 +73,7 @@ class WorkbookSheet(Sheet):
         return row._replace(cells=row.cells + [""] * (self._width - len(row.cells)))
 
     def read(
-        self,
-        places: Places,
-        texts: Collection[int],
-        numbers: Mapping[int, frozenset[str]] = NONE,
-        decimal: str = ".",
+        self, places: Places, texts: Collection[int], numbers: Any = (), decimal: str = "."
     ) -> dict[int, Any]:
         rows = [self._rows[place] for place in places]
         columns = {}
@@ -94,7 +93,7 @@ def read_workbook(content: bytes, request: Request) -> list[Sheet]:
         return list((zipped if content.startswith(ZIP) else _read_xls)(content, request))
     except DataError:
         raise
-    except Exception as error:  # each engine has errors of its own
+    except Exception as error:  # Each library has errors of its own.
         raise DataError(f"The file cannot be opened as an Excel workbook ({error!r}).") from error
 
 
@@ -112,7 +111,7 @@ def _read_xls(content: bytes, request: Request) -> Iterator[Sheet]:
     def spell(cell: Any) -> str:
         if cell.ctype == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return str(moment if cell.value >= 1 else moment.time())
+            return _spell(moment if cell.value >= 1 else moment.time())
         return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else _spell(cell.value)
 
     with xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True) as book:
@@ -120,7 +119,7 @@ def _read_xls(content: bytes, request: Request) -> Iterator[Sheet]:
             rows = book.sheet_by_name(name).get_rows()
             sheet = WorkbookSheet(name, (list(map(spell, row)) for row in rows), request)
             if book.datemode:
-                sheet.day_zero = _MAC_DAY_ZERO
+                sheet.excel_origin = _MAC_ORIGIN
             yield sheet
 
 
@@ -141,10 +140,10 @@ def _read_xlsx(content: bytes, request: Request) -> Iterator[Sheet]:
             if formulas:
                 with closing(_open(content, results=True)) as computed:
                     sheet = WorkbookSheet(name, _records(computed[name], formulas), request)
-                sheet.doubts = _uncomputed(formulas)
+                sheet.warnings = _uncomputed(formulas)
             sheet.unmerge(_merged_down(book[name]))
             if book.epoch.year == 1904:
-                sheet.day_zero = _MAC_DAY_ZERO
+                sheet.excel_origin = _MAC_ORIGIN
             yield sheet
 
 
@@ -180,17 +179,17 @@ def _merged_down(sheet: Any) -> Iterator[tuple[int, int, int]]:
 
 
 def _uncomputed(formulas: Mapping[tuple[int, int], Any]) -> list[str]:
-    """Warn of formulas that a program wrote and no spreadsheet has worked out."""
+    """Word a warning for formulas that a program wrote and no spreadsheet has calculated."""
     absent = [place for place, result in formulas.items() if result is None]
     state = "have no stored result, and were read as missing"
     if not absent and all(result == 0 for result in formulas.values()):
         absent, state = list(formulas), "all have the stored result 0, as if never worked out"
-    cells = listing(address(*place) for place in absent)
+    cells = listing(cell_address(*place) for place in absent)
     advice = "Open the workbook in a spreadsheet, let it calculate, and save it."
     return [f"The formulas in {cells} {state}. {advice}"] if absent else []
 
 
-def address(line: int, column: int) -> str:
+def cell_address(line: int, column: int) -> str:
     """Name a cell as a spreadsheet does, from a line and a column counted from 1."""
     from openpyxl.utils import get_column_letter
 
@@ -198,8 +197,12 @@ def address(line: int, column: int) -> str:
 
 
 def _spell(value: object) -> str:
+    """Write a cell's value as text, marking stored numbers and dates by their type."""
     if isinstance(value, float):
         if value.is_integer() and abs(value) < 2**53:
             return str(int(value))
         return "" if pd.isna(value) else StoredNumber(value)
-    return tidy(str(value).translate(_VISIBLE))
+    if isinstance(value, datetime.date):
+        return StoredDate(value)
+    # Composed accents and no padding, so that names that look the same are the same.
+    return unicodedata.normalize("NFC", str(value).translate(_DROP_INVISIBLE)).strip()

@@ -1,4 +1,4 @@
-"""How often dates come, and how many periods lie between them."""
+"""The frequency of dates, and the number of periods between them."""
 
 from typing import TypeAlias
 
@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sre.dates.stamps import YEARS
+from sre.dates.parsing import YEARS
 
-Ticks: TypeAlias = NDArray[np.int64]
+PeriodNumbers: TypeAlias = NDArray[np.int64]
 #: The length of a period: so many ``"months"``, ``"seconds"`` or plain ``"numbers"``.
 Frequency: TypeAlias = tuple[str, float]
 
@@ -25,8 +25,8 @@ _NAMES: dict[Frequency, str] = {
 }
 
 
-def describe(frequency: Frequency) -> str:
-    """``monthly``, or ``every 300 seconds``."""
+def describe_frequency(frequency: Frequency) -> str:
+    """Name a frequency for a message: ``monthly``, or ``every 300 seconds``."""
     unit, size = frequency
     if unit == "numbers":
         return f"numbered in steps of {size:g}"
@@ -37,11 +37,11 @@ def describe(frequency: Frequency) -> str:
 
 def count_periods(
     times: pd.Index, expected: Frequency | None = None
-) -> tuple[Frequency | None, Ticks | None]:
-    """The frequency of sorted times, and the periods from the first time to each.
+) -> tuple[Frequency | None, PeriodNumbers | None]:
+    """Return the frequency of sorted times, and each one's period number, counted from 0.
 
-    The periods are None where a lag is a row, because days off are no gap. A fit's frequency can
-    be ``expected``, since a few new dates cannot tell a gap from a lower frequency.
+    The numbers are None where a lag is one row, as with trading days. Pass a fit's frequency as
+    ``expected``, since a few new dates cannot tell a gap from a lower frequency.
     """
     if len(times) < 2:
         return None, None
@@ -63,23 +63,20 @@ def regular_frequency(times: pd.Index) -> Frequency | None:
     """The frequency of sorted dates, if they are enough, and regular enough, to show one."""
     if len(times) < 4:
         return None
-    frequency, ticks = count_periods(times)
+    frequency, numbers = count_periods(times)
     if frequency:
-        return (
-            frequency
-            if frequency[1] and (ticks is None or np.median(np.diff(ticks)) == 1)
-            else None
-        )
+        consecutive = numbers is None or np.median(np.diff(numbers)) == 1
+        return frequency if frequency[1] and consecutive else None
     if times.dtype.kind in "iuf":
         return None
-    # Twice a month, or every 21 trading days, is a frequency too. Meetings are less regular.
+    # Nine in ten gaps within 15% of the median: true of half-months, but not of policy meetings.
     gaps = seconds_apart(times)
     step = float(np.median(gaps))
     return ("seconds", step) if np.mean(np.abs(gaps - step) <= 0.15 * step) >= 0.9 else None
 
 
-def differ(one: Frequency | None, other: Frequency | None) -> bool:
-    """Whether two frequencies are both known, and clearly not the same."""
+def frequencies_differ(one: Frequency | None, other: Frequency | None) -> bool:
+    """Whether two frequencies are known, and one period is over 30% longer than the other."""
     if not one or not other or (one[0] == "numbers") != (other[0] == "numbers"):
         return False
     lengths = [
@@ -88,7 +85,7 @@ def differ(one: Frequency | None, other: Frequency | None) -> bool:
     return max(lengths) > 1.3 * min(lengths) > 0
 
 
-def month_numbers(dates: pd.Index) -> Ticks | None:
+def month_numbers(dates: pd.Index) -> PeriodNumbers | None:
     """Number the months that the dates fall in, if they are whole months apart."""
     if isinstance(dates, pd.DatetimeIndex):
         days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
@@ -109,7 +106,10 @@ def seconds_apart(times: pd.Index) -> NDArray[np.float64]:
     return np.diff(times.asi8) / (np.timedelta64(1, "s") / np.timedelta64(1, times.unit))
 
 
-def _count_seconds(times: pd.Index, expected: float) -> tuple[Frequency | None, Ticks | None]:
+def _count_seconds(
+    times: pd.Index, expected: float
+) -> tuple[Frequency | None, PeriodNumbers | None]:
+    """Do `count_periods` for dates that are not whole months apart. The median gap is a period."""
     gaps = seconds_apart(times)
     if gaps.min() > 0.75 * DAY:  # Daylight saving and early closes move a day by hours.
         gaps = np.rint(gaps / DAY) * DAY
@@ -124,28 +124,30 @@ def _count_seconds(times: pd.Index, expected: float) -> tuple[Frequency | None, 
         if (gaps % step).any():
             return None, None
         counted = True
-    else:  # Only hours that run round the clock have no nights or weekends between them.
+    else:  # Intraday periods are numbered only if nine in ten are present: no nights off.
         counted = step < DAY and not (gaps % step).any() and len(gaps) >= 0.9 * counts.sum()
-    return ("seconds", step), _running(counts) if counted and counts.min() > 0 else None
+    return ("seconds", step), _cumulated(counts) if counted and counts.min() > 0 else None
 
 
 def _count_numbers(
     values: NDArray[np.float64], expected: float
-) -> tuple[Frequency | None, Ticks | None]:
+) -> tuple[Frequency | None, PeriodNumbers | None]:
+    """Do `count_periods` for plain numbers. The usual smallest gap is a period."""
     digits = len(str(int(values[0])))
     years = values[[0, -1]] // 10.0 ** (digits - 4)
     if digits > 4 and YEARS[0] <= years[0] and years[1] <= YEARS[1]:
-        return ("numbers", 0), None  # Such as 199052, a week, which 199101 follows.
+        return ("numbers", 0), None  # Codes such as the week 199052, which 199101 follows.
     gaps = np.diff(values)
     step = expected or float(np.median(gaps[gaps < 1.5 * gaps.min()]))
     counts = np.rint(gaps / step).astype(np.int64)
     uneven = np.abs(gaps / step - counts).max() > 0.25 or counts.min() < 1
     if uneven or (not expected and np.mean(counts == 1) < 1 / 3):
         return None, None
-    ticks = _running(counts)
-    weekdays = ticks[-1] > 20 and len(set((ticks % 7).tolist())) == 5
-    return ("numbers", step), None if weekdays else ticks
+    numbers = _cumulated(counts)
+    # Serial numbers of trading days skip the same two of every seven, and those are no gaps.
+    weekdays = numbers[-1] > 20 and len(set((numbers % 7).tolist())) == 5
+    return ("numbers", step), None if weekdays else numbers
 
 
-def _running(counts: Ticks) -> Ticks:
+def _cumulated(counts: PeriodNumbers) -> PeriodNumbers:
     return np.append(0, np.cumsum(counts))

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from sre.exceptions import DataError, MissingDataWarning, warn
-from sre.measures.raw import as_pandas
+from sre.measures.numeric_inputs import as_pandas
 
-# No market's holidays last longer.
+# Market holidays are shorter than this, so a longer break is a gap in the calendar.
 _LONGEST_BREAK = pd.Timedelta(days=14)
 
 
@@ -22,7 +22,7 @@ class TradingDays:
     starts: pd.DatetimeIndex | None = None
     zone: Any = None
     # The labels' times of day, by day.
-    clocks: pd.Series | None = None
+    times_of_day: pd.Series | None = None
 
     def assign(self, table: pd.DataFrame) -> pd.DataFrame:
         """Move each article on to a trading day, and drop those outside the calendar."""
@@ -83,10 +83,10 @@ def article_days(
     values: pd.Series, close: str | None, tz: Any, trading: TradingDays | None
 ) -> pd.Series:
     """Find the first calendar day on which the market could have known each article."""
-    clock = re.fullmatch(r"(\d\d?):([0-5]\d)", str(close or "24:00"))
-    if not clock or not 0 < (minutes := 60 * int(clock[1]) + int(clock[2])) <= 24 * 60:
+    parts = re.fullmatch(r"(\d\d?):([0-5]\d)", str(close or "24:00"))
+    if not parts or not 0 < (minutes := 60 * int(parts[1]) + int(parts[2])) <= 24 * 60:
         raise ValueError(f"close must be a time such as '16:00', not {close!r}.")
-    if len(clock[1]) == 1 and 1 <= int(clock[1]) <= 6:
+    if len(parts[1]) == 1 and 1 <= int(parts[1]) <= 6:
         warn(f"close={close!r} is in the morning. Write 4 pm as '16:00'.")
     times = _times(values, "articles")
     zone, local = times.dt.tz, times.dt.tz_localize(None)
@@ -97,11 +97,13 @@ def article_days(
         elif tz is not None and zone is None:
             warn(f"tz={tz!r} has no effect: the articles have dates but no times of day.")
         return local
-    clocks = (local - local.dt.normalize()).value_counts()
-    undated = clocks.get(pd.Timedelta(0), 0)
-    if undated >= 10 and undated > max(0.1 * clocks.sum(), 3 * clocks.nlargest(2).iloc[1]):
+    times_of_day = (local - local.dt.normalize()).value_counts()
+    undated = times_of_day.get(pd.Timedelta(0), 0)
+    if undated >= 10 and undated > max(
+        0.1 * times_of_day.sum(), 3 * times_of_day.nlargest(2).iloc[1]
+    ):
         warn(
-            f"{undated:,} of {clocks.sum():,} articles are timed at midnight exactly, which "
+            f"{undated:,} of {times_of_day.sum():,} articles are timed at midnight exactly, which "
             "suggests that their time is unknown. They count as known before that day's close."
         )
     if tz is None and zone is not None and trading is not None:
@@ -122,9 +124,13 @@ def article_days(
             "not affect. Pass close='16:00' to move them on, or close='24:00' to keep them there."
         )
     days, closes = local.dt.normalize(), pd.Timedelta(minutes=minutes)
-    # A calendar that is mostly stamped with the close knows the half days too.
-    if trading is not None and trading.clocks is not None and trading.clocks.median() == closes:
-        closes = trading.clocks.reindex(days).fillna(closes).to_numpy()
+    # If the calendar's times are mostly the close, its other times are those of half days.
+    if (
+        trading is not None
+        and trading.times_of_day is not None
+        and trading.times_of_day.median() == closes
+    ):
+        closes = trading.times_of_day.reindex(days).fillna(closes).to_numpy()
     return days.mask(local - days >= closes, days + pd.Timedelta(days=1))
 
 
@@ -150,6 +156,6 @@ def _times(values: pd.Series, what: str) -> pd.Series:
 
 
 def _is_utc(zone: Any) -> bool:
-    """Under any of its names. London differs from it in summer."""
+    """Tell UTC, under any of its names, from zones such as London that differ in summer."""
     seasons = ("2020-01-15", "2020-07-15")
     return zone is not None and not any(pd.Timestamp(day, tz=zone).utcoffset() for day in seasons)

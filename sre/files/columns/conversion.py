@@ -14,30 +14,38 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError, warn
-from sre.files.cells import Cells, Places, Sheet, StoredNumber
-from sre.files.markers import NO_NUMBER, NO_TEXT, Markers
-from sre.files.notation import PLAIN, SCALES, SPELLED_WITH, Number, split_number, suffix_factors
+from sre.files.columns.missing_values import NO_NUMBER, NO_TEXT, Markers
+from sre.files.columns.number_formats import (
+    PLAIN,
+    SCALES,
+    SPELLED_WITH,
+    Number,
+    split_number,
+    suffix_factors,
+)
+from sre.files.formats.sheets import Cells, Places, Sheet, StoredNumber
 from sre.files.request import Request
 
-# Registers whose codes may have letters or leading zeros, though those in one file have none.
-_REGISTER = re.compile(
+# Names of identifiers that may have letters or leading zeros, and so are always kept as text.
+_ID_NAME = re.compile(
     r"(.*[ _.])?([nh]?cusip|isin|sedol|gvkey|cik|fips|figi|ticker|tic|symbol)([ _.]?(\d|code|id))?"
     r"|(zip|post(al)?)[ _.]?code",
     re.IGNORECASE,
 )
-_LABEL = re.compile(
+# Names of other labels, which stay text if any of their cells is not a number.
+_LABEL_NAME = re.compile(
     r"(.*[ _.])?(name|country|iso\d?|code|region|geo|id|permno|permco|sic(cd)?|naics|zip)",
     re.IGNORECASE,
 )
 _PLAIN_WITH = {".": PLAIN, ",": re.compile(PLAIN.pattern.replace(r"\.", ","))}
-# What a number would not keep: leading zeros, a letter E, or more digits than a float holds.
-_CODE = re.compile(r"0\d{2,}|\d{2,}[eE]\d+|\d{16,}")
+# Identifiers that a conversion would damage: leading zeros, a letter E, or 16 digits.
+_ID_TEXT = re.compile(r"0\d{2,}|\d{2,}[eE]\d+|\d{16,}")
 _MISSING = Number("")
 
 
 def names_units(name: Hashable) -> bool:
     """Tell whether a column's name says that it identifies firms, countries or the like."""
-    return bool(_REGISTER.fullmatch(str(name)) or _LABEL.fullmatch(str(name)))
+    return bool(_ID_NAME.fullmatch(str(name)) or _LABEL_NAME.fullmatch(str(name)))
 
 
 def read_columns(
@@ -58,15 +66,15 @@ def read_columns(
     # Semicolons and tabs are what spreadsheets write where the comma is the decimal mark.
     usual = "." if sheet.separator in (",", " ") else None
     numeric = (sample[j] for j in free if all(map(_could_be_number, sample[j])))
-    mark = request.decimal or _evident_mark(cell for cells in numeric for cell in cells)
+    mark = request.decimal or _unambiguous_mark(cell for cells in numeric for cell in cells)
     guess = mark or usual or ""
     plain = {} if guess in ("", sheet.separator) else _plain_columns(sample, free, markers, guess)
     columns = sheet.read(places, names.keys() - plain.keys(), plain, guess if plain else ".")
-    columns |= sheet.read(places, _mistaken_codes(sheet, places, columns, sample))
+    columns |= sheet.read(places, _parsed_identifiers(sheet, places, columns, sample))
 
     written = {names[j]: each for j, each in columns.items() if isinstance(each, Cells)}
-    cleaner = _Cleaner(written, sheet.lines[places], markers, request.suffixes)
-    numbers = {name: cleaner.numbers(name) for name in written if name not in text}
+    unparsed = _TextColumns(written, sheet.lines[places], markers, request.suffixes)
+    numbers = {name: unparsed.numbers(name) for name in written if name not in text}
     if mark is None:
         parsed = any(getattr(each, "dtype", None) == np.float64 for each in columns.values())
         mark = "." if parsed else _decimal_mark(numbers, usual)
@@ -77,7 +85,7 @@ def read_columns(
             if (found := numbers.get(name)) is None:
                 result[name] = as_text(values, NO_TEXT | markers.of(name))
                 continue
-            values = cleaner.convert(name, found, mark)
+            values = unparsed.convert(name, found, mark)
         result[name] = markers.mask(name, values)
     return result
 
@@ -105,15 +113,15 @@ def _could_be_number(cell: str) -> bool:
     return bool(split_number(cell) or NO_NUMBER.fullmatch(cell))
 
 
-def _mistaken_codes(
+def _parsed_identifiers(
     sheet: Sheet, places: Places, columns: Mapping[int, Any], sample: Mapping[int, Any]
 ) -> list[int]:
-    """Find parsed columns that may hold codes.
+    """Find the columns that were parsed as numbers, but may hold identifiers.
 
-    Among codes of one length, any with a leading zero is the least and any with an E the greatest,
-    so those two rows tell for the whole column.
+    Among identifiers of one length, any with a leading zero is the least and any with an E the
+    greatest, so it is enough to look at those two rows.
     """
-    suspects, rows = [], {}
+    found, rows = [], {}
     for column, values in columns.items():
         if isinstance(values, Cells) or re.search(r"\d[.,]|-\d", " ".join(sample[column])):
             continue
@@ -123,14 +131,14 @@ def _mistaken_codes(
             if place not in rows:
                 rows[place] = sheet.row(place)
             cells.append(rows[place].cell(column))
-        if any(map(_CODE.fullmatch, cells)):
-            suspects.append(column)
-    return suspects
+        if any(map(_ID_TEXT.fullmatch, cells)):
+            found.append(column)
+    return found
 
 
 @dataclass(frozen=True)
-class _Cleaner:
-    """The columns that came as text, and what is needed to say where a cell is wrong."""
+class _TextColumns:
+    """Converts the columns that the fast parser left as text, and names any cell that is wrong."""
 
     columns: Mapping[Hashable, Cells]
     lines: Any
@@ -147,7 +155,7 @@ class _Cleaner:
         ]
         present = [cell for cell, part in zip(cells, parts, strict=True) if part is not _MISSING]
         found = [part for part in parts if part and part.digits]
-        if _are_codes(name, present):
+        if _are_identifiers(name, present):
             return None
         factors = suffix_factors(found, self.suffixes)
         # Without a bare number or a fraction beside them, 3M and 10K are names.
@@ -242,11 +250,11 @@ class _Cleaner:
         return advice
 
 
-def _are_codes(name: Hashable, cells: list[str]) -> bool:
+def _are_identifiers(name: Hashable, cells: list[str]) -> bool:
     """Spot identifiers such as 001690 and 12345E10, which only look like numbers."""
     if not all(cell.isalnum() and not isinstance(cell, StoredNumber) for cell in cells):
         return False
-    if _REGISTER.fullmatch(str(name)):
+    if _ID_NAME.fullmatch(str(name)):
         return True
     if all(map(str.isdigit, cells)) and any(len(cell) > 2 and cell[0] == "0" for cell in cells):
         return True
@@ -255,7 +263,7 @@ def _are_codes(name: Hashable, cells: list[str]) -> bool:
     return alike and (min(lengths) > 18 or not all(map(str.isdigit, cells)))
 
 
-def _evident_mark(cells: Iterable[str]) -> str | None:
+def _unambiguous_mark(cells: Iterable[str]) -> str | None:
     """Find the mark from a number that can be read in one way only, such as 0,5 or 12.25."""
     for cell in cells:
         if isinstance(cell, StoredNumber) or not ("." in cell or "," in cell):
@@ -275,7 +283,7 @@ def _decimal_mark(numbers: Mapping[Hashable, list[Number] | None], usual: str | 
         for digits, _, _ in parts or ()
         if ("." in digits or "," in digits) and not isinstance(digits, StoredNumber)
     ]
-    if mark := _evident_mark(digits for _, digits in written):
+    if mark := _unambiguous_mark(digits for _, digits in written):
         return mark
     for name, cell in written:
         if usual is None or usual not in cell:

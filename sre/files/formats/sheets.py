@@ -1,29 +1,23 @@
 """A sheet of text cells, read by row to find the layout and by column to convert the values."""
 
-import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+#: Characters that are dropped: null, end of file, zero-width space and byte order mark.
 INVISIBLE = "\x00\x1a\u200b\ufeff"
-NONE: Mapping[int, frozenset[str]] = MappingProxyType({})
+#: Positions of rows in a sheet, counted from 0 and without the empty rows.
 Places = NDArray[np.intp]
 
 
 class StoredNumber(str):
     """A workbook's number, whose point is a decimal point however the cells of text are written."""
-
-
-def tidy(cell: str) -> str:
-    """Drop padding and compose accents, so that names that look the same are the same."""
-    return unicodedata.normalize("NFC", cell).strip()
 
 
 class Row(NamedTuple):
@@ -50,9 +44,9 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Cells:
-    """A column of text: its distinct cells in the order met, and which of them each row holds.
+    """A column of text, stored as its distinct cells in order of appearance and a code per row.
 
-    Dates, names and odd numbers repeat, so each is looked at once however long the column is.
+    Dates and names repeat, so each is examined once however long the column is.
     """
 
     codes: Places
@@ -60,7 +54,7 @@ class Cells:
 
     @classmethod
     def of(cls, values: Any, spell: Callable[[Any], str]) -> "Cells":
-        """Gather an array or Series, in which what is missing becomes an empty cell."""
+        """Factorise an array or Series. A missing value becomes an empty cell."""
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
         pairs = zip(distinct.tolist(), pd.isna(distinct).tolist(), strict=True)
         return cls(codes, ["" if absent else spell(value) for value, absent in pairs])
@@ -88,22 +82,22 @@ class Cells:
 
 
 class Sheet(ABC):
-    """The rows of a text file or of a workbook's sheet. A row's place counts those not empty.
+    """The rows of a text file or of a workbook's sheet.
 
     Attributes
     ----------
     lines, widths : ndarray
         For each row, the line on which it starts and its number of cells.
-    day_zero : str
+    excel_origin : str
         The date from which serial numbers count.
-    doubts : list of str
+    warnings : list of str
         Warnings to give if a table is taken from this sheet.
     """
 
     name = ""
     separator: str | None = None
-    day_zero = "1899-12-30"
-    doubts: Collection[str] = ()
+    excel_origin = "1899-12-30"
+    warnings: Collection[str] = ()
     lines: NDArray[Any]
     widths: NDArray[Any]
 
@@ -116,11 +110,7 @@ class Sheet(ABC):
 
     @abstractmethod
     def read(
-        self,
-        places: Places,
-        texts: Collection[int],
-        numbers: Mapping[int, frozenset[str]] = NONE,
-        decimal: str = ".",
+        self, places: Places, texts: Collection[int], numbers: Any = (), decimal: str = "."
     ) -> dict[int, Any]:
         """Return the columns ``texts`` and ``numbers`` of some rows.
 
@@ -128,10 +118,10 @@ class Sheet(ABC):
         they hold only these and plain numbers. All others come as `Cells`.
         """
 
-    def timestamps(self, column: int) -> Any:
-        """Return a column of dates with times, NaT in other rows, if there is a quick way to.
+    def iso_times(self, column: int) -> Any:
+        """Return a column of ISO dates with times (NaT in other rows), or None if it is not one.
 
-        These do not repeat, so nothing is gained by going through their distinct cells.
+        A fast path: such cells are all distinct, so `Cells` would gain nothing.
         """
         return None
 
@@ -140,19 +130,25 @@ class Sheet(ABC):
         return [self.row(place) for place in places]
 
     def sample(self, places: Places) -> list[Row]:
-        """Return the first of some rows, and as many more spread evenly down to the last."""
+        """Return the first rows of ``places`` and as many spread evenly: about 6,000 cells."""
         if not len(places):
             return []
         count = int(np.clip(3000 // self.widths[places[len(places) // 2]], 12, 100))
-        return self.rows(places[spread(len(places), count)])
+        return self.rows(places[sample_positions(len(places), count)])
 
     @cached_property
     def top(self) -> list[Row]:
-        """The rows among which the names must be, if there are no dates to find them by."""
+        """The first rows, up to 500 or about 5,000 cells, in which to look for the names."""
         count = np.searchsorted(np.cumsum(self.widths[:500]), 5000)
         return self.rows(range(min(len(self), max(int(count), 15))))
 
 
-def spread(size: int, count: int) -> Places:
+def sample_positions(size: int, count: int) -> Places:
     """Return the first ``count`` places of ``size``, and ``count`` more from there to the last."""
     return np.union1d(np.arange(min(size, count)), np.linspace(0, size - 1, count).astype(np.intp))
+
+
+def spell_value(value: object) -> str:
+    """Write a stored value as it would stand in a text file."""
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
+    return str(value).replace("\0", "").strip()

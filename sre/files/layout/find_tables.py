@@ -1,28 +1,36 @@
 """Finding the tables in a sheet: which rows are titles, names, data and notes.
 
-A row is data if it has a date in the column of dates. Only the other rows are looked at one by
-one, and none that holds numbers is passed over without a word: its date may be damaged.
+A row is data if it has a date in the column of dates. Only the other rows are examined one by one.
+Any of them that holds numbers gets a warning or an error, since its date may be damaged.
 """
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sre.exceptions import DataError
-from sre.files.across import dates_across
-from sre.files.cells import Cells, Places, Row, Sheet
-from sre.files.dating import (
-    Evidence,
-    date_columns,
+from sre.dates.grammar import (
+    frequency_of,
+    is_period,
+    look_like_dates,
+    looks_like_date,
+    names_dates,
+    names_own_date,
+    part_named,
 )
-from sre.files.headers import FRED_LABEL, Header, find_header, given_header, has_numbers
-from sre.files.notation import is_number
+from sre.exceptions import DataError
+from sre.files.columns.date_column import Evidence, rank_date_columns, unreadable_dates
+from sre.files.columns.number_formats import is_number
+from sre.files.formats.sheets import Cells, Places, Row, Sheet
+from sre.files.layout.dates_across import dates_across
+from sre.files.layout.headers import FRED_LABEL, Header, find_header, given_header, has_numbers
 from sre.files.request import Request
-from sre.files.spellings import frequency_of, is_period, look_like_dates
 
+# With more undated rows than this, the dates have been misread; examining each would take long.
 _MAX_OTHER_ROWS = 100_000
+# How many rows above the data are searched for the names.
 _MAX_HEADER_ROWS = 60
 
 
@@ -33,15 +41,15 @@ class Table:
     Attributes
     ----------
     runs : list of ndarray
-        The places of the rows of data.
+        The positions of each run of consecutive rows of data.
     dates, column : optional
         The position of the column of dates, and its `Cells` or timestamps in the whole sheet.
     across : bool
         Whether the dates are in the header instead.
-    weights : dict
-        What speaks for each column that could be the dates, unless the caller named one.
+    evidence : dict
+        For each column that could be the dates, best first. Empty if ``time=`` named one.
     above, below : list of Row
-        Rows that are not data, from the last table down to this one's first date, and after it.
+        The rows that are not data: before the first date, and after it.
     """
 
     sheet: Sheet
@@ -52,7 +60,7 @@ class Table:
     dates: int | None = None
     column: Any = None
     across: bool = False
-    weights: dict[int, Evidence] = field(default_factory=dict)
+    evidence: dict[int, Evidence] = field(default_factory=dict)
 
     @property
     def body(self) -> Places:
@@ -61,7 +69,7 @@ class Table:
 
     @property
     def titles(self) -> list[str]:
-        """The sheet's name with the line directly above the names, and then with all such lines."""
+        """A short and a full title: the sheet's name with the last title line, or with all."""
         top = self.header.levels[0]
         lines: list[str] = []
         for row in reversed([row for row in self.above if row.line < top.line]):
@@ -86,41 +94,42 @@ def find_tables(sheet: Sheet, request: Request) -> list[Table]:
     names = _given_rows(sheet, request)
     first = int(np.searchsorted(sheet.lines, names[0].line)) if names else 0
     places = np.arange(first, len(sheet))
-    weights: dict[int, Evidence] = {}
+    evidence: dict[int, Evidence] = {}
     column = None
-    sparse = None if request.time is False else _years_written_once(sheet.top)
+    year_column = None if request.time is False else _years_written_once(sheet.top)
     if request.time is None:
-        weights = date_columns(sheet.sample(places), request.date_format)
-        column, best = next(iter(weights.items()), (None, None))
-        if sparse is not None and column in (None, sparse):
-            column, weights = sparse, {}
+        evidence = rank_date_columns(sheet.sample(places), request.date_format)
+        column, best = next(iter(evidence.items()), (None, None))
+        if year_column is not None and column in (None, year_column):
+            column, evidence = year_column, {}
         elif not (best and best.varies and best.observed) and (
             top := dates_across(sheet.top[first:], request.date_format)
         ):
-            return _undated(sheet, names, across=top)
+            return _table_without_dates(sheet, names, across=top)
     elif request.time is not False:
         rows = (row for row in names or sheet.top if request.time_columns[0] in row.cells)
         column = next((row.cells.index(request.time_columns[0]) for row in rows), None)
     if column is None:
-        return _undated(sheet, names)
+        return _table_without_dates(sheet, names)
 
-    told = request.date_format or request.frequency or request.time_columns[1:]
-    if not told and (cells := sheet.timestamps(column)) is not None:
+    specified = request.date_format or request.frequency or request.time_columns[1:]
+    if not specified and (cells := sheet.iso_times(column)) is not None:
         dated = ~np.isnat(cells)
     else:
         cells = sheet.read(np.arange(len(sheet)), [column])[column]
-        cells = _carry_years(sheet, cells, column) if column == sparse else cells
+        cells = _fill_years_down(sheet, cells, column) if column == year_column else cells
         dated = look_like_dates(cells.distinct, request.date_format)[cells.codes]
     dated[sheet.lines <= (names[-1].line if names else 0)] = False
     if not dated.any():
-        return _undated(sheet, names)
-    tables = _dated(sheet, dated, column, names)
+        return _table_without_dates(sheet, names)
+    tables = _dated_tables(sheet, dated, column, names)
     for table in tables:
-        table.dates, table.column, table.weights = column, cells, weights
+        table.dates, table.column, table.evidence = column, cells, evidence
     return tables
 
 
 def _given_rows(sheet: Sheet, request: Request) -> list[Row]:
+    """Return the rows that ``header_lines=`` names."""
     lines = sorted(set(request.header_lines))
     if absent := [line for line in lines if line not in sheet.lines]:
         raise DataError(f"Line {absent[0]} of header_lines= is empty, or was left out.")
@@ -137,13 +146,14 @@ def _years_written_once(rows: list[Row]) -> int | None:
     return None
 
 
-def _carry_years(sheet: Sheet, years: Cells, column: int) -> Cells:
+def _fill_years_down(sheet: Sheet, years: Cells, column: int) -> Cells:
+    """Repeat each year in the empty cells below it that stand beside a month or quarter."""
     beside = sheet.read(np.arange(len(sheet)), [column + 1])[column + 1]
     under = years.where(lambda cell: not cell) & beside.where(is_period)
     return years.take(np.maximum.accumulate(np.where(under, 0, np.arange(len(under)))))
 
 
-def _dated(sheet: Sheet, dated: np.ndarray, column: int, names: list[Row]) -> list[Table]:
+def _dated_tables(sheet: Sheet, dated: np.ndarray, column: int, names: list[Row]) -> list[Table]:
     """Cut a sheet into tables at the rows of names between its runs of dated rows."""
     if len(dated) - dated.sum() > _MAX_OTHER_ROWS:
         row = sheet.row(int(np.flatnonzero(~dated)[_MAX_OTHER_ROWS // 2]))
@@ -152,7 +162,7 @@ def _dated(sheet: Sheet, dated: np.ndarray, column: int, names: list[Row]) -> li
             f"{row.cell(column)[:30]!r}. Give date_format= or time=, or pass time=False."
         )
     tables: list[Table] = []
-    gap: list[Row] = []
+    gap: list[Row] = []  # The undated rows since the last run of data.
     for run in np.split(np.arange(len(dated)), np.flatnonzero(np.diff(dated)) + 1):
         if not dated[run[0]]:
             gap += [row for row in sheet.rows(run) if row.filled]
@@ -169,13 +179,8 @@ def _dated(sheet: Sheet, dated: np.ndarray, column: int, names: list[Row]) -> li
             used = {j for row in data for j, cell in enumerate(row.cells) if cell}
             header: Header | None = given_header(names, used - {column})
         else:
-            header = find_header(
-                gap[-_MAX_HEADER_ROWS:],
-                data,
-                column,
-                sheet.separator,
-                last.header if last else None,
-            )
+            previous = last.header if last else None
+            header = find_header(gap[-_MAX_HEADER_ROWS:], data, column, sheet.separator, previous)
         if header and not (last is None and _is_preamble(sheet, run, data, column, dated)):
             if last:
                 ending = [row for row in gap if row.line < header.lines[0]]
@@ -207,7 +212,9 @@ def _is_preamble(sheet: Sheet, run: Places, data: list[Row], column: int, dated:
     )
 
 
-def _undated(sheet: Sheet, names: list[Row], across: Header | None = None) -> list[Table]:
+def _table_without_dates(
+    sheet: Sheet, names: list[Row], across: Header | None = None
+) -> list[Table]:
     """Take the first full row for the names, and all below it but the closing notes for data."""
     sample = sheet.sample(np.arange(len(sheet)))
     filled = Counter(row.filled for row in sample if row.filled > 1)
@@ -219,7 +226,7 @@ def _undated(sheet: Sheet, names: list[Row], across: Header | None = None) -> li
             if len(row.cells) >= usual and row.filled + (not row.cells[0]) > usual / 2
         ] or sheet.top
         # Details such as "Source,Us" are set off by an empty line, or are narrower than the names.
-        names = [next((x for x in full[:10] if _heads_data(x, sheet, usual)), full[0])]
+        names = [next((x for x in full[:10] if _is_above_data(x, sheet, usual)), full[0])]
     header = across or given_header(names, set(range(len(names[-1].cells))))
     start = int(np.searchsorted(sheet.lines, header.lines[-1])) + 1
     end = len(sheet)
@@ -235,7 +242,7 @@ def _undated(sheet: Sheet, names: list[Row], across: Header | None = None) -> li
     return [Table(sheet, header, body, above, below, across=bool(across))] if start < end else []
 
 
-def _heads_data(row: Row, sheet: Sheet, usual: int) -> bool:
+def _is_above_data(row: Row, sheet: Sheet, usual: int) -> bool:
     """Tell whether a row is as full as the data, or else is directly followed by a full row."""
     following = next((each for each in sheet.top if each.line > row.line), None)
     if following is None:
@@ -244,27 +251,57 @@ def _heads_data(row: Row, sheet: Sheet, usual: int) -> bool:
     return not (narrower and not any(map(is_number, following.cells)) and row.filled <= 2)
 
 
-def choose_table(tables: list[Table], choice: int | str) -> Table:
-    """Pick a table by its position, or by words that only its title has."""
-    if isinstance(choice, str):
-        words = choice.casefold()
-        for matches in (
-            [table for table in tables if words == table.titles[0].casefold()],
-            [table for table in tables if words in table.titles[0].casefold()],
-            [table for table in tables if words in table.titles[1].casefold()],
-        ):
-            if len(matches) == 1:
-                return matches[0]
-    elif -len(tables) <= choice < len(tables):
-        return tables[choice]
-    raise DataError(f"table={choice!r} does not pick out one table from {contents(tables)}.")
+def rows_left_out(table: Table) -> list[Row]:
+    """Return the skipped rows that deserve a warning. Refuse any that seem to be data."""
+    column, width = table.dates, len(table.header.levels[-1].cells)
+    if column is None:
+        return []
+    first, last = table.sheet.lines[[table.runs[0][0], table.runs[-1][-1]]]
+    top = table.header.lines[0]
+    # Under the names, rows labelled "unit" or "source" describe the series.
+    labels = [row.cell(column) for row in table.above if row.line > top]
+    described = any(re.fullmatch(r"\D*[^\W\d]{3}\D*", label) for label in labels)
+    doubtful = []
+    for row in table.above + table.below:
+        label, numeric = row.cell(column), has_numbers(row, column)
+        if row.line < top:
+            if looks_like_date(label) and numeric:
+                doubtful.append(row)
+            continue
+        at_end = row.line > last
+        prose = len(re.findall(r"[^\W\d]{3,}", label)) > 1 or label.endswith(":")
+        garbled = bool(re.search(r"\d", label)) and not prose and row.filled > 1
+        if FRED_LABEL.fullmatch(label) or names_dates(row.text):
+            continue
+        if at_end and prose and row.filled < width:
+            continue
+        if row.line < first and described and not garbled and (label or not numeric):
+            doubtful += [row] if numeric else []
+            continue
+        if garbled or (numeric and not at_end):
+            raise DataError(
+                f"Line {row.line} seems to be data, but has {label!r} in place of a date. Mend it, "
+                f"give date_format=, leave it out with skip_lines=[{row.line}], or read the table "
+                "without dates with time=False."
+            )
+        undated = row.filled > 1 and (not label or row.filled >= max(width, 3))
+        if not at_end or undated or numeric:
+            doubtful.append(row)
+    return doubtful
 
 
-def contents(tables: list[Table]) -> str:
-    """List the tables for a message."""
-    titles = [
-        (short if len(full) > 60 else full) or f"line {table.header.lines[0]}"
-        for table in tables[:30]
-        for short, full in [table.titles]
-    ]
-    return ", ".join(f"{place} ({title[:60]})" for place, title in enumerate(titles))
+def check_dated(table: Table, request: Request) -> None:
+    """Refuse a table whose dates were not found, though a name or an option says it has some."""
+    names = table.header.levels[0].cells
+    if table.across or request.time is False:
+        return
+    if table.dates is None:
+        meant = request.time_columns or list(filter(names_dates, names))
+    elif table.evidence and table.evidence[table.dates].doubtful:
+        meant = [x for j, x in enumerate(names) if names_own_date(x) and j not in table.evidence]
+        meant = [name for name in meant if part_named(name) in (None, "year")]
+    else:
+        return
+    if meant and meant[0] in names:
+        example = table.sheet.row(table.runs[0][0]).cell(names.index(meant[0]))
+        raise unreadable_dates(meant[0], example)

@@ -2,35 +2,30 @@
 
 import re
 from collections.abc import Hashable
-from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
+from sre.dates.grammar import StoredDate, frequency_of, month_number, part_named
+from sre.dates.parsing import parse_dates, spell_out_periods
 from sre.exceptions import DataError, listing, warn
-from sre.files.cells import Cells
-from sre.files.dates import parse_dates
-from sre.files.dating import names_part
+from sre.files.formats.sheets import Cells, spell_value
 from sre.files.request import FREQUENCIES, Request, check_columns
-from sre.files.spellings import frequency_of, month_number
 
 _PERIOD_CODE = re.compile(r"[mq]\d\d?|[sha]0?[123]", re.IGNORECASE)
-# Beside a year's months, quarters or halves, one more period stands for their mean.
+# The extra period that holds a year's mean, such as M13 in the files of the US BLS.
 _WHOLE_YEAR = re.compile(r"m13|q05|s03|a01|annual.*|year|total", re.IGNORECASE)
-_NUMBERED = re.compile(r"(\d{4})[-/]?(\d\d)(?:\.0)?")
-_QUARTER_NAME = re.compile(r"quart|qtr|trimest|^y+q+$", re.IGNORECASE)
-_WEEK_NAME = re.compile(r"^(year|yr|iso)?[ _]?(week|wk)$|^y+w+$", re.IGNORECASE)
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 
 
 def set_dates(
-    frame: pd.DataFrame, cells: Cells, name: str, request: Request, day_zero: str | None = None
+    frame: pd.DataFrame, cells: Cells, name: str, request: Request, excel_origin: str | None = None
 ) -> pd.DataFrame:
     """Index by date a frame that is indexed by line, given the cells of its column of dates.
 
     Columns that complete the date, as a month does a year, are taken out of the frame.
     """
-    parts = _completing(frame, cells, name, request)
+    parts = _date_parts(frame, cells, name, request)
     for label, part in parts:
         column = Cells.of(frame[label], spell_value)
         if (means := column.where(_WHOLE_YEAR.fullmatch)).all():
@@ -41,47 +36,24 @@ def set_dates(
                 f"year, and were left out: {means.sum()} of {len(means)}."
             )
             frame, cells, column = frame[~means], cells.take(~means), column.take(~means)
-        cells = cells.join(column, lambda date, more, part=part: _extend(date, more, part))  # type: ignore[misc]
-    if used := [label for label, part in parts if part != "clock"]:
+        cells = cells.join(column, lambda date, more, part=part: _append_part(date, more, part))  # type: ignore[misc]
+    if used := [label for label, part in parts if part != "time"]:
         frame, name = frame.drop(columns=used), ""
     elif request.date_format is None:
-        cells = _unlike_months(cells, name)
+        if request.frequency:
+            cells = Cells(cells.codes, spell_out_periods(cells.distinct, name))
         if not (chosen := _one_frequency(cells, request)).all():
             frame, cells = frame[chosen], cells.take(chosen)
     distinct = pd.Series(cells.distinct, frame.index[cells.first_rows()], name=name, dtype=object)
     if used and len({frequency_of(cell) for cell in cells.distinct}) > 1:
         # In a file of many series, some may be monthly and others quarterly.
         groups = distinct.groupby(distinct.map(frequency_of), dropna=False)
-        dates = pd.concat(parse_dates(x, None, None).to_series(x.index) for _, x in groups)
+        dates = pd.concat(parse_dates(x).to_series(x.index) for _, x in groups)
         index = pd.DatetimeIndex(dates.loc[distinct.index])
     else:
-        index = parse_dates(distinct, request.dayfirst, request.date_format, day_zero)
+        index = parse_dates(distinct, request.dayfirst, request.date_format, excel_origin)
     frame.index = index.take(cells.codes).rename(name or "date")
     return frame
-
-
-def _unlike_months(cells: Cells, name: str) -> Cells:
-    """Spell out the quarters and weeks that are written as months are, such as ``202402``."""
-    found = list(takewhile(bool, map(_NUMBERED.fullmatch, cells.distinct)))
-    if len(found) < len(cells.distinct):
-        return cells
-    periods = [(each[1], int(each[2])) for each in found if each]
-    years, numbers = map(set, zip(*periods, strict=True))
-    quarters = 2 in numbers and max(numbers) <= 4
-    if _WEEK_NAME.search(name):
-        letter = "W"
-    elif quarters and _QUARTER_NAME.search(name):
-        letter = "Q"
-    else:
-        if quarters and len(numbers) == 4 and len(years) > 1 and len(periods) >= 3 * len(years):
-            form = re.sub(r"\d{4}(\D?).*", r"%Y\1%m", cells.distinct[0])
-            warn(
-                f"Dates such as {cells.distinct[0]!r} were read as months, but run only from 1 to "
-                "4 in each year. If they are quarters, name their column 'quarter'; if months, "
-                f"confirm with date_format={form!r}."
-            )
-        return cells
-    return Cells(cells.codes, [f"{year}-{letter}{number}" for year, number in periods])
 
 
 def _one_frequency(cells: Cells, request: Request) -> np.ndarray:
@@ -90,7 +62,10 @@ def _one_frequency(cells: Cells, request: Request) -> np.ndarray:
         probes = cells.distinct[:: max(1, len(cells.distinct) // 300)]
         spans = [frequency_of(cell) for cell in probes]
         found = [span for span in FREQUENCIES if spans.count(span) > 1]
-        if len(found) > 1:
+        # A spreadsheet stores the months that it recognises as their first days.
+        days = (cell for cell, span in zip(probes, spans, strict=True) if span == "D")
+        same = found == ["M", "D"] and all(isinstance(x, StoredDate) and "-01 " in x for x in days)
+        if len(found) > 1 and not same:
             options = " or ".join(f"frequency={span!r}" for span in reversed(found))
             kinds = listing(FREQUENCIES[span] for span in found)
             raise DataError(f"The dates are a mix of {kinds}. Choose with {options}.")
@@ -104,16 +79,7 @@ def _one_frequency(cells: Cells, request: Request) -> np.ndarray:
     return chosen
 
 
-def spell_value(value: object) -> str:
-    """Write a stored value as it would stand in a text file."""
-    return (
-        str(int(value) if isinstance(value, float) and value.is_integer() else value)
-        .replace("\0", "")
-        .strip()
-    )
-
-
-def _completing(
+def _date_parts(
     frame: pd.DataFrame, cells: Cells, name: str, request: Request
 ) -> list[tuple[Hashable, str]]:
     """Find the columns that complete a year or a day, and which part of a date each holds."""
@@ -121,12 +87,12 @@ def _completing(
         check_columns("time", given, frame.columns)
         request.refuse("date_format frequency", "The dates are built from several columns")
         if not all(frequency_of(cell) == "Y" for cell in cells.distinct[:9]):
-            return [(label, "clock") for label in given]
-        return [(x, names_part(x) or ("day" if k else "month")) for k, x in enumerate(given)]
+            return [(label, "time") for label in given]
+        return [(x, part_named(x) or ("day" if k else "month")) for k, x in enumerate(given)]
     if request.date_format is not None or request.frequency is not None:
         return []
     yearly = all(re.fullmatch(r"\d{4}(\.0)?", cell) for cell in cells.distinct)
-    named = {part: label for label in frame.columns if (part := names_part(label))}
+    named = {part: label for label in frame.columns if (part := part_named(label))}
     for parts in (["month", "day"], ["month"], ["quarter"], ["week"]):
         if yearly and set(parts) <= set(named):
             return [(named[part], part) for part in parts]
@@ -142,16 +108,17 @@ def _completing(
                 # M1 and M2 are kinds of money, unless the name or more of them say otherwise.
                 if timely or len(periods) > 3:
                     return [(label, "month")]
-            elif not yearly and len(texts) > 1 and all(map(_CLOCK.fullmatch, texts)):
-                return [] if ":" in cells.distinct[0] else [(label, "clock")]
+            elif not yearly and len(texts) > 1 and all(map(_TIME_OF_DAY.fullmatch, texts)):
+                return [] if ":" in cells.distinct[0] else [(label, "time")]
         elif yearly and timely and column.nunique() in (4, 12) and column.max() == column.nunique():
             return [(label, "month" if column.max() == 12 else "quarter")]
     return []
 
 
-def _extend(date: str, more: str, part: str) -> str:
+def _append_part(date: str, more: str, part: str) -> str:
+    """Write a date with one more part, in a notation that `parse_dates` reads."""
     date, more = date.removesuffix(".0"), more.removesuffix(".0")
-    if part == "clock":
+    if part == "time":
         return f"{date} {more}"
     if part == "quarter" and not _PERIOD_CODE.fullmatch(more):
         return f"{date}-Q{more}"

@@ -1,15 +1,14 @@
-"""Which of the rows above some data hold the names, and what the names then are."""
+"""Finding the column names among the rows above some data."""
 
 import re
 from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
+from sre.dates.grammar import looks_like_date, names_dates
 from sre.exceptions import DataError
-from sre.files.cells import Row
-from sre.files.dating import names_dates
-from sre.files.notation import is_number
-from sre.files.spellings import looks_like_date
+from sre.files.columns.number_formats import is_number
+from sre.files.formats.sheets import Row
 
 FRED_LABEL = re.compile(r"(transform|factors):?", re.IGNORECASE)
 # How the row of names is labelled when rows such as "unit" and "last update" follow it.
@@ -41,61 +40,66 @@ def given_header(rows: list[Row], needed: set[int]) -> Header:
 def find_header(
     gap: list[Row], data: list[Row], column: int, separator: str | None, previous: Header | None
 ) -> Header | None:
-    """Find the names among the rows above some data, if they are there."""
+    """Find the names in ``gap``, the undated rows above ``data``, or return None.
+
+    ``column`` holds the dates, and ``previous`` is the header of the table above, if any.
+    """
     used = {place for row in data for place, cell in enumerate(row.cells) if cell}
     width = Counter(len(row.cells) for row in data).most_common(1)[0][0]
     if column == 0 and separator in (" ", "\t"):
-        gap = [_shifted(row, max(used) + 1) for row in gap]
+        gap = [_with_date_name(row, max(used) + 1) for row in gap]
     # The dates may lack a name, and so may a first column of row numbers.
     needed = used - {0, column} or used
-    wide = [row for row in gap if 2 * sum(bool(row.cell(i)) for i in needed) >= len(needed)]
-    wide = [row for row in wide if not looks_like_date(row.cell(column))]
+    # Candidates fill at least half of the columns of data.
+    rows = [row for row in gap if 2 * sum(bool(row.cell(i)) for i in needed) >= len(needed)]
+    rows = [row for row in rows if not looks_like_date(row.cell(column))]
     if previous is not None:
         old, apart = previous.levels[-1], any(row.after_blank for row in gap)
-        wide = [x for x in wide if apart or all(map(x.cell, needed)) or x.cells == old.cells]
-        wide = [
+        rows = [x for x in rows if apart or all(map(x.cell, needed)) or x.cells == old.cells]
+        rows = [
             row
-            for row in wide
+            for row in rows
             if row.cells == old.cells
             or names_dates(row.cell(column))
             or (not has_numbers(row, column) and _distinct(row))
         ]
-    elif len(wide) == 1 and not names_dates(wide[0].cell(column)) and _is_detail(data, column):
+    elif len(rows) == 1 and not names_dates(rows[0].cell(column)) and _is_metadata(data, column):
         return None
-    wide = [row for row in wide if not _lists_dates(row, needed)] or wide
-    named = [row for row in wide if names_dates(row.cell(column))]
+    rows = [row for row in rows if not _lists_dates(row, needed)] or rows
+    named = [row for row in rows if names_dates(row.cell(column))]
 
     for upper, lower in pairwise(gap):
-        if (upper in wide or lower in wide) and (levels := _two_levels(upper, lower, needed)):
-            stack = _stack(gap, lower, column, needed)
-            if len(stack) <= 2 or _is_grid(levels, needed):
+        if (upper in rows or lower in rows) and (levels := _two_levels(upper, lower, needed)):
+            block = _header_block(gap, lower, column, needed)
+            if len(block) <= 2 or _is_grid(levels, needed):
                 return Header(levels, [upper.line, lower.line])
     if named:
         row = max(reversed(named), key=lambda row: (_distinct(row), row.filled))
-        return _completed(_stack(gap, row, column, needed), needed)
-    wide = [row for row in wide if not has_numbers(row, column)] or wide
-    # Titles and export details are usually set off by an empty line.
+        return _names_from_block(_header_block(gap, row, column, needed), needed)
+    # Narrow the candidates by one sign after another, skipping a sign that none of them has.
+    rows = [row for row in rows if not has_numbers(row, column)] or rows
+    # Titles and notes are usually set off by an empty line.
     start = max((row.line for row in gap if row.after_blank), default=0)
-    wide = [row for row in wide if row.line >= start] or wide
-    wide = [row for row in wide if all(map(row.cell, needed))] or wide
-    wide = [row for row in wide if len(row.cells) == width] or wide
-    wide = [row for row in wide if _distinct(row)] or wide
-    wide = [row for row in wide if not FRED_LABEL.fullmatch(row.cells[0])]
-    if len(wide) > 1:
-        wide = _labelled_names(wide, gap, column) or wide
-    if len(wide) > 1:
-        one, other = wide[-2].line, wide[-1].line
+    rows = [row for row in rows if row.line >= start] or rows
+    rows = [row for row in rows if all(map(row.cell, needed))] or rows
+    rows = [row for row in rows if len(row.cells) == width] or rows
+    rows = [row for row in rows if _distinct(row)] or rows
+    rows = [row for row in rows if not FRED_LABEL.fullmatch(row.cells[0])]
+    if len(rows) > 1:
+        rows = _labelled_names(rows, gap, column) or rows
+    if len(rows) > 1:
+        one, other = rows[-2].line, rows[-1].line
         raise DataError(
             f"The column names may be on line {one} or on line {other}. Leave out the wrong one "
             f"with skip_lines=[{one}] or skip_lines=[{other}], or join them with "
             f"header_lines=[{one}, {other}]; or, if only some rows have a date, pass time=False."
         )
-    if len(wide) == 1 and not _distinct(wide[0]):
-        return _completed(_stack(gap, wide[0], column, needed), needed)
-    return Header(wide[:1], [wide[0].line]) if wide else None
+    if len(rows) == 1 and not _distinct(rows[0]):
+        return _names_from_block(_header_block(gap, rows[0], column, needed), needed)
+    return Header(rows[:1], [rows[0].line]) if rows else None
 
 
-def _is_detail(data: list[Row], column: int) -> bool:
+def _is_metadata(data: list[Row], column: int) -> bool:
     """Spot a line such as ``Exported,2024-01-31``."""
     return len(data) == 1 and not has_numbers(data[0], column)
 
@@ -115,40 +119,41 @@ def _labelled_names(rows: list[Row], gap: list[Row], column: int) -> list[Row]:
     return [row for row in rows if _NAMES_LABEL.fullmatch(row.cell(column))][:1]
 
 
-def _shifted(row: Row, width: int) -> Row:
+def _with_date_name(row: Row, width: int) -> Row:
     """Give an empty name to the dates where it is left out, as R and fixed-width files do."""
     unnamed = len(row.cells) == width - 1 and width > 2 and not names_dates(row.cells[0])
     return row._replace(cells=["", *row.cells]) if unnamed else row
 
 
 def _distinct(row: Row) -> bool:
+    """Tell whether no cell of a row repeats."""
     return len(set(filter(None, row.cells))) == row.filled
 
 
-def _stack(gap: list[Row], last: Row, column: int, needed: set[int]) -> list[Row]:
-    """Return a row of names, under the rows directly above it that may hold parts of them."""
-    stack = [last]
+def _header_block(gap: list[Row], last: Row, column: int, needed: set[int]) -> list[Row]:
+    """Return a row of names, preceded by the rows directly above it that may hold their parts."""
+    block = [last]
     for row in reversed(gap[: gap.index(last)]):
         filled = sum(bool(row.cell(place)) for place in needed)
         title = row.cell(column) and filled < max(len(needed), 2)
-        if stack[0].after_blank or not filled or title or _lists_dates(row, needed):
+        if block[0].after_blank or not filled or title or _lists_dates(row, needed):
             break
-        stack.insert(0, row)
-    return stack
+        block.insert(0, row)
+    return block
 
 
-def _completed(stack: list[Row], needed: set[int]) -> Header:
+def _names_from_block(block: list[Row], needed: set[int]) -> Header:
     """Take the last row for the names if it tells the columns apart, or else use those above."""
-    last = stack[-1]
-    holes = [j for j in needed if not last.cell(j) and any(row.cell(j) for row in stack)]
+    last = block[-1]
+    holes = [j for j in needed if not last.cell(j) and any(row.cell(j) for row in block)]
     if _distinct(last) and not holes:
         return Header([last], [last.line])
     # A row that says the same of every column adds nothing to their names.
-    telling = [row for row in stack if len({row.cell(j) for j in needed}) > 1] or [last]
-    whole = [row for row in telling if _distinct(row) and all(map(row.cell, needed))]
-    names = _joined(whole[:1] or telling, needed)
+    varying = [row for row in block if len({row.cell(j) for j in needed}) > 1] or [last]
+    whole = [row for row in varying if _distinct(row) and all(map(row.cell, needed))]
+    names = _joined(whole[:1] or varying, needed)
     cells = [names.cell(j) if j in needed else last.cell(j) for j in range(len(names.cells))]
-    return Header([names._replace(cells=cells)], [row.line for row in stack])
+    return Header([names._replace(cells=cells)], [row.line for row in block])
 
 
 def _joined(rows: list[Row], needed: set[int]) -> Row:
@@ -180,6 +185,6 @@ def _two_levels(upper: Row, lower: Row, columns: set[int]) -> list[Row]:
 
 
 def _is_grid(levels: list[Row], columns: set[int]) -> bool:
-    """Tell whether two levels have most of their pairs, as words of longer names would not."""
+    """Tell whether over 70% of the (variable, unit) pairs occur, unlike words of long names."""
     variables, units = ({row.cell(place) for place in columns} for row in levels)
     return len(columns) > 0.7 * len(variables) * len(units)

@@ -1,4 +1,4 @@
-"""What stands for a missing value: the usual markers, the caller's own, and suspect numbers."""
+"""Missing values: the usual markers, the caller's ``na_values``, and codes such as -999."""
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import listing, warn
-from sre.files.notation import PLAIN
+from sre.files.columns.number_formats import PLAIN
+from sre.files.formats.sheets import spell_value
 from sre.files.request import as_list, check_columns
 
+#: The codes of Kenneth French's data library.
 FRENCH_CODES = (-99.99, -999)
-#: Only in columns of numbers. Stata has .a to .z, and a colon may carry a flag.
+#: Missing in a column of numbers. Stata has .a to .z, and a colon may carry a flag.
 NO_NUMBER = re.compile(
     r"|\.{1,3}|…|\.[a-z]|: ?[a-z@]{0,3}|n/?a|n\.a\.?|\(na\)|nan|nat|nd|null|none|<na>|\\n"
     r"|#n/a.*|#na|#nv|#div/0!|#value!|#num!|#ref!|#name\?|#null!",
     re.IGNORECASE,
 )
-#: Shorter, because NA and NAN are tickers and NA is also Namibia.
+#: Missing in a column of text. NA is not, as it is a ticker and the code of Namibia.
 NO_TEXT = frozenset({"", ".", "#N/A", "N/A", "n/a", "NaN", "null"})
-_CODE = re.compile(r"-([5-9])\1{1,6}|-?9{2,7}\.9{1,3}|9{3,8}")
+_COMMON_CODE = re.compile(r"-([5-9])\1{1,6}|-?9{2,7}\.9{1,3}|9{3,8}")
 
 
 class Markers:
@@ -34,9 +36,9 @@ class Markers:
             for name, values in mapping.items():
                 self._own[name] = self._own.get(name, []) + as_list(values)
         self._implied = list(implied)
-        # Whoever names a number, or nothing at all, has thought about numbers as codes.
+        # A caller who passes a number, or an empty list, needs no warning of codes such as -999.
         texts = {str(each) for values in [self._general, *self._own.values()] for each in values}
-        self._settled = na_values is not None and (
+        self._codes_decided = na_values is not None and (
             texts <= {""} or any(map(PLAIN.fullmatch, texts))
         )
 
@@ -45,14 +47,17 @@ class Markers:
         check_columns("na_values", self._own, list(columns))
 
     def of(self, name: Hashable) -> set[str]:
-        """Return the markers of one column."""
-        return {str(each) for each in self._general + self._implied + self._own.get(name, [])}
+        """Return one column's markers as text. -99.0 is also "-99"; a day, its midnight."""
+        given = self._general + self._implied + self._own.get(name, [])
+        texts = {text for each in given for text in (str(each), spell_value(each))}
+        days = {x[:10] for x in texts if re.fullmatch(r"\d{4}-\d\d-\d\d( 00:00:00)?", x)}
+        return texts | days | {f"{day} 00:00:00" for day in days}
 
     def mask(self, name: Hashable, values: Any) -> Any:
-        """Blank the numbers that are markers, however they were written."""
+        """Blank the numbers, in an array or Series, that equal a marker."""
         codes = [float(marker) for marker in self.of(name) if PLAIN.fullmatch(marker)]
-        if codes and (absent := np.isin(values, codes)).any():
-            return np.where(absent, np.nan, values)
+        if np.any(absent := sum(_equal_to(values, code) for code in codes) > 0):
+            return values * np.where(absent, np.nan, 1.0)
         return values
 
     def advice(self, found: Mapping[Hashable, list[Any]], elsewhere: bool) -> str:
@@ -67,10 +72,12 @@ class Markers:
 
     def warn_of_codes(self, frame: pd.DataFrame) -> None:
         """Warn of numbers such as -99 that lie far outside the rest of their column."""
-        if self._settled:
+        if self._codes_decided:
             return
         numbers = {name: x.values for name, x in frame.items() if x.dtype.kind in "if"}
-        if found := {name: codes for name, values in numbers.items() if (codes := _codes(values))}:
+        if found := {
+            name: codes for name, values in numbers.items() if (codes := _outlying_codes(values))
+        }:
             codes = list(dict.fromkeys(code for each in found.values() for code in each))
             elsewhere = any(
                 np.isin(values, [code for code in codes if code not in found.get(name, ())]).any()
@@ -83,12 +90,30 @@ class Markers:
             )
 
 
-def _codes(values: Any) -> list[float]:
-    """Peel codes off both ends of a column, and keep them if a gap parts them from the rest."""
+def _equal_to(values: Any, code: float) -> Any:
+    """Compare numbers with a code, also as single precision stores it: -99.99 is -99.98999786."""
+    with np.errstate(over="ignore"):
+        single = float(np.float32(code))
+        # 99999999 becomes 1e8, which is the code only if the whole column is in single precision.
+        exact = single == code or (code % 1 == 0 and not _in_single_precision(values))
+    return (values == code) | (not exact and np.isclose(values, single, rtol=1e-9, atol=0))
+
+
+def _in_single_precision(values: Any) -> bool:
+    return values.dtype.kind == "f" and np.array_equal(values, np.float32(values), equal_nan=True)
+
+
+def _outlying_codes(values: Any) -> list[float]:
+    """Return the common codes at a column's two ends that are over twice as far out as the rest."""
     codes: list[float] = []
     for extreme in (np.fmin, np.fmax):
-        while len(values) and _CODE.fullmatch(f"{(end := float(extreme.reduce(values))):.15g}"):
-            codes.append(int(end) if end.is_integer() else end)
+        while len(values):
+            end = float(extreme.reduce(values))
+            # Seven digits recover a code such as -99.99 from single precision.
+            code = end if end.is_integer() else float(f"{end:.7g}")
+            if not _COMMON_CODE.fullmatch(f"{code:.15g}") or not _equal_to(np.float64(end), code):
+                break
+            codes.append(int(code) if code.is_integer() else code)
             values = values[values != end]
     if not codes:
         return []

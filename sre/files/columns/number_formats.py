@@ -1,4 +1,4 @@
-"""The ways in which people write a number: marks, signs, units, scales and footnote flags."""
+"""The notations of numbers: decimal marks, signs, currencies, scales and footnote flags."""
 
 import re
 from collections.abc import Collection, Mapping

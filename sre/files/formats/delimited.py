@@ -1,24 +1,29 @@
-"""A text file as a sheet. Its rows are indexed once; pandas' parser then reads those asked for."""
+"""A delimited text file as a sheet. Its lines are indexed once, and pandas parses those needed."""
 
 import io
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sre.dates.grammar import are_iso, digit_pattern, looks_like_date
+from sre.dates.parsing import parse_iso_times
 from sre.exceptions import DataError
-from sre.files.cells import NONE, Cells, Places, Row, Sheet
-from sre.files.dates import iso_moments
+from sre.files.formats.sheets import Cells, Places, Row, Sheet
 from sre.files.request import Request
-from sre.files.separators import separate
-from sre.files.spellings import are_iso, looks_like_date, shape
 
 _QUOTED = r'"(?:[^"]++|"")*+"'
+# On a tie the first wins: a comma may be a decimal mark, and a space is often part of a name.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+# A line with more cells than this is a file whose line ends were lost.
 _MAX_COLUMNS = 500_000
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+# The multiplier of Fibonacci hashing, 2^64 over the golden ratio.
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+# Cells handed to pandas in one call, which bounds the memory of its parser.
 _CELLS_AT_ONCE = 500_000
 # Before pandas 3.1, the usual converter can miss the last digit.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -29,7 +34,7 @@ class TextSheet(Sheet):
     """UTF-8 text, each line of which ends in a line feed."""
 
     def __init__(self, content: bytes, request: Request) -> None:
-        content, sep, skip = separate(content, request)
+        content, sep, skip = _find_separator(content, request)
         self.separator, self._sep, self._content = sep, sep, content
         self._padded = sep != " " and b'"' in content and b' "' in content
         mark = re.escape(sep)
@@ -39,12 +44,12 @@ class TextSheet(Sheet):
     def _index(self, skip: set[int], request: Request) -> None:
         """Find where each row starts and ends, and count its cells."""
         content, sep = self._content, self._sep.encode()
-        # All that shapes the table is its separators, quotes and line ends.
-        frame = content.translate(None, bytes(set(range(256)) - set(sep + b'"\n')))
-        frame = _unquoted(frame) if b'"' in frame else frame
-        count = frame.count(b"\n")
-        request.check_cells(count, len(frame) / count)
-        ends, breaks = _find(content, b"\n") + 1, _find(frame, b"\n")
+        # Only separators, quotes and line ends matter here, so drop every other byte.
+        marks = content.translate(None, bytes(set(range(256)) - set(sep + b'"\n')))
+        marks = _unquoted(marks) if b'"' in marks else marks
+        count = marks.count(b"\n")
+        request.check_cells(count, len(marks) / count)
+        ends, breaks = _find(content, b"\n") + 1, _find(marks, b"\n")
         starts, widths = np.append(0, ends[:-1]), np.diff(breaks, prepend=-1).astype(np.int32)
 
         if widths.max() > max(_MAX_COLUMNS, (request.max_cells or 0) / 1000):
@@ -56,10 +61,10 @@ class TextSheet(Sheet):
         empty = np.zeros(count, dtype=bool)
         empty[[line - 1 for line in skip if line <= count]] = True
         inner = np.zeros(count, dtype=bool)
-        # A quote that its line leaves open starts a cell of several lines, or is part of a word.
+        # An unpaired quote either starts a cell of several lines, or stands inside a word.
         cell = rf' *+{_QUOTED} *+|(?! *")[^{re.escape(self._sep)}\n]*+'
         whole = re.compile(rf"(?:{cell})(?:{re.escape(self._sep)}(?:{cell}))*+\n".encode())
-        for first in np.unique(np.searchsorted(breaks, _find(frame, b'"'))).tolist():
+        for first in np.unique(np.searchsorted(breaks, _find(marks, b'"'))).tolist():
             if inner[first]:
                 continue
             if record := whole.match(content, starts[first]):
@@ -71,7 +76,7 @@ class TextSheet(Sheet):
                     f"Line {first + 1} has a stray or unclosed quote. Mend it, or leave it out "
                     f"with skip_lines=[{first + 1}]."
                 )
-        # An empty row may have separators and quotes. Its two ends rule out most rows.
+        # An empty row may hold separators and quotes. Test the first and last bytes first.
         filler = b' \t"\n' + sep
         data, blank = np.frombuffer(content, np.uint8), np.isin(range(256), list(filler))
         empty |= ends - starts == 1
@@ -96,75 +101,73 @@ class TextSheet(Sheet):
         return Row(int(self.lines[place]), cells, not place or self._ends[place - 1] < start)
 
     def read(
-        self,
-        places: Places,
-        texts: Collection[int],
-        numbers: Mapping[int, frozenset[str]] = NONE,
-        decimal: str = ".",
+        self, places: Places, texts: Collection[int], numbers: Any = (), decimal: str = "."
     ) -> dict[int, Any]:
         if not (texts or numbers):
             return {}
         count = np.clip(1000 // self.widths[places[-1]], 5, 50)
         some = places[np.linspace(len(places) // 20, len(places) - 1, count).astype(int)]
         rows = [self._split(self._content[self._starts[k] : self._ends[k]]) for k in some]
-        types = {j: _type_for(["".join(row[j : j + 1]) for row in rows]) for j in texts}
-        absent = {f"c{column}": list(each) for column, each in numbers.items()}
+        types = {j: _bytes_dtype(["".join(row[j : j + 1]) for row in rows]) for j in texts}
+        absent = {f"c{column}": list(each) for column, each in dict(numbers).items()}
         # pandas is slow to take a list for each of many columns.
-        alike = len(set(numbers.values())) == 1
+        alike = len(set(dict(numbers).values())) == 1
         na_values = next(iter(absent.values())) if alike else absent
         options = {"na_values": na_values, "na_filter": bool(numbers), "decimal": decimal}
         columns: dict[int, Any] = {}
-        for column, pieces in self._pieces(places, types, numbers, options).items():
+        for column, chunks in self._parse_in_chunks(places, types, numbers, options).items():
             if column in types:
-                columns[column] = self._gather(pieces, places, column)
-            elif all(each.dtype.kind in "if" for each in pieces):
-                columns[column] = np.concatenate(pieces)
-            pieces.clear()
+                columns[column] = self._distinct_cells(chunks, places, column)
+            elif all(each.dtype.kind in "if" for each in chunks):
+                columns[column] = np.concatenate(chunks)
+            chunks.clear()
         return columns | self.read(places, set(numbers) - set(columns))
 
-    def timestamps(self, column: int) -> Any:
+    def iso_times(self, column: int) -> Any:
         model = self.row(len(self) // 2).cell(column)
         if ":" not in model or not are_iso([model])[0] or len(model) > 26:
             return None
         types = {column: f"S{len(model) + 1}"}
-        cells = np.concatenate(self._pieces(np.arange(len(self)), types, (), {})[column])
-        alike = np.frombuffer(shape(cells.tobytes()), cells.dtype) == shape(model.encode())
+        cells = np.concatenate(self._parse_in_chunks(np.arange(len(self)), types, (), {})[column])
+        alike = np.frombuffer(digit_pattern(cells.tobytes()), cells.dtype) == digit_pattern(
+            model.encode()
+        )
         others = np.flatnonzero(~alike)
         if len(others) > 1000 or any(looks_like_date(x.cell(column)) for x in self.rows(others)):
             return None
         cells[others] = model.encode()
-        # An invalid date is left to the slower way, which names its line.
-        if (moments := iso_moments(cells)) is not None:
-            moments = moments.astype(pd.to_datetime([model]).dtype, copy=False)
-            moments[others] = np.datetime64("NaT")
-        return moments
+        # With an invalid date this gives None, and the general parser then names the line.
+        if (times := parse_iso_times(cells)) is not None:
+            times = times.astype(pd.to_datetime([model]).dtype, copy=False)
+            times[others] = np.datetime64("NaT")
+        return times
 
-    def _pieces(
+    def _parse_in_chunks(
         self, places: Places, types: dict[int, str], numbers: Collection[int], options: Any
     ) -> dict[int, list[Any]]:
         """Parse some columns, a limited number of rows at a time."""
-        pieces: dict[int, list[Any]] = {column: [] for column in sorted([*types, *numbers])}
-        # Our own row of names fixes the width, whatever the first rows are like.
-        names = self._sep.join(f"c{column}" for column in range(max(pieces) + 1)).encode() + b"\n"
+        chunks: dict[int, list[Any]] = {column: [] for column in sorted([*types, *numbers])}
+        # A header of our own sets the number of columns, however long the first rows are.
+        names = self._sep.join(f"c{column}" for column in range(max(chunks) + 1)).encode() + b"\n"
         dtype = {f"c{column}": each for column, each in types.items()} or None
-        options = {"na_filter": False, "usecols": list(pieces), "dtype": dtype} | options
+        options = {"na_filter": False, "usecols": list(chunks), "dtype": dtype} | options
         step = max(_CELLS_AT_ONCE // int(self.widths[places].mean()), 1500)
         for first in range(0, len(places), step):
             frame = self._parse(names, places[first : first + step], options)
-            for column, (_, values) in zip(pieces, frame.items(), strict=True):
-                pieces[column].append(np.asarray(values.values, dtype=types.get(column)))
-        return pieces
+            for column, (_, values) in zip(chunks, frame.items(), strict=True):
+                chunks[column].append(np.asarray(values.values, dtype=types.get(column)))
+        return chunks
 
-    def _gather(self, pieces: list[Any], places: Places, column: int) -> Cells:
-        """Find the distinct cells of each piece and then among those, before making strings."""
-        numbered = [_number(piece) for piece in pieces]
-        cells = np.concatenate([x[first] for x, (_, first) in zip(pieces, numbered, strict=True)])
-        among, first = _number(cells)
+    def _distinct_cells(self, chunks: list[Any], places: Places, column: int) -> Cells:
+        """Find the distinct cells of each chunk and then among those, before making strings."""
+        numbered = [_factorize(chunk) for chunk in chunks]
+        cells = np.concatenate([x[first] for x, (_, first) in zip(chunks, numbered, strict=True)])
+        among, first = _factorize(cells)
         ends = np.cumsum([len(rows) for _, rows in numbered])
         pairs = zip(np.split(among, ends[:-1]), numbered, strict=True)
         codes = np.concatenate([ours[theirs] for ours, (theirs, _) in pairs])
         cells = cells[first]
-        cut = _cut(cells)
+        cut = _truncated(cells)
         cells[cut] = b""
         text = unicodedata.normalize("NFC", b"\0".join(cells.tolist()).decode())
         found = Cells(codes, list(map(str.strip, text.split("\0"))))
@@ -198,24 +201,24 @@ class TextSheet(Sheet):
         return frame
 
 
-def _type_for(cells: list[str]) -> str:
+def _bytes_dtype(cells: list[str]) -> str:
     """Return a type of fixed width that holds nearly all cells of a column, given some of them."""
     lengths = sorted(len(cell.encode()) for cell in cells)
     shortest, longest = lengths[1], lengths[-2]
     return f"S{min(longest + (longest - shortest) // 2 + 12, 96) // 8 * 8}"
 
 
-def _cut(cells: Any) -> Places:
+def _truncated(cells: Any) -> Places:
     """Find the cells that fill their fixed width. They may be longer, and are read again."""
     return np.flatnonzero(cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize])
 
 
-def _number(cells: Any) -> tuple[Places, Places]:
-    """Number the distinct cells by a hash of their bytes, and say where each is first met."""
-    words, cut = cells.view(np.uint64).reshape(len(cells), -1), _cut(cells)
+def _factorize(cells: Any) -> tuple[Places, Places]:
+    """Return each cell's code and each code's first row. Hashing bytes avoids making strings."""
+    words, cut = cells.view(np.uint64).reshape(len(cells), -1), _truncated(cells)
     keys = np.zeros(len(cells), dtype=np.uint64)
     for word in words.T:
-        keys = (keys ^ (keys >> np.uint64(29)) ^ word) * _MIXER
+        keys = (keys ^ (keys >> np.uint64(29)) ^ word) * _HASH_MULTIPLIER
     keys[cut] = ~cut.astype(np.uint64)
     codes = pd.factorize(keys, size_hint=1024)[0]
     first = Cells(codes, []).first_rows()
@@ -224,18 +227,81 @@ def _number(cells: Any) -> tuple[Places, Places]:
     return np.arange(len(cells)), np.arange(len(cells))  # two cells share a hash: merge none
 
 
-def _unquoted(frame: bytes) -> bytes:
+def _unquoted(marks: bytes) -> bytes:
     """Drop each pair of quotes within a line, and the separators between them."""
-    data = np.frombuffer(frame, dtype=np.uint8)
+    data = np.frombuffer(marks, dtype=np.uint8)
     quotes = data == ord('"')
     inside = np.logical_xor.accumulate(quotes)
     if inside[data == ord("\n")].any():
-        return re.sub(rb'"[^"\n]*"', b"", frame.replace(b'""', b""))
+        return re.sub(rb'"[^"\n]*"', b"", marks.replace(b'""', b""))
     return data[~(inside | quotes)].tobytes()
 
 
 def _find(content: bytes, byte: bytes) -> Places:
-    """Return where a byte occurs. In pieces, to spare a mask as large as the file."""
+    """Return where a byte occurs. In chunks, to spare a mask as large as the file."""
     data, step = np.frombuffer(content, dtype=np.uint8), 1 << 20
     starts = range(0, len(data), step)
     return np.concatenate([np.flatnonzero(data[i : i + step] == byte[0]) + i for i in starts])
+
+
+def _find_separator(content: bytes, request: Request) -> tuple[bytes, str, set[int]]:
+    """Return the text with one byte between cells, that separator, and the lines to leave out."""
+    if re.match(rb"\s*<(!doctype|html|\?xml)", content, re.IGNORECASE):
+        raise DataError("The file is a web page or XML, not a table. Did the download fail?")
+    skip, sep = set(request.skip_lines), request.sep
+    head = _head(content)
+    skip |= {number for number, line in enumerate(head, 1) if line.startswith("```")}
+    if 1 not in skip and (declared := re.match(r'"?sep=([^"])"?\W*$', head[0])):
+        sep, skip = sep or declared[1], skip | {1}
+    if sep is None:
+        lines = [line for n, line in enumerate(head, 1) if n not in skip and line.strip()]
+        sep = max(_SEPARATORS, key=lambda candidate: _separator_score(lines, candidate))
+    content = re.sub(rb"```\s*\Z", b"\n", content) if b"```" in content[-20:] else content
+    if sep == " ":
+        content = _single_blanks(content)
+    elif not sep.isascii():  # the parser takes one byte
+        content, sep = content.replace(sep.encode(), b"\x1f"), "\x1f"
+    return content, sep, skip
+
+
+def _head(content: bytes) -> list[str]:
+    """Return up to 1,000 lines: fewer if they are long, but enough to get past the titles."""
+    lines: list[str] = []
+    stream = io.BytesIO(content)
+    while len(lines) < (1000 if stream.tell() < 15_000 else 30) and (line := stream.readline()):
+        lines.append(line[:-1][:5_000_000].decode(errors="ignore"))
+    return lines
+
+
+def _single_blanks(content: bytes) -> bytes:
+    content = content.replace(b"\t", b" ")
+    while b"  " in content:
+        content = content.replace(b"  ", b" ")
+    return content.replace(b" \n", b"\n").replace(b"\n ", b"\n").removeprefix(b" ")
+
+
+def _separator_score(lines: list[str], sep: str) -> tuple[bool, bool, int]:
+    """Rank a separator: it should cut many lines into equally many cells, one of them a date."""
+    records = [
+        re.sub(r'"[^"]*"', _placeholder, line).strip(" ").split(sep)
+        for line in lines
+        if sep in line
+    ]
+    if sep == " ":
+        records = [list(filter(None, record)) for record in records]
+    widths = Counter(len(record) for record in records if len(record) > 1)
+    width, count = widths.most_common(1)[0] if widths else (0, 0)
+    if count <= len(lines) / 5:
+        return False, False, count
+    full = [record[:50] + record[50:][-50:] for record in records if len(record) == width]
+    dated = [any(looks_like_date(cell.strip()) for cell in record) for record in full[-20:]]
+    # Separators that isolate a date all score alike, or commas in the titles would decide.
+    if sum(dated) >= len(dated) / 2 and (sep != " " or len(full) > len(lines) / 2):
+        return True, True, 0
+    across = sum(looks_like_date(cell.strip()) for cell in full[0]) > 1
+    return across and sep != " ", sep != " ", count
+
+
+def _placeholder(quoted: re.Match[str]) -> str:
+    """Stand in for a quoted cell with one that holds no separator."""
+    return "2000-01-01" if looks_like_date(quoted[0][1:-1]) else "text"
