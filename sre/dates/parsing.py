@@ -92,7 +92,7 @@ def decode(numbers: pd.Index) -> pd.Index | None:
     return dates
 
 
-def _from_digits(values: np.ndarray, quarters: bool = False) -> pd.Index | None:
+def _from_digits(values: np.ndarray, quarters: bool) -> pd.Index | None:
     """Read the digits after the year, with or without a point, as a quarter, month or day."""
     digits = len(str(int(values[0])))
     scale = next((k for k in range(3) if np.allclose((values * 10**k + 0.5) % 1, 0.5, 0)), None)
@@ -276,14 +276,16 @@ def _years_with_fractions(cells: pd.Series) -> pd.Series:
     # Text tells 2001.1 from 2001.10, which numbers do not.
     if (written <= set("1234") or written <= {"01", "02", "03", "04"}) and year.nunique() > 1:
         return _assemble(year, 3 * _integers(digits) - 2, 1)
-    unpadded = written <= set(map(str, range(1, 13))) and len(written - set("1234")) > 1
-    if unpadded or written <= {f"{month:02}" for month in range(1, 13)}:
+    if written <= set(map(str, range(1, 13))) and len(written - set("1234")) > 1:
         return _assemble(year, _integers(digits), 1)
-    periods: Any = _from_digits(values)
-    periods = _from_fractions(values) if periods is None else periods
+    padded = {f"{month:02}" for month in range(1, 13)}
+    # Among .09 and .11, a .1 is October.
+    if written <= padded or (written - {"1"} <= padded and min(written) < "1"):
+        return _assemble(year, _integers(digits.str.ljust(2, "0")), 1)
+    periods: Any = _from_fractions(values)
     advice = "Give the form, such as date_format='%Y.%m', or keep the numbers with time=False."
     _refuse(cells, [periods is None] * len(cells), "is not plainly a month or a quarter", advice)
-    return _assemble(pd.Series(periods.year, cells.index), periods.asfreq("M", "start").month, 1)
+    return _assemble(pd.Series(periods.year, cells.index), periods.month, 1)
 
 
 def _day_or_month_first(cells: pd.Series, parts: pd.DataFrame, dayfirst: bool | None) -> pd.Series:
