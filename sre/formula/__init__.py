@@ -1,19 +1,28 @@
 """From the user's data and formula to a ``Design``."""
 
 from sre.formula.columns.missing_rows import Sample
+from sre.formula.columns.recipe import FormulaRecipe
 from sre.formula.data.data_checks import check_layout, check_missing_codes
 from sre.formula.data.dataset import Dataset, read_data
 from sre.formula.data.other_libraries import has_labels
 from sre.formula.data.variables import align, as_table, label_index, match_units
 from sre.formula.design import INTERCEPT, Design, Term, describe_columns, plain_name
+from sre.formula.evaluation.allow_list import LIBRARY, LIBRARY_NAMES
 from sre.formula.from_arrays import ArrayRecipe, as_block, design_from_arrays
 from sre.formula.from_formula import design_from_formula
+from sre.formula.principal_components import factors
+from sre.formula.scope import UNKNOWN, Memory
 
 __all__ = [
     "INTERCEPT",
+    "LIBRARY",
+    "LIBRARY_NAMES",
+    "UNKNOWN",
     "ArrayRecipe",
     "Dataset",
     "Design",
+    "FormulaRecipe",
+    "Memory",
     "Sample",
     "Term",
     "align",
@@ -24,6 +33,7 @@ __all__ = [
     "describe_columns",
     "design_from_arrays",
     "design_from_formula",
+    "factors",
     "has_labels",
     "label_index",
     "match_units",

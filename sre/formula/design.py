@@ -76,6 +76,8 @@ class Design:
         The way from new data to ``pool``.
     categorical : tuple of int
         The positions in ``regressors`` of the levels of categories, but not of their interactions.
+    unpenalized : tuple of int
+        The positions in ``regressors`` of principal components, which are never penalised.
     """
 
     formula: str
@@ -94,6 +96,7 @@ class Design:
     dropped: int
     recipe: Recipe
     categorical: tuple[int, ...] = ()
+    unpenalized: tuple[int, ...] = ()
 
     @property
     def used(self) -> NDArray[np.bool_]:

@@ -112,7 +112,8 @@ def _design(
 
     depth = max(factors.origin(factor).depth for factor in left + right)
     reach = max(factors.origin(factor).reach for factor in left)
-    sample = Sample(values, pool, columns, endog.names + pool_names, calendar, depth, reach)
+    gaps = "".join(f" {each}" for each in sorted(factors.evaluator.gaps) if each)
+    sample = Sample(values, pool, columns, endog.names + pool_names, calendar, depth, reach, gaps)
     calendar.warn_of_doubts()
     if check_codes:
         factors.evaluator.loader.warn_of_codes()
@@ -137,6 +138,7 @@ def _design(
         dropped=int((~keep).sum()),
         recipe=recipe,
         categorical=tuple(sorted(layout.categorical)),
+        unpenalized=tuple(sorted(layout.unpenalized)),
     )
 
 

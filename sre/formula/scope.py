@@ -14,10 +14,13 @@ import pandas as pd
 import patsy.builtins
 
 from sre.exceptions import FormulaError
+from sre.formula.principal_components import factors
 
+#: Stands for a name that is not defined, or whose value was lost when results were stored.
 UNKNOWN: Any = object()
 
-_BUILTINS = vars(builtins) | {name: vars(patsy.builtins)[name] for name in patsy.builtins.__all__}
+_PATSY = {name: vars(patsy.builtins)[name] for name in patsy.builtins.__all__}
+_BUILTINS = vars(builtins) | _PATSY | {"factors": factors}
 
 
 class Memory(dict[Hashable, Any]):
@@ -47,6 +50,7 @@ def _dump(value: Any) -> str | bytes | None:
     return None
 
 
+# Released pickles name this function and its module, so neither may move.
 def _restore(dumped: Mapping[Hashable, Any]) -> Memory:
     memory = Memory.fromkeys(dumped, UNKNOWN)
     for key, value in dumped.items():
@@ -59,8 +63,13 @@ def _restore(dumped: Mapping[Hashable, Any]) -> Memory:
 class Scope:
     """Finds functions and constants, and keeps in ``used`` those that came from the caller."""
 
-    def __init__(self, namespace: Mapping[str, Any], used: Memory | None = None) -> None:
-        self.namespace = namespace
+    def __init__(
+        self,
+        namespace: Mapping[str, Any],
+        used: Memory | None = None,
+        builtins: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.namespace, self._builtins = namespace, builtins or _BUILTINS
         self.used = Memory() if used is None else used
 
     def find(self, name: str, rows: int = -1) -> Any:
@@ -71,7 +80,7 @@ class Scope:
             return self.used[name]
         value = self.namespace.get(name, UNKNOWN)
         if value is UNKNOWN or _is_data(value, rows):
-            return _BUILTINS.get(name, UNKNOWN)
+            return self._builtins.get(name, UNKNOWN)
         self.used[name] = copy.copy(value) if isinstance(value, list | dict | np.ndarray) else value
         return value
 
@@ -85,7 +94,7 @@ class Scope:
             found = self.find(name)
             if callable(found):
                 return found
-        return _BUILTINS.get(name, UNKNOWN)
+        return self._builtins.get(name, UNKNOWN)
 
 
 def _is_data(value: Any, rows: int) -> bool:

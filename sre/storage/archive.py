@@ -7,6 +7,7 @@
 import errno
 import json
 import math
+import operator
 import os
 import secrets
 import shutil
@@ -20,15 +21,16 @@ from typing import IO, Any
 import numpy as np
 
 from sre.exceptions import DataError, listing
+from sre.formula import FormulaRecipe
 from sre.storage import state
 from sre.storage.registry import FORMAT
-from sre.storage.trust import Guard
+from sre.storage.untrusted import CheckedUnpacker, check_decompressed, check_manifest
 
 FilePath = str | os.PathLike[str]
 
 _MANIFEST, _ARRAYS = "sre.json", "arrays.bin"
 # Bytes moved at a time: few enough to be still in the processor's cache for the checksum.
-_CHUNK = 1 << 18
+_CHUNK_BYTES = 1 << 18
 
 
 def save(results: Any, path: FilePath) -> None:
@@ -59,19 +61,20 @@ def load(
 ) -> Any:
     """Open results that ``save`` wrote, in this version of sre or an earlier one.
 
-    Opening runs no code from the file. Only ``predict`` on new data evaluates the formula, and
-    the two options concern it alone.
+    The file may come from anyone: its contents are checked, and none of its code is run.
 
     Parameters
     ----------
     path : str or path
     functions : mapping, optional
         Your own functions that the formula calls, by the names that it uses for them:
-        ``{"downside": downside}``. A file holds the formula's constants, but no function.
+        ``{"downside": downside}``. A file holds the formula's constants, but no function. Only
+        ``predict`` on new data needs them.
     trusted : bool
         By default ``predict`` evaluates only arithmetic, the formula's own operators, your
-        ``functions``, and the usual mathematics of numpy and pandas. ``True`` lets it run any
-        Python code in the formula, so use it only for a file whose source you trust.
+        ``functions``, and a list of the usual functions of numpy and pandas. ``True`` lets it run
+        any Python code in the formula, and skips the checks of the file's contents. Use it only
+        for a file whose author you would let run a program on your machine.
 
     Returns
     -------
@@ -82,32 +85,43 @@ def load(
     ------
     DataError
         If the file is cut short, damaged, not written by ``save``, or in a newer format.
+
+    Examples
+    --------
+    >>> import sre
+    >>> data = sre.simulate.sentiment_panel(stocks=5, seed=0).data
+    >>> res = sre.SystemOfEquations("r ~ B + vix", data).fit_lasso()
+    >>> res.save("fit.sre")
+    >>> sre.load("fit.sre").params.equals(res.params)
+    True
     """
     if not isinstance(trusted, bool):
         raise TypeError(f"trusted must be True or False, not {trusted!r}.")
     if not isinstance(functions, Mapping | None):
         raise TypeError("functions must map names to functions, as in {'downside': downside}.")
-    name = os.fspath(path)
-    guard = Guard(name, functions or {}, trusted)
+    name, functions = os.fspath(path), functions or {}
     with open(Path(path).expanduser(), "rb") as file:
         _check_start(file.read(30 + len(_MANIFEST)), file, name)
         try:
-            results = _read(file, name, guard)
+            results, recipes = _read(file, name, trusted)
         except (DataError, MemoryError, Warning):
             raise
         except Exception as error:  # Bytes that are not what they claim can fail in any way.
-            cause = f"{type(error).__name__}: {error}"
+            cause = f"{type(error).__name__}: {error!s:.200}"
             raise DataError(f"{name} is damaged ({cause}). Get another copy of it.") from error
-    if unused := [each for each in guard.functions if each not in guard.borrowed]:
+    borrowed = {each for recipe in recipes for each in recipe.learned.names}
+    if unused := [each for each in functions if each not in borrowed]:
         raise ValueError(
             f"functions has {listing(unused)}, which the formula in {name} does not use. "
-            f"It uses {listing(sorted(guard.borrowed)) or 'none of yours'}."
+            f"It uses {listing(sorted(map(str, borrowed))) or 'none of yours'}."
         )
+    for names in (recipe.learned.names for recipe in recipes):
+        names.update({each: value for each, value in functions.items() if each in names})
     return results
 
 
 def _check_start(start: bytes, file: IO[bytes], name: str) -> None:
-    """Say what a file is, if it is not a whole zip."""
+    """Unless the file is a whole zip, raise an error that says what its first bytes suggest."""
     if not start:
         raise DataError(f"{name} is empty.")
     if start[:1] == b"\x80":
@@ -126,26 +140,46 @@ def _foreign(name: str) -> DataError:
     return DataError(f"{name} is not a file of results that sre saved.")
 
 
-def _read(file: IO[bytes], name: str, guard: Guard) -> Any:
+def _read(file: IO[bytes], name: str, trusted: bool) -> tuple[Any, list[FormulaRecipe]]:
+    """The results in a zip, and their formulas."""
+    file_size = file.seek(0, os.SEEK_END)
     with zipfile.ZipFile(file) as archive:
         if _MANIFEST not in archive.namelist():
             raise _foreign(name)
-        manifest = json.loads(archive.read(_MANIFEST))
-        version = manifest["format"]
-        state.check_version(version, f"{name}, from sre {manifest.get('written_by')},")
+        members = archive.infolist()
+        if not trusted:
+            check_decompressed(sum(each.file_size for each in members), file_size, name)
+        # A member may be longer than it claims. Only these two methods stop at a given length.
+        if {each.compress_type for each in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+            raise _foreign(name)
+        with archive.open(_MANIFEST) as member:
+            text = member.read(archive.getinfo(_MANIFEST).file_size)
+        if not trusted:
+            check_manifest(text, file_size, name)
+        manifest = json.loads(text)
+        version = operator.index(manifest["format"])
+        state.check_version(version, f"{name}, from sre {manifest.get('written_by')!s:.20},")
         if version < 1:
             raise _foreign(name)
         with archive.open(_ARRAYS) as member:
             arrays = _read_arrays(member, archive.getinfo(_ARRAYS).file_size, manifest["arrays"])
-    results = state.unpack(version, manifest["nodes"], arrays, guard)
+    if trusted:
+        unpacker = state.Unpacker(version, arrays, name)
+    else:
+        unpacker = CheckedUnpacker(version, arrays, name, file_size)
+    results = unpacker.unpack(manifest["nodes"])
     if not hasattr(type(results), "save"):
         raise _foreign(name)
-    return results
+    return results, unpacker.recipes
 
 
 def _read_arrays(member: Any, size: int, listed: list[Any]) -> list[Any]:
-    if not all(state.PLAIN_DTYPE.fullmatch(dtype) for dtype, _, _ in listed):
-        raise ValueError("an array is not of plain numbers")
+    """Cut ``size`` bytes into the arrays that are ``listed`` by type, shape and order."""
+    for dtype, shape, _ in listed:
+        if not state.PLAIN_DTYPE.fullmatch(dtype):
+            raise ValueError("an array is not of plain numbers")
+        if len(shape) > 32 or not all(type(each) is int and 0 <= each < 2**63 for each in shape):
+            raise ValueError("an array has no valid shape")
     if sum(np.dtype(dtype).itemsize * math.prod(shape) for dtype, shape, _ in listed) != size:
         raise ValueError("the arrays are not of the size that is listed")
     arrays = [np.empty(shape, dtype, order) for dtype, shape, order in listed]
@@ -157,7 +191,7 @@ def _read_arrays(member: Any, size: int, listed: list[Any]) -> list[Any]:
 
 def _chunks(array: Any, order: str) -> Iterator[memoryview]:
     flat = array.ravel(order).view(np.uint8).data
-    return (flat[start : start + _CHUNK] for start in range(0, len(flat), _CHUNK))
+    return (flat[start : start + _CHUNK_BYTES] for start in range(0, len(flat), _CHUNK_BYTES))
 
 
 @contextmanager
@@ -166,7 +200,7 @@ def _replacing(path: FilePath) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(Path(path).expanduser()))
     draft = target.parent / f".{secrets.token_hex(8)}.partial"
     try:
-        # Renaming would replace what writing could not.
+        # os.replace would overwrite a read-only file or a device, which open() refuses or respects.
         if target.is_dir():
             raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):

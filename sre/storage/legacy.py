@@ -6,6 +6,7 @@ installs an import hook that answers to the old names. It must import nothing he
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -58,12 +59,19 @@ MIGRATIONS: dict[int, dict[str, Callable[[Fields], Fields]]] = {
 }
 
 
-def revive(tag: str, fields: Fields, version: int) -> Any:
-    """Today's object, from the fields that it had in some format."""
+def migrate(tag: str, fields: Fields, version: int) -> Fields:
+    """Today's fields of a class, from those that it had in some format."""
     for step in range(version, FORMAT):
         if tag in MIGRATIONS.get(step, ()):
             fields = MIGRATIONS[step][tag](dict(fields))
-    return build(tag, fields)
+    return fields
+
+
+def revive(tag: str, fields: Fields, version: int) -> Any:
+    """Today's object, from the fields that it had in some format."""
+    if tag == "Withheld":  # In pickles of 0.2.0: a loaded formula that `predict` would not run.
+        return replace(fields["recipe"], source="its file", trusted=False)
+    return build(tag, migrate(tag, fields, version))
 
 
 # The rest serves format 0 alone, in which a class's name is its tag.

@@ -11,11 +11,11 @@ FORMAT = 1
 #: A tag is what files call a class, and never changes. Its home, within ``sre``, may. These
 #: packages list their own classes, as ``STORED`` in their ``__init__``.
 _PACKAGES = ("formula", "core", "report", "results", "systems", "var", "projections")
+# The classes of modules that are in none of those packages, and classes that are gone.
 _OTHERS = {
     "Process": "storage.registry.Retired",
     "Simulation": "simulate.Simulation",
     "SystemOfEquations": "model.SystemOfEquations",
-    "Withheld": "storage.trust.Withheld",
 }
 
 Fields = dict[str, Any]
@@ -43,7 +43,7 @@ def _tags() -> dict[str, str]:
 def class_of(tag: str) -> Any:
     """The class that a tag stands for today."""
     if tag not in homes():
-        raise ValueError(f"{tag!r} is not a class that sre stores")
+        raise ValueError(f"{tag!r:.50} is not a class that sre stores")
     module, _, name = homes()[tag].rpartition(".")
     return getattr(import_module(f"sre.{module}"), name)
 

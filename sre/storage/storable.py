@@ -42,9 +42,11 @@ class Storable(Versioned):
 
 # Pickles name these two functions, so they must stay here.
 def restore(version: int, nodes: list[Any], attachments: list[Any]) -> Any:
+    """The object that a pickled state describes."""
     state.check_version(version, "This pickle")
-    return state.unpack(version, nodes, attachments)
+    return state.Unpacker(version, attachments).unpack(nodes)
 
 
 def blank(cls: type) -> Any:
+    """An empty object of a user's subclass, for pickle to fill."""
     return object.__new__(cls)

@@ -61,6 +61,7 @@ class Layout:
         self.segments: list[Segment] = []
         self.pool_units: list[Hashable] = []
         self.categorical: set[int] = set()
+        self.unpenalized: set[int] = set()
         self._factors, self._equations = factors, equations
         self._pooled: dict[Hashable, dict[int, int]] = {}
         self._entries: list[tuple[slice, list[int], Integers]] = []
@@ -83,6 +84,8 @@ class Layout:
                     rows += self._add_pieces(pieces[::-1], chosen, equations)
             if len(product) == 1 and self._factors.is_category(product[0]):
                 self.categorical.update(rows)
+            elif len(product) == 1 and self._factors.origin(product[0]).components:
+                self.unpenalized.update(rows if self._factors.units(product[0]) is None else ())
             added[product] = rows, {selections[factor].selector for factor in product}
         return added
 

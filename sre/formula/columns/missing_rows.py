@@ -29,6 +29,8 @@ class Sample:
         The dates.
     depth, reach : int
         The longest lag and lead. The rows that they cost at either end are expected.
+    causes : str
+        What else a message about missing values should say.
     """
 
     endog: Floats
@@ -38,6 +40,7 @@ class Sample:
     calendar: Calendar
     depth: int = 0
     reach: int = 0
+    causes: str = ""
 
     def rows(self, missing: str, may_differ: bool = True) -> tuple[Mask, Floats]:
         """The dates to keep, and the responses there, NaN where an equation does not use one.
@@ -111,7 +114,7 @@ class Sample:
         costs = listing(dict.fromkeys(f"{self.names[k]} ({counts[k]})" for k in worst))
         first = calendar.date_of(lost.argmax())
         causes = f"The first is {first}. Most are missing in {costs}."
-        causes += self._gaps()
+        causes += self._gaps() + self.causes
         if calendar.offset:
             causes += (
                 f" {listing(calendar.offset)} and {calendar.owner} are equally long but are "

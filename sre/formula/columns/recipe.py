@@ -23,6 +23,7 @@ from sre.formula.data.variables import (
     labelled,
     match_units,
 )
+from sre.formula.evaluation.allow_list import ALLOWED_BUILTINS, check_formula
 from sre.formula.evaluation.evaluator import Evaluator, Learned, Origin
 from sre.formula.parsing.expressions import Factor
 from sre.formula.scope import Scope
@@ -170,6 +171,11 @@ class FormulaRecipe:
         The variables on each side of the formula.
     entity, time : label
         The columns that held units and dates, in long data.
+    source : str, optional
+        The file that it was loaded from.
+    trusted : bool
+        Whether the formula may run any Python code. `sre.load` sets this and ``source``, whatever
+        the file says.
     """
 
     segments: tuple[Segment, ...]
@@ -179,9 +185,15 @@ class FormulaRecipe:
     regressors: list[Hashable]
     entity: Hashable
     time: Hashable
+    source: str | None = None
+    trusted: bool = True
 
     def build(self, data: Any) -> tuple[pd.Index, Floats]:
         """Return the dates and the pool for ``data``, with NaN where a value is missing."""
+        names = self.learned.names
+        if self.source is not None:
+            codes = (piece.factor.code for each in self.segments for piece in each.pieces)
+            check_formula(codes, self.learned.units, names, self.source, self.trusted)
         data = as_data(data, self.entity is not None or self.time is not None)
         entity, time = (
             each if has_label(data, each) else None for each in (self.entity, self.time)
@@ -198,7 +210,8 @@ class FormulaRecipe:
         calendar = dataset.calendar(
             leading, present, self.learned.frequency or self.learned.spacing
         )
-        evaluator = Evaluator(dataset, calendar, Scope({}, self.learned.names), self.learned)
+        scope = Scope({}, names, None if self.trusted else ALLOWED_BUILTINS)
+        evaluator = Evaluator(dataset, calendar, scope, self.learned, self.trusted)
         pool = self.pool(Factors(evaluator))
         calendar.warn_of_doubts(fitting=False)
         evaluator.loader.warn_of_codes()

@@ -14,12 +14,14 @@ from sre.exceptions import DataError, FormulaError, suggestion
 from sre.formula.data.dataset import Dataset
 from sre.formula.data.variables import (
     Variable,
+    as_finite,
     as_numbers,
     labelled,
     take_rows,
     units_of,
 )
 from sre.formula.evaluation import operations
+from sre.formula.evaluation.allow_list import check_arguments
 from sre.formula.evaluation.operations import OPERATORS
 from sre.formula.evaluation.variable_loader import Loader
 from sre.formula.parsing.expressions import (
@@ -32,9 +34,22 @@ from sre.formula.parsing.expressions import (
     variables,
 )
 from sre.formula.parsing.other_syntax import MEANINGS
+from sre.formula.principal_components import describe_gaps, factor_scores, factor_weights, factors
 from sre.formula.scope import UNKNOWN, Memory, Scope
 
-_FUNCTIONS = (*SHIFTS, *SELECTORS, "I", "C", "Q", "center", "standardize", "np.log", "np.exp")
+# What an unknown function is compared with, to suggest a spelling.
+_FUNCTIONS = (
+    *SHIFTS,
+    *SELECTORS,
+    "I",
+    "C",
+    "Q",
+    "center",
+    "standardize",
+    "factors",
+    "np.log",
+    "np.exp",
+)
 
 
 @dataclass
@@ -53,6 +68,8 @@ class Origin:
         How many periods its lags go back, and its leads forward.
     category : tuple, optional
         The contrast and levels given to ``C``.
+    components : bool
+        Whether it has principal components from ``factors``.
     """
 
     blocks: set[Hashable] = field(default_factory=set)
@@ -61,6 +78,7 @@ class Origin:
     depth: int = 0
     reach: int = 0
     category: tuple[Any, Any] | None = None
+    components: bool = False
 
     def absorb(self, other: "Origin") -> None:
         """Add the origin of an operand."""
@@ -70,6 +88,7 @@ class Origin:
         self.depth = max(self.depth, other.depth)
         self.reach = max(self.reach, other.reach)
         self.category = self.category or other.category
+        self.components |= other.components
 
 
 @dataclass
@@ -96,13 +115,23 @@ class Learned:
 
 
 class Evaluator:
-    """Evaluates expressions on one calendar. Pass ``learned`` from a fit to repeat that fit's."""
+    """Evaluates expressions on one calendar, by walking their syntax trees.
+
+    For new data, pass what the fit ``learned``. Unless the formula is ``trusted``, no part of it
+    goes to Python's ``eval``. ``gaps`` collects the reasons why principal components are missing.
+    """
 
     def __init__(
-        self, data: Dataset, calendar: Calendar, scope: Scope, learned: Learned | None = None
+        self,
+        data: Dataset,
+        calendar: Calendar,
+        scope: Scope,
+        learned: Learned | None = None,
+        trusted: bool = True,
     ) -> None:
         self.data, self.calendar, self.scope = data, calendar, scope
-        self.fitting = learned is None
+        self.fitting, self._trusted = learned is None, trusted
+        self.gaps: set[str] = set()
         self.learned = learned or Learned(
             calendar.spacing, names=scope.used, frequency=calendar.frequency
         )
@@ -116,9 +145,11 @@ class Evaluator:
             with np.errstate(all="ignore"):  # Infinity and NaN are reported by column and date.
                 self._check_bare_operator(node)
                 return self._variable(node), self._origin
-        except (DataError, FormulaError, MemoryError):
-            raise
         except Exception as error:
+            if isinstance(error, DataError | FormulaError):
+                raise
+            if isinstance(error, MemoryError) and self._trusted:
+                raise
             raise FormulaError(
                 f"Cannot evaluate {code}: {type(error).__name__}: {error}"
             ) from error
@@ -200,9 +231,27 @@ class Evaluator:
                 return self._elementwise(OPERATORS[type(node.op)], [node.operand])
             case ast.Compare(ops=[test]) if type(test) in OPERATORS:
                 return self._elementwise(OPERATORS[type(test)], [node.left, *node.comparators])
-        # Lambdas, comprehensions, slices and the like are left to Python.
+            case ast.Slice():
+                return slice(*(x and self._value(x) for x in (node.lower, node.upper, node.step)))
+            case ast.Dict() if None not in node.keys:
+                pairs = zip(node.keys, node.values, strict=True)
+                return {self._value(key): self._value(value) for key, value in pairs if key}
+        # Load the variables of all branches now, since new data may take another branch.
         names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
         known = {name: self._name(name, raw, required=False) for name in names}
+        match node:
+            case ast.IfExp():
+                return self._value(node.body if self._value(node.test) else node.orelse, raw)
+            case ast.UnaryOp(op=ast.Not()):
+                return not self._value(node.operand)
+            case ast.BoolOp():
+                for operand in node.values[:-1]:
+                    if bool(value := self._value(operand, raw)) == isinstance(node.op, ast.Or):
+                        return value
+                return self._value(node.values[-1], raw)
+        # Lambdas, comprehensions and the like are left to Python.
+        if not self._trusted:
+            raise FormulaError(f"{ast.unparse(node)} is run only if you trust its file.")
         code = compile(ast.Expression(node), "<formula>", "eval")
         return eval(code, {name: value for name, value in known.items() if value is not UNKNOWN})
 
@@ -239,6 +288,7 @@ class Evaluator:
         names = [ast.unparse(each) for each in nodes]
         if operations.joins_words(function, operands):
             text, operands = True, self._operands(nodes, raw=True)
+        self._check_call(function.__name__, operands)
         if text or any(isinstance(each, str) for each in operands):
             return operations.keep_missing(function(*operands), function, operands)
         return operations.elementwise(function, operands, names, self.calendar.dates)
@@ -290,8 +340,11 @@ class Evaluator:
             if len(node.args) != function.nin:  # NumPy would write the result into the last one.
                 raise FormulaError(f"{ast.unparse(node)} needs {function.nin} argument(s).")
             return self._elementwise(operations.of_any_number(function), node.args)
+        if function is factors:
+            return self._principal_components(node, options)
         name = getattr(function, "__name__", "")
         arguments = self._operands(node.args, name == "isin" and self._mentions_text(node.args))
+        self._check_call(name, [*arguments, *options.values()])
         self._note_order(name, node)
         if function in (patsy.center, patsy.standardize) or hasattr(function, operations.STATEFUL):
             return self._transform(function, arguments, options, node)
@@ -305,11 +358,33 @@ class Evaluator:
         if not isinstance(owner, Variable):
             return self._function(getattr(owner, method.attr), node, options)
         values = [owner, *self._operands(node.args)]
+        self._check_call(method.attr, [*values, *options.values()])
         self._note_order(method.attr, node)
         result = self._either_type(method.attr, [method.value, *node.args], values, options)
         return result.where(owner.notna()) if to_text else result
 
+    def _principal_components(self, node: ast.Call, options: dict[str, Any]) -> pd.DataFrame:
+        """``factors(P, k)``. The result has no units, so every equation gets all its columns."""
+        code, origin = ast.unparse(node), self._origin
+        block = self._variable(node.args[0]) if node.args else None
+        if not isinstance(block, pd.DataFrame) or origin.selectors or origin.category:
+            raise FormulaError(
+                f"{code} is not valid: factors takes a whole block, as in factors(P, 3). Pass its "
+                'series as one DataFrame, as in data={"y": y, "P": P}.'
+            )
+        name, rest = ast.unparse(node.args[0]), self._operands(node.args[1:])
+        block = labelled(as_finite(block, name), block.index, block.columns)
+        weights = self.remember(code, lambda: factor_weights(block, *rest, **options, name=name))
+        self.gaps.add(describe_gaps(block, name))
+        origin.series, origin.blocks, origin.components = origin.series | origin.blocks, set(), True
+        return factor_scores(block, *weights)
+
+    def _check_call(self, function: str, arguments: list[Any]) -> None:
+        if not self._trusted:
+            check_arguments(function, arguments)
+
     def _note_order(self, function: str, node: ast.Call) -> None:
+        """Check that the rows are in time order, if ``function`` takes values from other rows."""
         if function in operations.BY_ROW and (names := self._origin.series | self._origin.blocks):
             self.calendar.need_order(ast.unparse(node), names, by_row=True)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy.splines
 
 from sre.exceptions import FormulaError, listing
 from sre.formula.data.variables import (
@@ -28,6 +29,8 @@ BY_ROW = {
     *("shift", "diff", "pct_change", "rolling", "ewm", "expanding", "ffill", "bfill"),
     *("interpolate", "cumsum", "cumprod", "cummax", "cummin", "roll", "gradient"),
 }
+# scipy's B-splines have room for 20 coefficients, and crash the process beyond that.
+_MAX_SPLINE_DEGREE = 19
 _TESTS_FOR_MISSING = ("isna", "isnan", "isnull", "notna", "notnull", "isfinite")
 
 
@@ -216,6 +219,10 @@ def stateful(
     if learn:
         transform.memorize_chunk(*rows, **options)
         transform.memorize_finish()
+    if isinstance(transform, patsy.splines.BS):
+        degree, knots = vars(transform)["_degree"], np.size(vars(transform)["_all_knots"])
+        if not 0 <= degree <= min(_MAX_SPLINE_DEGREE, knots // 2 - 1):
+            raise FormulaError(f"{name} has degree {degree}, which is too high. 3 is usual.")
     found = np.asarray(transform.transform(*rows, **options), dtype=np.float64)
     result = np.full((len(dates), *found.shape[1:]), np.nan)
     result[complete] = found

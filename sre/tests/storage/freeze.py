@@ -20,9 +20,8 @@ STORED = Path(__file__).parents[1] / "stored"
 def fields_by_tag():
     """The fields of each class that the samples hold, and the classes that lack a tag."""
     from sre.storage.state import pack
-    from sre.storage.trust import Withheld
 
-    nodes, attached = pack([samples(), Withheld(None, "")], pickling=True)
+    nodes, attached = pack(samples(), pickling=True)
     records = [node for node in nodes if node[0] == "record"]
     fields = {}
     for _, tag, held in records:
@@ -51,7 +50,7 @@ def main():
     folder = STORED / f"format-{FORMAT}"
     fields, untagged = fields_by_tag()
     if untagged:
-        sys.exit(f"First give these a tag in sre/storage/registry.py: {untagged}")
+        sys.exit(f"First give these a tag in their package's STORED: {untagged}")
     if folder.exists():
         if sys.argv[1:] != ["--replace"]:
             sys.exit(f"{folder} exists. {__doc__}")

@@ -162,7 +162,7 @@ def test_a_newer_format(path):
     [
         (lambda m: m["nodes"].append(["record", "pathlib.Path", {}]), "not a class that sre"),
         (lambda m: m["nodes"].append(["print", "1"]), "not a kind of value"),
-        (lambda m: m["nodes"].append(["record", "Term", {"new": 1}]), "unexpected keyword"),
+        (lambda m: m["nodes"].append(["record", "Term", {"new": 1}]), "Term has no field"),
         (lambda m: m["nodes"].append(["list"]), "not a file of results"),
         (lambda m: m["arrays"].append(["|O", [0], "C"]), "not of plain numbers"),
         (lambda m: m["arrays"].append(["<f8", [10**12], "C"]), "not of the size"),

@@ -13,12 +13,14 @@ import pytest
 from dateutil import tz
 
 from sre.storage.registry import FORMAT
-from sre.storage.state import pack, unpack
+from sre.storage.state import pack
+from sre.storage.untrusted import CheckedUnpacker
 
 
 def again(value):
     nodes, arrays = pack(value, pickling=False)
-    return unpack(FORMAT, json.loads(json.dumps(nodes, allow_nan=False)), arrays)
+    nodes = json.loads(json.dumps(nodes, allow_nan=False))
+    return CheckedUnpacker(FORMAT, arrays, "labels.sre", 0).unpack(nodes)
 
 
 def days(**options):

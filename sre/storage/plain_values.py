@@ -6,30 +6,41 @@ opens without pyarrow whether or not the writer had it.
 
 import datetime as dt
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
+from pandas.tseries.offsets import BaseOffset
 
 Parts = tuple[Any, ...]
+Table: TypeAlias = pd.Index | pd.Series | pd.DataFrame
+_Values: TypeAlias = np.ndarray | ExtensionArray
+_Codes = NDArray[np.int64]
 
 _COLLECTIONS = (tuple, list, set, frozenset)
-_WRITTEN_OUT = (float, complex, Decimal, Fraction, UUID)
-_OFFSETS = {name: getattr(pd.offsets, name) for name in pd.offsets.__all__}
+_STORED_AS_TEXT = (float, complex, Decimal, Fraction, UUID)
+_OFFSETS = {name: vars(pd.offsets)[name] for name in {*pd.offsets.__all__} - {"BaseOffset", "Tick"}}
+# The names of types that are handed to pandas. Others, such as U999999999, could fill the memory.
+_EXTENSION_DTYPES = re.compile(
+    r"(U?Int|Float)\d+|boolean|str|string\[\w+\]|.+\[pyarrow\]|Sparse\[(bool|\w+t\d\d), [\w.]+\]"
+)
 
 
 def split(value: Any) -> Parts | None:
-    """The value's kind, followed by what ``JOIN[kind]`` needs; None if it is of no known kind."""
+    """The value's kind, followed by what its constructor in `KINDS` takes; None if it has none."""
     cls = type(value)
     if cls in _COLLECTIONS:
         return cls.__name__, *value
-    if cls in _WRITTEN_OUT:
+    if cls in _STORED_AS_TEXT:
         return cls.__name__.lower(), str(value)
     if cls is dict:
         return "dict", list(value), list(value.values())
@@ -40,7 +51,7 @@ def split(value: Any) -> Parts | None:
     if isinstance(value, np.generic):
         return "scalar", np.asarray(value)
     if cls is np.ndarray and value.dtype == object:
-        # By identity, because 1, 1.0 and True are equal.
+        # Each distinct object once, and codes. Distinct by identity, as 1, 1.0 and True are equal.
         ids = np.fromiter(map(id, value.flat), np.uint64, value.size)
         codes = pd.factorize(ids)[0]
         firsts = np.unique(codes, return_index=True)[1]
@@ -83,7 +94,7 @@ def _split_array(value: Any) -> Parts | None:
             return "periods", np.array(value.asi8), value.freq
         case pd.arrays.IntervalArray():
             return "intervals", value.left, value.right, value.closed
-        case pd.api.extensions.ExtensionArray():
+        case ExtensionArray():
             codes, distinct = value.factorize()
             dtype = str(value.dtype)
             dtype += f"[{value.dtype.storage}]" if dtype == "string" else ""
@@ -126,7 +137,7 @@ def _split_zone(zone: dt.tzinfo) -> Parts | None:
         return "zone", f"dateutil/{file[1]}"
     if isinstance(zone, ZoneInfo) and zone.key:
         return "zoneinfo", zone.key
-    if name := getattr(zone, "zone", None):  # pytz's, which the reader's pandas may no longer use.
+    if name := getattr(zone, "zone", None):  # pytz, which the reader may not have.
         return "zone", name
     offset = zone.utcoffset(None)
     return None if offset is None else ("fixedzone", offset)
@@ -146,8 +157,8 @@ def _extension(distinct: list[Any], codes: Any, dtype: str) -> Any:
     if dtype == "str" and not isinstance(pd.api.types.pandas_dtype(dtype), pd.StringDtype):
         return _objects([*distinct, np.nan], codes)  # Before pandas 3, text was held as objects.
     try:
-        values = pd.array(distinct, dtype)
-    except (ImportError, NameError, NotImplementedError, TypeError):  # A type of pyarrow's.
+        values = pd.array(distinct, dtype if _EXTENSION_DTYPES.fullmatch(dtype) else None)
+    except (ImportError, NameError, NotImplementedError, TypeError):  # pyarrow is not installed.
         values = pd.array(distinct)
     return values.take(codes, allow_fill=True)
 
@@ -170,48 +181,71 @@ def _timestamp(instant: np.datetime64, zone: dt.tzinfo | None) -> pd.Timestamp:
     return stamp if zone is None else stamp.tz_localize("UTC").tz_convert(zone)
 
 
-#: Every kind that a file may name. As with tags, a kind that was released keeps its meaning.
-JOIN: dict[str, Callable[..., Any]] = {
-    "tuple": lambda *items: items,
-    "list": lambda *items: list(items),
-    "set": lambda *items: set(items),
-    "frozenset": lambda *items: frozenset(items),
-    "dict": lambda keys, values: dict(zip(keys, values, strict=True)),
-    "range": range,
-    "slice": slice,
-    "bytes": bytes.fromhex,
+def _fraction(text: str) -> Fraction:
+    return Fraction(*map(int, text.split("/")))  # Given text, it would work out 1e999999999.
+
+
+#: Every kind that a file may name, with its constructor and the types of that one's arguments. As
+#: with tags, a kind that was released keeps its meaning.
+KINDS: dict[str, tuple[Callable[..., Any], Any]] = {
+    "tuple": (lambda *items: items, tuple),
+    "list": (lambda *items: list(items), tuple),
+    "set": (lambda *items: set(items), tuple),
+    "frozenset": (lambda *items: frozenset(items), tuple),
+    "dict": (lambda keys, values: dict(zip(keys, values, strict=True)), tuple[list, list]),
+    "range": (range, tuple[int, int, int]),
+    "slice": (slice, tuple[Hashable, Hashable, Hashable]),
+    "bytes": (bytes.fromhex, tuple[str]),
     # Containers find NaN by identity, and a label that is NaN is nearly always numpy's.
-    "float": lambda text: np.nan if text == "nan" else float(text),
-    "complex": complex,
-    "decimal": Decimal,
-    "fraction": Fraction,
-    "uuid": UUID,
-    "scalar": lambda array: array[()],
-    "objects": _objects,
-    "matrix": lambda values, index, columns: pd.DataFrame(values, index, columns, copy=False),
-    "frame": _frame,
-    "series": lambda values, index, name: pd.Series(values, index, values.dtype, name),
-    "multiindex": lambda levels, codes, names: pd.MultiIndex(levels, codes, names=names),
-    "rangeindex": lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
-    "index": _index,
-    "categorical": pd.Categorical.from_codes,
-    "zoned": lambda instants, zone: pd.DatetimeIndex(instants, tz="UTC").tz_convert(zone).array,
-    "periods": lambda ordinals, freq: pd.PeriodIndex.from_ordinals(ordinals, freq=freq).array,
-    "intervals": pd.arrays.IntervalArray.from_arrays,
-    "extension": _extension,
-    "na": lambda: pd.NA,
-    "nat": lambda: pd.NaT,
-    "offset": lambda name, n, normalize, options: _OFFSETS[name](n, normalize, **options),
-    "timestamp": _timestamp,
-    "duration": pd.Timedelta,
-    "period": lambda ordinal, freq: pd.Period(ordinal=ordinal, freq=freq),
-    "interval": pd.Interval,
-    "datetime": lambda stamp: stamp.to_pydatetime(),
-    "date": dt.date.fromisoformat,
-    "time": dt.time.fromisoformat,
-    "timedelta": dt.timedelta,
-    "zone": _zone,
-    "zoneinfo": ZoneInfo,
-    "fixedzone": dt.timezone,
-    "workdays": np.busdaycalendar,
+    "float": (lambda text: np.nan if text == "nan" else float(text), tuple[str]),
+    "complex": (complex, tuple[str]),
+    "decimal": (Decimal, tuple[str]),
+    "fraction": (_fraction, tuple[str]),
+    "uuid": (UUID, tuple[str]),
+    "scalar": (lambda array: array[()], tuple[np.ndarray]),
+    "objects": (_objects, tuple[list, _Codes]),
+    "matrix": (partial(pd.DataFrame, copy=False), tuple[NDArray[np.float64], pd.Index, pd.Index]),
+    "frame": (_frame, tuple[list[_Values], pd.Index, pd.Index]),
+    "series": (
+        lambda values, index, name: pd.Series(values, index, values.dtype, name),
+        tuple[_Values, pd.Index, Hashable],
+    ),
+    "multiindex": (
+        lambda levels, codes, names: pd.MultiIndex(levels, codes, names=names),
+        tuple[list[pd.Index], list[_Codes], list[Hashable]],
+    ),
+    "rangeindex": (
+        lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
+        tuple[int, int, int, Hashable],
+    ),
+    "index": (_index, tuple[_Values, Hashable] | tuple[_Values, Hashable, BaseOffset | None]),
+    "categorical": (pd.Categorical.from_codes, tuple[_Codes, pd.Index, bool | None]),
+    "zoned": (
+        lambda instants, zone: pd.DatetimeIndex(instants, tz="UTC").tz_convert(zone).array,
+        tuple[NDArray[np.datetime64], dt.tzinfo],
+    ),
+    "periods": (
+        lambda ordinals, freq: pd.PeriodIndex.from_ordinals(ordinals, freq=freq).array,
+        tuple[_Codes, BaseOffset],
+    ),
+    "intervals": (pd.arrays.IntervalArray.from_arrays, tuple[pd.Index, pd.Index, str]),
+    "extension": (_extension, tuple[list, _Codes, str]),
+    "na": (lambda: pd.NA, tuple),
+    "nat": (lambda: pd.NaT, tuple),
+    "offset": (
+        lambda name, n, normalize, options: _OFFSETS[name](n, normalize, **options),
+        tuple[str, int, bool, dict[str, Hashable]],
+    ),
+    "timestamp": (_timestamp, tuple[np.datetime64, dt.tzinfo | None]),
+    "duration": (pd.Timedelta, tuple[np.timedelta64]),
+    "period": (lambda count, freq: pd.Period(ordinal=count, freq=freq), tuple[int, BaseOffset]),
+    "interval": (pd.Interval, tuple[Hashable, Hashable, str]),
+    "datetime": (pd.Timestamp.to_pydatetime, tuple[pd.Timestamp]),
+    "date": (dt.date.fromisoformat, tuple[str]),
+    "time": (dt.time.fromisoformat, tuple[str]),
+    "timedelta": (dt.timedelta, tuple[int, int, int]),
+    "zone": (_zone, tuple[str]),
+    "zoneinfo": (ZoneInfo, tuple[str]),
+    "fixedzone": (dt.timezone, tuple[dt.timedelta]),
+    "workdays": (np.busdaycalendar, tuple[NDArray[np.bool_], NDArray[np.datetime64]]),
 }
