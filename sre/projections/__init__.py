@@ -3,7 +3,10 @@
 #: The classes that stored results may hold, by their tags; see ``sre.storage.registry``.
 STORED = {
     "LocalProjections": "local_projections.LocalProjections",
+    "Panel": "panel_data.Panel",
+    "PanelFit": "panel_inference.PanelFit",
     "ProjectionResults": "projection_results.ProjectionResults",
     "Regressions": "regressions.Regressions",
-    "Specification": "regressions.Specification",
+    "RegressorList": "lagged_regressors.RegressorList",
+    "Specification": "lagged_regressors.Specification",
 }

@@ -9,15 +9,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sre.core.arrays import Floats, Mask
 from sre.core.debias.sparsity import density
+from sre.core.settings import Settings
 from sre.exceptions import held_warnings
-from sre.model import model_of
+from sre.model import SystemOfEquations, model_of
 from sre.projections.regressions import Regressions
+from sre.projections.within_regression import Sample
 
-#: With this many rows for each regressor, OLS at most doubles the variance, and is the default.
-ROWS_PER_REGRESSOR = 2
+# With this many rows for each regressor, OLS at most doubles the variance, and is the default.
+_ROWS_PER_REGRESSOR = 2
 # With this many rows for each penalised control, selection would narrow the bands by under 5%.
 _ROWS_PER_CONTROL = 10
 # The z-value at which the test of sparsity counts as rejecting. A false rejection costs only
@@ -33,7 +36,7 @@ def choose_instruments(regressions: Regressions, options: Mapping[str, Any]) -> 
         return kind, np.ones(rows.shape, bool)
     if kind != "auto":
         return kind, np.full(rows.shape, kind == "exact")
-    exact = rows >= ROWS_PER_REGRESSOR * len(regressions.design.regressors)
+    exact = rows >= _ROWS_PER_REGRESSOR * len(regressions.design.regressors)
     penalised = (~regressions.free[:-1]).sum(axis=1).max()
     if (rows[exact] < _ROWS_PER_CONTROL * penalised).any() and _looks_sparse(regressions, options):
         return "lasso", np.zeros_like(exact)
@@ -63,3 +66,47 @@ def _looks_sparse(regressions: Regressions, options: Mapping[str, Any]) -> bool:
             penalty="canonical", n_jobs=options.get("n_jobs"), progress=False
         )
     return not any(map(predicted, fit.resid.reindex(regressions.design.dates).to_numpy().T))
+
+
+def select_in_panel(
+    sample: Sample, regressors: Floats, responses: list[int], h: int, settings: Settings, run: Any
+) -> Mask | None:
+    """Each response's controls at horizon h by double selection, or None to partial out all.
+
+    The responses, the shock and the instrument share one penalty, whose loadings and bootstrap use
+    sums over clusters (Belloni, Chernozhukov, Hansen and Kozbur, 2016).
+    """
+    panel, numbers = sample.panel, sample.panel.regressors.numbers
+    free = panel.regressors.unpenalised(len(sample.rows))[:, 1:]
+    if settings.penalty == 0 or settings.instruments == "exact" or free.all():
+        return None
+    if settings.instruments == "auto" and _room_for_all(sample, regressors):
+        return None
+    sides = [(numbers["y"][k], h) for k in responses]
+    sides += [
+        (numbers["shock"][0], h * panel.sums_shock),
+        *((k, 0) for k in numbers.get("instrument", ())),
+    ]
+    free = free[responses + [-1] * (len(sides) - len(responses))]
+    left = sample.absorb(np.array([panel.leads(*side, sample.rows)[-1] for side in sides]))
+    y, x = pd.DataFrame(left.T).add_prefix("y"), pd.DataFrame(regressors[1:].T).add_prefix("x")
+    options = {"penalty": settings.penalty, "draws": settings.draws, "seed": settings.seed, **run}
+    with held_warnings():  # They would speak of this system, and not of the projections.
+        kept = pd.DataFrame(free.T, x.columns, y.columns)
+        model = SystemOfEquations.from_arrays(y, x, intercept=False, unpenalized=kept)
+        fit = model.fit_lasso(kernel="block", block_size=len(y) // len(sample.starts), **options)
+    chosen = free | (fit.params.loc[x.columns].fillna(0).to_numpy().T != 0)
+    return chosen[: len(responses)] | chosen[len(responses) :].any(axis=0)
+
+
+def _room_for_all(sample: Sample, regressors: Floats) -> bool:
+    """Whether there are two rows for each regressor, and two dates for each that units share."""
+    needed, dates = (
+        _ROWS_PER_REGRESSOR * len(regressors),
+        np.count_nonzero(np.bincount(sample.period)),
+    )
+    if dates < needed:  # Dates count as far as both the shock and the regressors are common.
+        shares = [sample.common_share(each) for each in regressors]
+        if dates < _ROWS_PER_REGRESSOR * shares[0] * sum(shares):
+            return False
+    return len(sample.rows) - sample.absorbed >= needed

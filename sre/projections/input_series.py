@@ -1,5 +1,6 @@
 """The series and states that projections are given: checked, and on one calendar."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,29 @@ from sre.systems.lookalikes import refuse_transposed
 _MOST_STATES = 12
 
 
-def read_series(**given: Any) -> tuple[dict[str, pd.DataFrame], pd.Series | None, Calendar]:
-    """Each argument that was given as a checked block, and the states, on the dates of ``y``."""
-    tables = {name: _checked_table(each, name) for name, each in given.items() if each is not None}
+def checked_tables(given: dict[str, Any]) -> dict[str, Any]:
+    """Each argument that was given, as a pandas object or an array."""
+    return {name: _checked_table(each, name) for name, each in given.items() if each is not None}
+
+
+def column_labels(table: Any, argument: str) -> pd.Index:
+    """An argument's own labels, or else ``y`` for one series and ``y1``, ``y2``, ... for more."""
+    if isinstance(table, pd.DataFrame):
+        return label_index(table.columns)
+    if table.ndim == 2:
+        return label_index(f"{argument}{k + 1}" for k in range(table.shape[1]))
+    return label_index([argument if getattr(table, "name", None) is None else table.name])
+
+
+def series_name(tables: dict[str, Any], argument: str) -> Hashable:
+    """The label of the shock or the instrument; None if there is none."""
+    return column_labels(tables[argument], argument)[0] if argument in tables else None
+
+
+def read_series(
+    tables: dict[str, Any],
+) -> tuple[dict[str, pd.DataFrame], pd.Series | None, Calendar]:
+    """Time series as checked blocks, and the states, on the dates of ``y``."""
     check_layout(tables["y"], "y")
     calendar = Dataset(tables, list(tables), timed=True).calendar(["y"], list(tables))
     calendar.need_order("A projection", tables)
@@ -33,12 +54,8 @@ def read_series(**given: Any) -> tuple[dict[str, pd.DataFrame], pd.Series | None
     state = aligned.pop("state", None)
     blocks = {}
     for name, each in aligned.items():
-        table = tables[name]
-        if isinstance(table, pd.Series):
-            each = each.rename(table.name)
-        elif not isinstance(table, pd.DataFrame) and each.ndim == 2:
-            each = each.rename(columns=lambda k, name=name: f"{name}{k + 1}")
-        blocks[name] = as_block(each, name)
+        labels = column_labels(tables[name], name)
+        blocks[name] = as_block(pd.DataFrame(each).set_axis(labels, axis=1), name)
         check_missing_codes(blocks[name].to_numpy(), name, blocks[name].columns)
     calendar.warn_of_doubts()
     return blocks, state.iloc[:, 0] if isinstance(state, pd.DataFrame) else state, calendar
@@ -59,11 +76,11 @@ def _checked_table(values: Any, name: str) -> Any:
     return table
 
 
-def series_names(block: pd.DataFrame, argument: str) -> list[str]:
+def series_names(columns: pd.Index, argument: str) -> list[str]:
     """What messages call the columns of one argument."""
-    if argument in ("shock", "instrument") or block.columns.tolist() == [argument]:
+    if argument in ("shock", "instrument") or columns.tolist() == [argument]:
         return [argument]
-    return [f"{argument}[{column}]" for column in block.columns]
+    return [f"{argument}[{column}]" for column in columns]
 
 
 def split_states(state: pd.Series | None, keep: Mask) -> tuple[pd.Index | None, Mask]:

@@ -9,7 +9,8 @@ import pandas as pd
 from sre.core.arrays import Floats, Mask
 from sre.core.inference.quadratic import Statistic
 from sre.exceptions import FormulaError, check_alpha, check_choice
-from sre.projections.regressions import Specification
+from sre.projections.lagged_regressors import Specification
+from sre.projections.panel_inference import PanelFit
 from sre.projections.system_estimates import SystemEstimates
 from sre.report.formats import cell, label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_title
@@ -39,7 +40,7 @@ class ProjectionResults(Storable):
         Whether the small-sample bias was removed.
     """
 
-    record: Fit
+    record: Fit | PanelFit
     specification: Specification
     bias_corrected: bool
     # A cell is one (state,) response and horizon. ``_known`` has the value of those that hold by
@@ -59,18 +60,28 @@ class ProjectionResults(Storable):
         return self._frame(self._by_cell(self._estimates.errors, 0.0))
 
     @property
+    def pvalues(self) -> pd.DataFrame:
+        """Each estimate's own p-value for no response, shaped like ``params``."""
+        return self._frame(self._by_cell(self._estimates.pvalues, np.nan))
+
+    @property
+    def method(self) -> str:
+        """The ``method`` that was passed to `LocalProjections.fit`."""
+        return self._estimates.method
+
+    @property
     def nobs(self) -> int:
-        """The number of dates that any projection uses."""
+        """The number of dates that any projection uses; in a panel, of (unit, date) pairs."""
         return self._estimates.total_nobs
 
     @property
     def nobs_by_equation(self) -> pd.Series:
-        """The number of dates in each projection that was estimated."""
+        """The number of observations in each projection that was estimated."""
         return pd.Series(self._estimates.nobs, self._cells[self._estimated], name="nobs")
 
     @property
     def first_stage(self) -> pd.DataFrame | None:
-        """The instrument's effect on the shock, in one row or a row for each state; else None.
+        """The instrument's effect on the shock, by state and for multipliers by horizon; or None.
 
         The columns are ``estimate``, ``std_error``, ``F`` and ``nobs``. F is the squared t-value,
         robust to changing variance and serial dependence.
@@ -83,6 +94,7 @@ class ProjectionResults(Storable):
         Parameters
         ----------
         alpha : float
+            The chance that an interval, or a joint band, misses.
         over : {"horizons", "all"}
             The joint band holds over the horizons of each path, which is one response in one
             state, or over all paths at once.
@@ -114,6 +126,10 @@ class ProjectionResults(Storable):
             The null value, or one for each cell, labelled like the rows of `bands`.
         statistic : {"max", "wald", "sum"}
             As in `SystemResults.joint_test`. The first agrees with the joint band.
+
+        Returns
+        -------
+        JointTest
         """
         chosen = self._choose(response, horizons, state)
         return self._estimates.test(chosen[self._estimated], self._null(value, chosen), statistic)
@@ -121,7 +137,15 @@ class ProjectionResults(Storable):
     def state_test(self, response: Any = None, horizons: Any = None) -> JointTest:
         """Test that some responses at some horizons, by default all, are the same in all states.
 
-        The statistic is the largest ``|t|`` among the differences between any two states.
+        Parameters
+        ----------
+        response, horizons : label or list of labels, optional
+            As in `joint_test`.
+
+        Returns
+        -------
+        JointTest
+            Its statistic is the largest ``|t|`` among the differences between any two states.
         """
         if "state" not in self._cells.names:
             raise FormulaError(_NO_STATES)
@@ -138,7 +162,16 @@ class ProjectionResults(Storable):
     ) -> Summary:
         """The settings, a test for each path, and the bands.
 
-        Of more than ``max_rows`` rows it shows the paths with the largest ``|t|``; ``None`` is all.
+        Parameters
+        ----------
+        alpha, over
+            As in `bands`.
+        max_rows : int or None
+            Of more rows than this, it shows the paths with the largest ``|t|``.
+
+        Returns
+        -------
+        Summary
         """
         bands, steps = self.bands(alpha, over), self.specification.horizon + 1
         paths = np.arange(len(bands)) // steps
@@ -170,10 +203,11 @@ class ProjectionResults(Storable):
             stage = self._first_stage.set_axis(["coef", "std err", "F", "rows"], axis=1)
             tables.insert(0, Table(stage, "First stage", {"F": ".1f"}))
         notes = [
+            self._in_words(),
             f"Each interval [{alpha / 2:g}, {1 - alpha / 2:g}] is for one horizon on its own. The "
             f"joint intervals hold with {100 * (1 - alpha):g}% confidence for "
             + ("all paths at once." if over == "all" else "all horizons of one path at once.")
-            + " Each test is that one path is zero at every horizon."
+            + " Each test is that one path is zero at every horizon.",
         ]
         if not self._estimated.all():
             notes.append(
@@ -191,8 +225,18 @@ class ProjectionResults(Storable):
     ) -> "Figure":
         """Draw each response in a panel, with its single and its joint band, states side by side.
 
-        ``response`` names those to draw. The bands are those of `bands`, whichever are drawn.
-        ``ax`` holds an Axes for each panel.
+        Parameters
+        ----------
+        response : label or list of labels, optional
+            Those to draw, by default all. The choice does not change the bands.
+        alpha, over
+            As in `bands`.
+        ax : Axes or array of Axes, optional
+            One for each panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         from sre.report.paths import plot_bands
 
@@ -212,8 +256,8 @@ class ProjectionResults(Storable):
         return f"<{type(self).__name__}: {size}, {horizons}, {self.nobs} rows>"
 
     @property
-    def _estimates(self) -> SystemEstimates:
-        return SystemEstimates(self.record)
+    def _estimates(self) -> SystemEstimates | PanelFit:
+        return self.record if isinstance(self.record, PanelFit) else SystemEstimates(self.record)
 
     @property
     def _estimated(self) -> Mask:
@@ -264,9 +308,30 @@ class ProjectionResults(Storable):
         table = np.column_stack([values, errors, values - single, values + single, joint])
         return pd.DataFrame(table, self._cells.copy(), columns)[chosen]
 
+    def _in_words(self) -> str:
+        """What was regressed on what."""
+        asked, responses = self.specification, self._cells.levels[-2]
+        y, shock = (
+            label(responses[0]) if len(responses) == 1 else "each response",
+            label(asked.shock),
+        )
+        left = f"the sum of {y} from t to t + h" if asked.cumulative else f"{y} at t + h"
+        right = f"the same sum of {shock}" if asked.cumulative == "both" else f"{shock} at t"
+        text = f"At horizon h, {left} is regressed on {right}"
+        if asked.instrument is None:
+            caveat = " Without an instrument that is a correlation, and no causal multiplier."
+            return f"{text}.{caveat * (asked.cumulative == 'both')}"
+        text += f", with {label(asked.instrument)} at t as the instrument."
+        if asked.cumulative is True:
+            text += f" This is not the cumulative multiplier, which sums {shock} too."
+            text += " For that, pass cumulative='both'."
+        return text
+
     def _title(self) -> str:
-        words = ["cumulative"] * self.specification.cumulative
-        words += ["median"] * self._estimates.median + ["responses"]
+        if self.specification.cumulative == "both":
+            return f"Cumulative multipliers of {label(self.specification.shock)}"
+        words = ["cumulative"] * bool(self.specification.cumulative)
+        words += ["median"] * ("lad" in self.method) + ["responses"]
         return f"{' '.join(words).capitalize()} to one unit of {label(self.specification.shock)}"
 
     def _header(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """From the user's series to one regression for each state, response and horizon."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,22 +12,12 @@ from sre.exceptions import DataError
 from sre.formula import ArrayRecipe, Design, Sample, Term, describe_columns, label_index
 from sre.memory import check_memory
 from sre.projections.input_series import series_names, split_states
-
-# A recursive ordering identifies the shock only if the ``current`` series stay in the regression.
-# So they are unpenalised whenever there are this many rows for each, where that costs under 5%.
-_ROWS_PER_FREE_CURRENT = 10
-
-
-@dataclass(frozen=True)
-class Specification:
-    """What was asked for. ``shock`` and ``instrument`` are the series' names."""
-
-    shock: Hashable
-    instrument: Hashable
-    horizon: int
-    lags: int
-    cumulative: bool
-    trend: str
+from sre.projections.lagged_regressors import (
+    Specification,
+    cell_index,
+    check_variation,
+    list_regressors,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +40,8 @@ class Regressions:
         Each date's number on the calendar.
     free : ndarray of bool, (responses + 1) x K
         The regressors that are never penalised, for each response and then for the shock.
+    shock_sums : ndarray, n x horizons
+        With ``cumulative="both"``, the shock's sums from t to t + h; otherwise None.
     """
 
     specification: Specification
@@ -60,6 +52,7 @@ class Regressions:
     states: Mask
     ticks: Indices
     free: Mask
+    shock_sums: Floats | None = None
 
     @property
     def endog(self) -> Floats:
@@ -77,7 +70,8 @@ class Regressions:
     def known_responses(self) -> Floats:
         """For each cell, the response that holds by construction, or NaN.
 
-        On impact the shocked series moves by one, and a series in ``current`` not at all.
+        On impact the shocked series moves by one, and a series in ``current`` not at all. The
+        shocked series' own multiplier is one at every horizon.
         """
         known = np.full((len(self.states), *self.leads.shape[1:]), np.nan)
         for k, response in enumerate(self.leads[:, :, 0].T):
@@ -95,13 +89,27 @@ class Regressions:
                 if np.square(y - slope * x).sum() <= floors[0]:
                     # Rounded, so that 0.9999999999999998 is reported as 1.
                     known[:, k, 0] = float(f"{slope:.10g}")
+                    if self.shock_sums is not None:
+                        gaps = np.nansum((self.leads[:, k] - slope * self.shock_sums) ** 2, axis=0)
+                        known[:, k, gaps <= floors[0]] = known[0, k, 0]
         return known.ravel()
 
     def system(
-        self, endog: Floats, names: Sequence[str], owners: Indices
+        self, endog: Floats, names: Sequence[str], owners: Indices, horizons: Indices | None = None
     ) -> tuple[Design, pd.DataFrame]:
-        """The design with these left-hand sides, and what is unpenalised: rows of ``free``."""
+        """The design with these left-hand sides, and its unpenalised regressors.
+
+        ``owners`` has each equation's row of ``free``. ``horizons`` has its horizon, which matters
+        where the target is the shock's sum up to that horizon.
+        """
         design, count = self.design, len(names)
+        columns = np.tile(design.columns[0], (count, 1))
+        if horizons is not None and self.shock_sums is not None and "shock" in design.groups:
+            columns[:, 0] = np.where(horizons, design.pool.shape[1] + horizons - 1, 0)
+            sums = self.shock_sums[:, 1:]
+            labels = (*design.pool_names, *(f"shock summed to {h + 1}" for h in range(len(sums.T))))
+            pool = np.hstack([design.pool, sums])
+            design = replace(design, pool=pool, pool_names=labels, pool_units=labels)
         rows = ~np.isnan(endog).all(axis=1)
         design = replace(
             design,
@@ -110,7 +118,7 @@ class Regressions:
             equation_units=tuple(names),
             endog=endog[rows],
             pool=design.pool[rows],
-            columns=np.tile(design.columns[0], (count, 1)),
+            columns=columns,
             intercept=np.full(count, design.intercept[0]),
         )
         return design, pd.DataFrame(self.free[owners].T, design.regressors, design.equations)
@@ -135,7 +143,21 @@ def build_regressions(
         32 * (len(y) + width) * y.shape[1] * horizons + 16 * len(y) * width,
         "Use fewer responses, horizons or lags.",
     )
-    pool, names, terms, own = _regressors(blocks, calendar, specification)
+    listed, series, _ = list_regressors(
+        (
+            (argument, name, column)
+            for argument, block in blocks.items()
+            for name, column in zip(
+                series_names(block.columns, argument), block.values.T, strict=True
+            )
+        ),
+        specification,
+    )
+    names, terms, table = listed.labels, listed.terms, np.column_stack([*series, calendar.ticks])
+    pool = np.empty((len(table), len(names)))
+    for lag in range(lags + 1):
+        where = listed.lags == lag
+        pool[:, where] = _shifted(table[:, listed.series[where]], calendar, lag)
     shock = blocks["shock"].to_numpy()
 
     # A date needs its shock and its state too, although they may be no regressors.
@@ -144,16 +166,19 @@ def build_regressions(
         needed.append(np.where(state.isna(), np.nan, 0.0)[:, None])
         labels.append("state")
     columns = np.tile(np.arange(len(labels)), (y.shape[1], 1))
-    labels = [*series_names(y, "y"), *labels]
+    labels = [*series_names(y.columns, "y"), *labels]
     sample = Sample(y.to_numpy(), np.hstack(needed), columns, labels, calendar, lags)
     sample.rows("raise" if missing == "raise" else "by_equation", may_differ=False)
     keep = np.logical_not(np.isnan(sample.pool).any(axis=1))
 
     leads = np.stack([_shifted(y.to_numpy(), calendar, -h)[keep] for h in range(horizons)], -1)
+    sums = None
+    if specification.cumulative:
+        leads = leads.cumsum(axis=-1)
+    if specification.cumulative == "both":
+        sums = np.hstack([_shifted(shock, calendar, -h)[keep] for h in range(horizons)]).cumsum(1)
+        leads = np.where(np.isnan(sums[:, None]), np.nan, leads)
     levels, states = split_states(state, keep)
-    free = own | np.isin(np.arange(len(names)), [0, *terms.get("trend", ())])
-    if _ROWS_PER_FREE_CURRENT * len(terms.get("current", ())) <= states.sum(axis=1).min():
-        free[:, list(terms.get("current", ()))] = True
     regressors = label_index(names)
     design = Design(
         formula=f"lead(y, h) ~ {' + '.join(terms)}",
@@ -172,93 +197,21 @@ def build_regressions(
         dropped=int((~keep).sum()),
         recipe=ArrayRecipe(regressors, named=True),
     )
-    _check_variation(design)
-    axes = {"state": levels, "response": y.columns, "horizon": pd.RangeIndex(horizons)}
+    current = design.pool[:, list(terms.get("current", ()))]
+    check_variation({names[0]: design.pool[:, 0], "shock": shock[keep, 0]}, current)
     return Regressions(
         specification,
         design,
-        _product({name: axis for name, axis in axes.items() if axis is not None}),
-        leads.cumsum(axis=-1) if specification.cumulative else leads,
+        cell_index(levels, y.columns, specification.horizon),
+        leads,
         shock[keep, 0],
         states,
         calendar.ticks[keep],
-        free,
+        listed.unpenalised(states.sum(axis=1).min()),
+        sums,
     )
-
-
-def cell_names(cells: pd.MultiIndex) -> list[str]:
-    """What messages call each regression."""
-    return [
-        f"{response} at horizon {horizon}" + "".join(f" in state {each!r}" for each in state)
-        for *state, response, horizon in cells.tolist()
-    ]
-
-
-def _regressors(
-    blocks: Mapping[str, pd.DataFrame], calendar: Calendar, specification: Specification
-) -> tuple[Floats, list[str], dict[str, tuple[int, ...]], Mask]:
-    """Their values, names and terms, and which belong to each response and to the shock."""
-    # A series that is passed twice, as a response and as the shock or a control, enters once.
-    values: list[Floats] = []
-    names: list[str] = []
-    seen: dict[bytes, int] = {}
-    numbers: dict[str, list[int]] = {}
-    for argument, block in blocks.items():
-        for name, column in zip(series_names(block, argument), block.to_numpy().T, strict=True):
-            number = seen.setdefault(np.nan_to_num(column, nan=np.inf).tobytes(), len(values))
-            numbers.setdefault(argument, []).append(number)
-            if number == len(values):
-                values.append(column)
-                names.append(name)
-    if numbers.get("instrument") == numbers["shock"]:
-        raise DataError("The instrument is the shock itself. For an observed shock, leave it out.")
-
-    target = "instrument" if "instrument" in blocks else "shock"
-    lagged = sorted({k for name, each in numbers.items() if name != "instrument" for k in each})
-    parts = {
-        target: [(numbers[target][0], 0)],
-        "current": [(k, 0) for k in dict.fromkeys(numbers.get("current", ()))],
-        "lags": [(k, lag) for lag in range(1, specification.lags + 1) for k in lagged],
-    }
-    series, lags = np.array([pair for pairs in parts.values() for pair in pairs]).T
-    table = np.column_stack(values)
-    pool = np.hstack([_shifted(table[:, series[lags == k]], calendar, k) for k in np.unique(lags)])
-    labels = [f"lag({names[k]}, {n})" if n else names[k] for k, n in zip(series, lags, strict=True)]
-    labels[0] = target
-    sizes = {name: len(pairs) for name, pairs in parts.items() if pairs}
-    if specification.trend == "ct":
-        pool, series = np.column_stack([pool, calendar.ticks]), np.append(series, -1)
-        labels, sizes = [*labels, "trend"], {**sizes, "trend": 1}
-    ends = np.cumsum(list(sizes.values())).tolist()
-    terms = {
-        name: tuple(range(end - sizes[name], end)) for name, end in zip(sizes, ends, strict=True)
-    }
-    return pool, labels, terms, np.array([*numbers["y"], *numbers["shock"]])[:, None] == series
 
 
 def _shifted(values: Floats, calendar: Calendar, lag: int) -> Floats:
     rows = calendar.rows_before(lag)
     return np.where(rows[:, None] >= 0, values[rows], np.nan)
-
-
-def _check_variation(design: Design) -> None:
-    """Refuse a shock or an instrument that is constant, or is one of the ``current`` series."""
-    current = list(design.groups.get("current", ()))
-    series = {design.pool_names[0]: design.pool[:, 0], "shock": design.endog[:, 0]}
-    for name, values in series.items():
-        if not np.ptp(values):
-            raise DataError(
-                f"The {name} is constant on the {len(values)} dates that have every regressor, so "
-                "nothing can respond to it."
-            )
-        if (design.pool[:, current] == values[:, None]).all(axis=0).any():
-            raise DataError(
-                f"The {name} is also in current, which would hold it fixed. Put there only the "
-                "series that are ordered before the shock."
-            )
-
-
-def _product(axes: Mapping[str, pd.Index]) -> pd.MultiIndex:
-    """Every combination, with levels in their own order so that ``loc`` needs no sorting."""
-    codes = np.indices([len(axis) for axis in axes.values()]).reshape(len(axes), -1)
-    return pd.MultiIndex(list(axes.values()), list(codes), names=list(axes))

@@ -31,6 +31,10 @@ class SystemEstimates:
         return self.record.targets.column(self.record.targets.found.errors)
 
     @property
+    def pvalues(self) -> Floats:
+        return self.record.targets.column(self.record.targets.inference.tails.pvalues)
+
+    @property
     def nobs(self) -> Indices:
         return self.record.design.used.sum(axis=0)
 
@@ -47,8 +51,8 @@ class SystemEstimates:
         return len(self.record.design.regressors) - 1
 
     @property
-    def median(self) -> bool:
-        return self.record.settings.median
+    def method(self) -> str:
+        return self.record.settings.method
 
     @property
     def header(self) -> dict[str, Any]:
@@ -56,7 +60,7 @@ class SystemEstimates:
         targets = self.record.targets
         exact = np.isin(targets.found.equations, targets.inference.exact)
         kinds = ["exact"] * int(exact.any()) + ["LASSO"] * (not exact.all())
-        return {"Method": f"{self.record.settings.method}, {' and '.join(kinds)} instruments"}
+        return {"Method": f"{self.method}, {' and '.join(kinds)} instruments"}
 
     def margins(self, alpha: float) -> Floats:
         """Half the width of each single interval."""

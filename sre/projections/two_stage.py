@@ -7,6 +7,7 @@ in the projection and in the first stage on the same dates. Given both, the regr
 
 on z and the controls has the coefficient b, and its residuals are the structural ones over p. Its
 standard error is thus that of two-stage least squares, and its bands are those of any target.
+For a cumulative multiplier, y and s are both sums from t to t + h.
 """
 
 from collections.abc import Iterator, Mapping
@@ -17,9 +18,10 @@ import pandas as pd
 
 from sre.core.arrays import Floats, Indices
 from sre.diagnostics import Finding
-from sre.exceptions import DataError, InferenceWarning, held_warnings, listing
+from sre.exceptions import DataError, InferenceWarning, held_warnings
 from sre.formula import label_index
 from sre.model import model_of
+from sre.projections.lagged_regressors import Specification
 from sre.projections.regressions import Regressions
 
 #: Staiger and Stock's (1997) rule of thumb: an instrument with a lower first-stage F is weak.
@@ -27,56 +29,82 @@ WEAK_F = 10
 
 
 def two_stage_responses(
-    regressions: Regressions, endog: Floats, owners: Indices, options: Mapping[str, Any]
+    regressions: Regressions,
+    endog: Floats,
+    shocks: Floats,
+    cells: pd.MultiIndex,
+    options: Mapping[str, Any],
 ) -> tuple[Floats, pd.DataFrame]:
-    """The left-hand sides above, dates x equations, and each state's first stage."""
-    states, count = len(regressions.states), endog.shape[1]
-    # Equations with the same dates share a first stage. Those on all of a state's are reported.
-    used = np.vstack([regressions.states, ~np.isnan(endog).T])
-    _, firsts, shared = np.unique(np.packbits(used, axis=1), True, True, axis=0)
-    stages = np.where(used[firsts].T, regressions.shock[:, None], np.nan)
+    """The left-hand sides above, and the table of first stages.
+
+    ``endog`` has y and ``shocks`` has s, dates x equations, and ``cells`` labels the equations.
+    """
+    count, multiplier = endog.shape[1], regressions.shock_sums is not None
+    # Without sums, the first stage that is reported is that on all of a state's dates.
+    whole = np.where(regressions.states, regressions.shock, np.nan)
+    stages = np.vstack([whole, np.where(np.isnan(endog), np.nan, shocks).T])
+    _, distinct, shared = np.unique(np.nan_to_num(stages, nan=np.inf), True, True, axis=0)
     design, free = regressions.system(
-        np.hstack([endog, stages]),
-        [str(k) for k in range(count + len(firsts))],
-        np.append(owners, np.full(len(firsts), -1)),
+        np.hstack([endog, stages[distinct].T]),
+        [str(k) for k in range(count + len(distinct))],
+        np.append(cells.codes[-2], np.full(len(distinct), -1)),
     )
     with held_warnings():  # The final fit repeats the warnings that apply.
         fit = model_of(design, free).fit(targets="instrument", **options)
     estimates, errors = fit.params.to_numpy()[0], fit.bse.to_numpy()[0]
-    whole, own = np.split(count + shared.ravel(), [states])
-    if np.isnan(estimates[whole]).all():
+    by_state, own = np.split(count + shared.ravel(), [len(whole)])
+    ratios = estimates[:count] / estimates[own]
+    # Where the projection has no estimate, the final fit finds the same reason and names it.
+    ratios[np.isnan(estimates[:count])] = 0
+
+    rows = own if multiplier else by_state
+    labels = cells if multiplier else regressions.cells[:: len(regressions.cells) // len(whole)]
+    stage = estimates[rows], errors[rows], design.used.sum(axis=0)[rows]
+    table = first_stage_table(*stage, labels, regressions.specification)
+    instrument = regressions.design.pool[:, :1]
+    return (endog - ratios * shocks) / estimates[own] + ratios * instrument, table
+
+
+def first_stage_table(
+    estimates: Floats, errors: Floats, nobs: Indices, cells: pd.MultiIndex, asked: Specification
+) -> pd.DataFrame:
+    """One row for each state, and for multipliers each horizon: that with the most observations."""
+    if np.isnan(estimates).all():
         raise DataError(
             "The first stage has no estimate: the instrument and the controls reproduce the shock "
             "exactly, the controls reproduce the instrument, or there are too few rows."
         )
-    ratios = estimates[:count] / estimates[own]
-    # Where the projection has no estimate, the final fit finds the same reason and names it.
-    ratios[np.isnan(estimates[:count])] = 0
-    shock, instrument = regressions.shock[:, None], regressions.design.pool[:, :1]
-    cells = regressions.cells
-    table = pd.DataFrame(
-        {
-            "estimate": estimates[whole],
-            "std_error": errors[whole],
-            "F": np.square(estimates / errors)[whole],
-            "nobs": regressions.states.sum(axis=1),
-        },
-        cells.levels[0]
-        if "state" in cells.names
-        else label_index([regressions.specification.instrument]).rename("instrument"),
-    )
-    return (endog - ratios * shock) / estimates[own] + ratios * instrument, table
+    columns = {"estimate": estimates, "std_error": errors, "F": (estimates / errors) ** 2}
+    table = pd.DataFrame(columns | {"nobs": nobs})
+    levels = ["state"] * ("state" in cells.names) + ["horizon"] * (asked.cumulative == "both")
+    if not levels:
+        index = label_index([asked.instrument]).rename("instrument")
+        return table.iloc[[nobs.argmax()]].set_axis(index)
+    rows = table.groupby([cells.codes[cells.names.index(k)] for k in levels])["nobs"].idxmax()
+    return table.loc[rows].set_axis(cells[rows].droplevel([*set(cells.names) - set(levels)]))
 
 
 def weak_instrument_warnings(first_stage: pd.DataFrame) -> Iterator[Finding]:
     """Warn where the first stage is too weak for the estimate to be nearly normal."""
-    weak = first_stage["F"][first_stage["F"] < WEAK_F]
-    if len(weak):
-        where = " in state {!r}" if first_stage.index.name == "state" else ""
-        values = listing(f"{value:.1f}{where.format(state)}" for state, value in weak.items())
-        yield (
-            f"The instrument is weak: its first-stage F is {values}, below {WEAK_F}. The estimates "
-            "may be biased, and the bands may miss too often. To test for any response at all, "
-            "however weak the instrument, pass it as the shock, and the shock among the controls.",
-            InferenceWarning,
-        )
+    weak = first_stage[first_stage["F"] < WEAK_F].reset_index()
+    if weak.empty:
+        return
+    places = []
+    for state, rows in weak.groupby("state", sort=False) if "state" in weak else [(None, weak)]:
+        where = f" at horizons {_runs(rows['horizon'].to_numpy())}" if "horizon" in rows else ""
+        where += f" in state {state!r}" * ("state" in weak)
+        places.append(f"{'at most ' * (len(rows) > 1)}{rows['F'].max():.1f}{where}")
+    response = "y - b * shock with cumulative=True" if "horizon" in weak else "y"
+    yield (
+        f"The instrument is weak: its first-stage F is {'; '.join(places)}, below {WEAK_F}. There "
+        "the estimates may be biased, and the bands do not hold. Anderson and Rubin's test of "
+        f"{'a multiplier b' if 'horizon' in weak else 'no response'} holds at any strength: "
+        f"project {response} on the instrument as the shock, with the shock among the controls.",
+        InferenceWarning,
+    )
+
+
+def _runs(numbers: Indices) -> str:
+    """Increasing integers as text: ``0 to 3, 7``."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
