@@ -10,8 +10,8 @@ from sre.exceptions import DataError, MissingDataWarning, listing, warn
 from sre.formula.data.variables import Floats
 from sre.formula.from_arrays import as_block
 
-# The most factors that Bai and Ng's criterion tries: twice as many as studies of large
-# macroeconomic panels find. Far more would let it fit noise, since log V(k) falls without bound.
+# The most factors that Bai and Ng's criterion tries: it finds about ten in large
+# macroeconomic panels. Far more would let it fit noise, since log V(k) falls without bound.
 _MAX_FACTORS = 16
 # A share of the largest singular value, or of a unit-length vector, that is only rounding error.
 _ROUNDING = 1e-8
@@ -43,7 +43,7 @@ def factors(frame: Any, k: int | None = None) -> pd.DataFrame:
 
     With N series on T dates, the default ``k`` minimises ``log V(k) + k (N + T) / (N T) log min(N,
     T)``, where V(k) is the mean square that k factors leave. This is Bai and Ng's ``IC_p2``. It is
-    tried up to 16, or half of ``min(N, T)`` if that is less, and needs a few dozen series.
+    tried up to 16, or a third of ``min(N, T)`` if that is less, and needs 20 series or so.
 
     References
     ----------
@@ -117,7 +117,7 @@ def describe_gaps(block: pd.DataFrame, name: str) -> str:
 
 def _bai_ng(eigenvalues: Floats, dates: int, series: int, name: str) -> int:
     """The number of factors, at least 1, by ``IC_p2``; see `factors`."""
-    most = min(_MAX_FACTORS, dates // 2, series // 2)
+    most = min(_MAX_FACTORS, max(min(dates, series) // 3, 1))
     if len(eigenvalues) <= most:  # So many factors leave no residual.
         return len(eigenvalues)
     unexplained = np.cumsum(eigenvalues[::-1])[::-1][: most + 1]

@@ -1,5 +1,7 @@
 """What ``predict`` does with a formula that came from a file."""
 
+import copy
+import json
 import math  # noqa: F401  The formulas use these.
 import pickle
 
@@ -11,6 +13,7 @@ from numpy import tanh  # noqa: F401
 
 import sre
 from sre.tests.storage.samples import FAST, panel
+from sre.tests.storage.test_archive import rewrite
 
 DATA = panel() | {"open": panel()["vix"] ** 2, "S&P 500": panel()["vix"] ** 3}
 ORDER, KNOTS, WEIGHTS = 2, [-0.3, 0.3], np.array([0.2, 0.3, 0.5])
@@ -43,6 +46,7 @@ def saved(tmp_path):
         "C(vix.index.quarter, Sum) + C(pd.cut(vix, [-99, 0, 99]))",
         "B.mean(axis=1) + vix.rolling(3).std() + vix.diff().clip(lower=0) + I(B @ WEIGHTS)",
         "B.ENE1 + B.iloc[:, 1:].max(axis=1) + B['ENE1'].shift(1)",
+        "I(vix if ORDER > 1 and not ORDER > 5 else open) + open.round().replace({0: 7})",
     ],
 )
 def test_ordinary_formulas_need_no_trust(saved, terms):
@@ -96,3 +100,74 @@ def test_other_code_runs_only_when_the_file_is_trusted(saved, term):
     with pytest.raises(sre.FormulaError, match=r"only if you trust.*fit\.sre', trusted=True"):
         res.predict(DATA)
     pd.testing.assert_frame_equal(sre.load(path, trusted=True).predict(DATA), expected)
+
+
+def with_code(path, code):
+    """The results in a file, with other code in place of its term ``I(vix + 0)``."""
+
+    def change(manifest):
+        text = json.dumps(manifest["nodes"]).replace('"I(vix + 0)"', json.dumps(code))
+        manifest["nodes"] = json.loads(text.replace('"trusted": false', '"trusted": true'))
+
+    rewrite(path, change)
+    return sre.load(path)
+
+
+FORGED = [
+    "I(vix if max(['1'], key=__builtins__['eval']) else vix)",
+    "I(vix + __debug__)",
+    "I(vix + unknown)",
+    "unknown(vix)",
+    "I(vix + len([Q]))",
+    "vix.rolling(3, win_type='triang').mean()",
+    "vix.rolling(3, 1, False, 'triang').mean()",
+    "vix.rolling(**{'window': 3}).mean()",
+    "vix.where(vix.abs)",
+    "vix.agg('abs')",
+    "vix.to_csv()",
+    "B.ENE1()",
+    "I(f'{vix}')",
+    "I(vix + 9**9**9)",
+    "I(vix + sum(range(10**12)))",
+    "I(vix + len('a' * 10**10))",
+    "I(vix + np.ones((10**5, 10**5)).sum())",
+    "np.array([1], 'M8[s]').astype('M8[' + '0s]')",
+    "vix.fillna({'__array_interface__': 1})",
+    "I(" + "-" * 5000 + "vix)",
+]
+
+
+@pytest.mark.parametrize("code", FORGED, ids=lambda code: code[:40])
+def test_only_what_is_listed_is_evaluated_whatever_the_file_says(saved, code):
+    res = with_code(saved("I(vix + 0) + B")[0], code)
+    for each in res, copy.deepcopy(res):
+        with pytest.raises(sre.FormulaError, match="only if you trust"):
+            each.predict(DATA)
+
+
+@pytest.mark.parametrize("code", ["vix.apply(lambda x: x)", "I(vix + eval('1'))"])
+def test_the_evaluator_itself_refuses_eval(saved, code, monkeypatch):
+    monkeypatch.setattr("sre.formula.columns.recipe.check_formula", lambda *arguments: None)
+    with pytest.raises(sre.FormulaError, match=r"only if you trust|Unknown function 'eval'"):
+        with_code(saved("I(vix + 0)")[0], code).predict(DATA)
+
+
+def test_a_spline_cannot_crash_scipy(saved):
+    with pytest.raises(sre.FormulaError, match="degree 60"):
+        with_code(saved("I(vix + 0)")[0], "bs(vix, df=70, degree=60)").predict(DATA)
+
+
+def test_a_file_does_not_hold_the_path_that_it_was_loaded_from(saved):
+    path, _ = saved("vix")
+    before = path.read_bytes()
+    sre.load(path, trusted=True).save(path)
+    assert path.read_bytes() == before
+
+
+def test_a_formula_that_an_earlier_release_withheld_stays_so(saved):
+    res = sre.load(saved("vix.transform('abs')")[0], trusted=True)
+    restore, (_, nodes, attached) = res.__reduce__()
+    (design,) = (node[2] for node in nodes if node[:2] == ["record", "Design"])
+    design["recipe"] = ["record", "Withheld", {"recipe": design["recipe"], "reason": ""}]
+    with pytest.raises(sre.FormulaError, match="only if you trust"):
+        restore(1, nodes, attached).predict(DATA)
