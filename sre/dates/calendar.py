@@ -15,6 +15,7 @@ from sre.dates.frequency import (
     count_periods,
     describe_frequency,
     frequencies_differ,
+    ordinals,
     regular_frequency,
     seconds_apart,
 )
@@ -313,11 +314,8 @@ def _frequency(labels: pd.Index) -> Frequency | None:
 
 def _in_same_period(theirs: pd.Index, ours: pd.Index, frequency: Frequency) -> NDArray[np.intp]:
     """The row that lies in the same month or day as each of our dates, or -1."""
-    unit = "datetime64[M]" if frequency[0] == "months" else "datetime64[D]"
-    other, own = (
-        pd.Index(each.tz_localize(None).to_numpy().astype(unit).astype(np.int64))
-        for each in (theirs, ours)
-    )
+    unit = "M" if frequency[0] == "months" else "D"
+    other, own = pd.Index(ordinals(theirs, unit)), ordinals(ours, unit)
     comparable = other.is_unique and (frequency[0] == "months" or frequency[1] == DAY)
     return other.get_indexer(own) if comparable else np.full(len(ours), -1)
 

@@ -7,8 +7,8 @@ import pandas as pd
 from pandas.tseries import offsets
 
 from sre.dates.calendar import Calendar
-from sre.dates.frequency import DAY, seconds_apart
-from sre.dates.parsing import dates_from_counts, decode
+from sre.dates.frequency import DAY, ordinals, seconds_apart
+from sre.dates.parsing import YEARS, dates_from_counts, decode
 from sre.dates.row_labels import decoded, read_dates, show_date
 from sre.exceptions import DataError, warn
 
@@ -51,7 +51,7 @@ def dates_at(calendar: Calendar, periods: np.ndarray, row: int = -1) -> pd.Index
             for digits in (1, 2) if later is not None else ():
                 if np.allclose(_encoded(times, dates, digits), dates, rtol=0):
                     return _encoded(later, dates, digits)
-        if calendar.frequency == ("numbers", 0) and dates[0] > 10**5 and (dates % 100 < 54).all():
+        if YEARS[0] <= dates[0] // 100 <= YEARS[1] and (dates % 100).isin(range(1, 54)).all():
             return None  # Weeks such as 202452: the numbers do not say if the year has a 53rd.
     elif unit == "months":
         return _months_later(dates, dates[row], int(size) * periods)
@@ -65,8 +65,9 @@ def dates_at(calendar: Calendar, periods: np.ndarray, row: int = -1) -> pd.Index
             return following if len(following) == len(periods) else following[periods - 1]
         if (days := round(np.median(seconds_apart(dates)) / DAY)) and days % 7 == 0:
             later = _weeks_later(dates.tz_localize(None), row, periods, days)
-            if later is not None or row == -1:  # A gap inside the sample needs no exact date.
-                return None if later is None else later.tz_localize(dates.tz)
+            if later is None and row != -1:  # A gap inside the sample needs no exact date.
+                return dates[row] + pd.to_timedelta(days * periods, unit="D")
+            return None if later is None else later.tz_localize(dates.tz)
     steps = (dates[1:] - dates[:-1]).sort_values()
     step = steps[0] if calendar.ticks[-1] >= len(dates) else steps[len(steps) // 2]
     if calendar.ticks[-1] < len(dates) and np.mean(np.abs(steps / step - 1) < 0.01) < _MIN_SHARE:
@@ -137,7 +138,7 @@ def _months_later(dates: pd.Index, start: Any, months: np.ndarray) -> pd.Index:
 
 def _weeks_later(dates: pd.DatetimeIndex, row: int, periods: np.ndarray, step: int) -> Any:
     """Continue dates that are about ``step`` days apart, or return None if they keep no weekday."""
-    start, days = dates[row], _day_numbers(dates)
+    start, days = dates[row], ordinals(dates, "D")
     week, shift = np.divmod(dates.day_of_year.to_numpy() - 1, 7)
     if step == 7 and np.ptp(shift) == 0 and np.ptp(days % 7) > 0 and week.max() < 52:
         # Stata's calendar: every year has 52 weeks, the last of which has eight or nine days.
@@ -156,12 +157,8 @@ def _weeks_later(dates: pd.DatetimeIndex, row: int, periods: np.ndarray, step: i
 
 def _working_days(dates: pd.DatetimeIndex) -> offsets.BaseOffset | None:
     """The days of the week on which daily data come. Future holidays are unknown."""
-    gaps = np.diff(_day_numbers(dates))
+    gaps = np.diff(ordinals(dates, "D"))
     if gaps.min() < 1 or np.median(gaps) != 1:
         return None
     counts = np.bincount(dates.day_of_week, minlength=7)
     return offsets.CustomBusinessDay(weekmask=(counts > counts.max() / 2).tolist())
-
-
-def _day_numbers(dates: pd.DatetimeIndex) -> np.ndarray:
-    return dates.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)

@@ -88,15 +88,19 @@ def frequencies_differ(one: Frequency | None, other: Frequency | None) -> bool:
 def month_numbers(dates: pd.Index) -> PeriodNumbers | None:
     """Number the months that the dates fall in, if they are whole months apart."""
     if isinstance(dates, pd.DatetimeIndex):
-        days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
-        months = days.astype("datetime64[M]").astype(np.int64)
+        days, months = ordinals(dates, "D"), ordinals(dates, "M")
         # Last trading days wander by a few days; meetings every six weeks are not monthly data.
-        slack = np.diff(days.astype(np.int64)) - _DAYS_IN_MONTH * np.diff(months)
+        slack = np.diff(days) - _DAYS_IN_MONTH * np.diff(months)
         apart = np.diff(months).min() > 0 and np.median(np.abs(slack)) <= 5
         return months if apart else None
     if isinstance(dates, pd.PeriodIndex) and dates.freqstr.lstrip("0123456789")[0] in "MQYA":
         return np.asarray(12 * dates.year + dates.month - 1, dtype=np.int64)
     return None
+
+
+def ordinals(dates: pd.Index, unit: str) -> PeriodNumbers:
+    """Count the local days ("D") or months ("M") from the start of 1970 to each date."""
+    return dates.tz_localize(None).to_numpy().astype(f"datetime64[{unit}]").astype(np.int64)
 
 
 def seconds_apart(times: pd.Index) -> NDArray[np.float64]:

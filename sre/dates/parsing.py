@@ -134,7 +134,7 @@ def _from_fractions(years: np.ndarray) -> pd.Index | None:
 def parse_iso_times(cells: np.ndarray) -> np.ndarray | None:
     """Convert bytes that all have one ISO form with a time, or return None if any is invalid.
 
-    numpy's own cast would do, but in a long array an invalid date crashes the interpreter.
+    numpy's own cast is slower, and in a long array an invalid date crashes the interpreter.
     """
     digits = cells.view(np.uint8).reshape(len(cells), -1)
 

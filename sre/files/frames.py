@@ -94,6 +94,7 @@ def frame_of_columns(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
             f"The file's unnamed index ({listing(frame.pop(UNNAMED_INDEX).unique(), 3)}) was taken "
             "for old row numbers, and left out. To keep it as a column, pass time=False."
         )
+        frame.columns = pd.Index(list(frame.columns))  # Tuples become two levels again.
     return _finish(frame, markers)
 
 

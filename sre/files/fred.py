@@ -86,7 +86,7 @@ def stationary(
         chosen[name] = code
     if invalid := [name for name, code in chosen.items() if code not in _CODES]:
         warn(
-            f"Left out for want of a transformation code from 1 to 7: {listing(invalid)}. Give "
+            f"No transformation code from 1 to 7, so left out: {listing(invalid)}. Give "
             f"one, such as codes={{{invalid[0]!r}: 5}}.",
             MissingDataWarning,
         )

@@ -95,8 +95,10 @@ def _equal_to(values: Any, code: float) -> Any:
     with np.errstate(over="ignore"):
         single = float(np.float32(code))
         # 99999999 becomes 1e8, which is the code only if the whole column is in single precision.
-        exact = single == code or (code % 1 == 0 and not _in_single_precision(values))
-    return (values == code) | (not exact and np.isclose(values, single, rtol=1e-9, atol=0))
+        exact = single in (code, np.inf, -np.inf) or (
+            code % 1 == 0 and not _in_single_precision(values)
+        )
+    return (values == code) | (not exact and np.abs(values - single) < 1e-9 * abs(single))
 
 
 def _in_single_precision(values: Any) -> bool:

@@ -127,7 +127,7 @@ def _plain(column: pd.Series) -> pd.Series:
     kind = pd.api.types.infer_dtype(column)
     if kind in ("date", "datetime") or (column.dtype.kind == "M" and kind != "datetime64"):
         return pd.to_datetime(column.astype(object), errors="coerce")
-    if kind in ("integer", "boolean") and not column.hasnans and column.max() < 2**63:
+    if kind in ("integer", "boolean") and not column.hasnans and int(column.max()) < 2**63:
         return column.astype("int64")
     if kind in ("integer", "boolean", "floating", "decimal", "empty"):
         return pd.Series(column.to_numpy(dtype=float, na_value=np.nan))

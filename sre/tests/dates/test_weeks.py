@@ -61,7 +61,8 @@ def test_other_weekly_calendars_are_not_guessed(dates):
 
 def test_weeks_as_numbers_do_not_run_past_the_year():
     weeks = pd.Index([*range(201440, 201453), *range(201501, 201552)], name="week")
-    assert dates_after(Calendar({"y": weeks}), 5) is None
+    for each in weeks, weeks.rename(None):
+        assert dates_after(Calendar({"y": each}), 5) is None
 
 
 def test_quarters_as_numbers_keep_their_digits():

@@ -103,6 +103,11 @@ def test_a_stored_year_is_completed_by_its_month(read):
     assert list(read(content).index.month) == [1, 2]
 
 
+def test_booleans_are_numbers(read):
+    frame = pd.DataFrame({"flag": [True, False, True]}, QUARTERS)
+    assert read(saved(frame, "to_parquet"))["flag"].tolist() == [1, 0, 1]
+
+
 def test_variables_over_units(read):
     columns = pd.MultiIndex.from_product([["r", "B"], ["A", "NA"]])
     frame = pd.DataFrame(np.ones((3, 4)), QUARTERS, columns)
@@ -242,6 +247,7 @@ def test_spss_declares_its_own_missing_values(read, written):
     assert list(read(content)["n"].isna()) == [True, False, False]
 
 
+@pytest.mark.filterwarnings("ignore::pandas.errors.ValueLabelTypeMismatch")
 @pytest.mark.parametrize("method", ["to_parquet", "to_stata", "to_csv", "to_excel"])
 @pytest.mark.parametrize(
     ("values", "marker"),
