@@ -1,4 +1,10 @@
-"""From the user's data and formula to a ``Design``."""
+"""From the user's data and formula to a ``Design``: the arrays of a system of regressions.
+
+``from_formula`` runs the steps in order: ``data``, ``parsing``, ``evaluation`` and ``columns``. As
+in patsy, a *factor* is one Python expression of a formula, and a *term* is a product of them.
+Statistical factors are in ``principal_components``. A *block* is a variable with a column for each
+*unit*, and the *pool* holds each distinct column of regressors once.
+"""
 
 from sre.formula.columns.missing_rows import Sample
 from sre.formula.columns.recipe import FormulaRecipe

@@ -1,4 +1,4 @@
-"""What a formula and its data come to: labelled arrays, ready for the estimator."""
+"""The responses and regressors of a system as labelled arrays, ready for the estimator."""
 
 import re
 from collections.abc import Hashable, Mapping
@@ -35,7 +35,7 @@ class Term:
 
 
 class Recipe(Protocol):
-    """Rebuilds a design's columns from new data. It can be pickled and holds no copy of the old."""
+    """Rebuilds a design's columns from new data. It holds none of the data of the fit."""
 
     def build(self, data: Any) -> tuple[pd.Index, NDArray[np.float64]]:
         """Return the dates and ``Design.pool`` for ``data``, with NaN where a value is missing."""
@@ -73,7 +73,7 @@ class Design:
     dropped : int
         Rows of the calendar that are not among ``dates``, whether lost to lags or missing values.
     recipe : Recipe
-        The way from new data to ``pool``.
+        Builds ``pool`` from new data.
     categorical : tuple of int
         The positions in ``regressors`` of the levels of categories, but not of their interactions.
     unpenalized : tuple of int
@@ -131,7 +131,7 @@ class Design:
 
 
 def plain_name(name: Hashable) -> str:
-    """One spelling for any spacing, quotation mark or way to write a lag."""
+    """A name in one form, whatever its spacing, quotation marks or spelling of lags."""
     text = "".join(str(name).split()).replace("'", '"').replace(",k=", ",").replace(".0]", "]")
     return re.sub(r"(\blag\((?:[^(),]|\([^()]*\))+),1\)", r"\1)", text)
 

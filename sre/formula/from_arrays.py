@@ -8,7 +8,7 @@ import pandas as pd
 
 from sre.dates import Calendar
 from sre.exceptions import DataError, FormulaError, check_choice
-from sre.formula.columns.missing_rows import MISSING, Sample
+from sre.formula.columns.missing_rows import MISSING_OPTIONS, Sample
 from sre.formula.data.data_checks import check_date_dummies, check_layout, check_missing_codes
 from sre.formula.data.dataset import Dataset
 from sre.formula.data.variables import (
@@ -64,7 +64,7 @@ def design_from_arrays(
     -------
     Design
     """
-    check_choice("missing", missing, MISSING)
+    check_choice("missing", missing, MISSING_OPTIONS)
     if intercept not in (True, False):
         raise ValueError(f"intercept must be True or False, not {intercept!r}.")
     tables = {"endog": as_table(endog, "endog"), "exog": as_table(exog, "exog")}

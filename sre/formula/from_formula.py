@@ -1,6 +1,7 @@
 """From a formula and its data to a ``Design``."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,16 +10,21 @@ import pandas as pd
 
 from sre.exceptions import FormulaError, check_choice, listing
 from sre.formula.columns.expand_terms import Equations, Layout
-from sre.formula.columns.missing_rows import MISSING, Sample
-from sre.formula.columns.recipe import Factors, FormulaRecipe, Piece
+from sre.formula.columns.missing_rows import MISSING_OPTIONS, Sample
+from sre.formula.columns.recipe import FactorCoder, FormulaRecipe, Piece
 from sre.formula.data.data_checks import check_date_dummies
 from sre.formula.data.dataset import Dataset, read_data
 from sre.formula.data.variables import Floats, label_index
 from sre.formula.design import Design, Term, describe_columns
 from sre.formula.evaluation.evaluator import Evaluator
-from sre.formula.parsing.expressions import same_date_parts, tree, variables, without_selectors
+from sre.formula.parsing.expressions import (
+    parse_expression,
+    same_date_parts,
+    variable_names,
+    without_selectors,
+)
 from sre.formula.parsing.formula_parser import Formula, names_in, parse, quoting_advice
-from sre.formula.parsing.other_syntax import translation
+from sre.formula.parsing.other_syntax import syntax_advice
 from sre.formula.scope import Scope
 
 
@@ -57,50 +63,28 @@ def design_from_formula(
     -------
     Design
     """
-    check_choice("missing", missing, MISSING)
+    check_choice("missing", missing, MISSING_OPTIONS)
     texts = dict(formula) if isinstance(formula, Mapping) else {None: formula}
     if not texts:
         raise FormulaError("The mapping of formulas is empty. Give it at least one equation.")
-    dataset = read_data(data, entity, time)
-    try:
-        return _design(
-            texts, dataset, Scope(namespace or {}), entity, time, missing, may_differ, check_codes
-        )
-    except FormulaError as error:
-        text = " ".join(map(str, texts.values()))
-        advice = quoting_advice(text, dataset)
-        for each in texts.values():
-            advice += translation(each, f"{error}{advice}") if isinstance(each, str) else ""
-        error.args = (f"{error}{advice}",)
-        raise
+    dataset, scope = read_data(data, entity, time), Scope(namespace or {})
+    with _advising_on_syntax(list(texts.values()), dataset):
+        formulas = {key: parse(text, scope, dataset) for key, text in texts.items()}
+        left = [factor for each in formulas.values() for factor in each.responses]
+        right = [factor for each in formulas.values() for factor in each.factors]
+        responses, regressors = names_in(left, dataset), names_in(right, dataset)
+        if not responses:
+            unknown = (each for each in variable_names(left[0].code) if each != "np")
+            raise dataset.unknown(next(unknown, left[0].name))
+        dataset.check_responses(responses)
+        calendar = dataset.calendar(responses, regressors)
+        factors = FactorCoder(Evaluator(dataset, calendar, scope))
 
-
-def _design(
-    texts: dict[Any, str],
-    data: Dataset,
-    scope: Scope,
-    entity: Hashable,
-    time: Hashable,
-    missing: str,
-    may_differ: bool,
-    check_codes: bool,
-) -> Design:
-    formulas = {key: parse(text, scope, data) for key, text in texts.items()}
-    left = [factor for each in formulas.values() for factor in each.responses]
-    right = [factor for each in formulas.values() for factor in each.factors]
-    responses, regressors = names_in(left, data), names_in(right, data)
-    if not responses:
-        name = next((each for each in variables(left[0].code) if each != "np"), left[0].name)
-        raise data.unknown(name)
-    data.check_responses(responses)
-    calendar = data.calendar(responses, regressors)
-    factors = Factors(Evaluator(data, calendar, scope))
-
-    endog = _Responses()
-    equations = [endog.add(key, each, factors) for key, each in formulas.items()]
-    layout, names = Layout(factors, len(endog.labels)), _Names()
-    for each, group in zip(formulas.values(), equations, strict=True):
-        names.add(each, layout.add(each, group))
+        endog = _Responses()
+        equations = [endog.add(key, each, factors) for key, each in formulas.items()]
+        layout, names = Layout(factors, len(endog.labels)), _TermNames()
+        for each, group in zip(formulas.values(), equations, strict=True):
+            names.add(each, layout.add(each, group))
     columns, copies = layout.columns()
     learned = factors.evaluator.learned
     recipe = FormulaRecipe(
@@ -110,10 +94,12 @@ def _design(
     pool_names = [name for segment in layout.segments for name in segment.names]
     pool_names += [pool_names[k] for k in copies]
 
-    depth = max(factors.origin(factor).depth for factor in left + right)
-    reach = max(factors.origin(factor).reach for factor in left)
+    max_lag = max(factors.origin(factor).max_lag for factor in left + right)
+    max_lead = max(factors.origin(factor).max_lead for factor in left)
     gaps = "".join(f" {each}" for each in sorted(factors.evaluator.gaps) if each)
-    sample = Sample(values, pool, columns, endog.names + pool_names, calendar, depth, reach, gaps)
+    sample = Sample(
+        values, pool, columns, endog.names + pool_names, calendar, max_lag, max_lead, gaps
+    )
     calendar.warn_of_doubts()
     if check_codes:
         factors.evaluator.loader.warn_of_codes()
@@ -142,6 +128,19 @@ def _design(
     )
 
 
+@contextmanager
+def _advising_on_syntax(texts: list[Any], data: Dataset) -> Iterator[None]:
+    """Add to a `FormulaError` how to quote an odd name, or translate another package's syntax."""
+    try:
+        yield
+    except FormulaError as error:
+        advice = quoting_advice(" ".join(map(str, texts)), data)
+        for text in texts:
+            advice += syntax_advice(text, f"{error}{advice}") if isinstance(text, str) else ""
+        error.args = (f"{error}{advice}",)
+        raise
+
+
 @dataclass
 class _Responses:
     """The left-hand sides, with an entry in each list for each equation."""
@@ -152,7 +151,7 @@ class _Responses:
     units: list[Hashable] = field(default_factory=list)
     intercept: list[bool] = field(default_factory=list)
 
-    def add(self, key: Hashable, formula: Formula, factors: Factors) -> Equations:
+    def add(self, key: Hashable, formula: Formula, factors: FactorCoder) -> Equations:
         start = len(self.labels)
         for factor in formula.responses:
             origin, block = factors.origin(factor), factors.units(factor)
@@ -189,7 +188,7 @@ class _Responses:
         return index
 
 
-class _Names:
+class _TermNames:
     """The terms, and every other name by which a user may ask for a set of rows."""
 
     def __init__(self) -> None:
@@ -209,7 +208,7 @@ class _Names:
                 spellings = {":".join(each.stem for each in product)}
                 spellings.add(":".join(map(without_selectors, written)))
                 if len(product) == 1 and product[0].key.startswith("Q("):
-                    spellings.add(next(same_date_parts(tree(product[0].key))))
+                    spellings.add(next(same_date_parts(parse_expression(product[0].key))))
                 # With own(D) + others(D), D is both: a test of D must not skip the own effects.
                 for spelling in sorted(spellings):
                     self._spellings.setdefault(spelling, []).extend(rows)

@@ -98,6 +98,7 @@ class Scope:
 
 
 def _is_data(value: Any, rows: int) -> bool:
+    """Whether a value is a variable, which must come from the data, and not a constant."""
     if isinstance(value, Mapping):
         return any(_is_data(each, rows) for each in value.values())
     if isinstance(value, np.ndarray):

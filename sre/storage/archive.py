@@ -1,7 +1,7 @@
 """The file that ``save`` writes and ``load`` reads: a state in a zip.
 
 ``sre.json`` has the format's version, the nodes, and each array's type, shape and order.
-``arrays.bin`` has the arrays' bytes, end to end. They are mostly noise, so are not compressed.
+``arrays.bin`` has the arrays' bytes, end to end. Floats hardly compress, so it is not compressed.
 """
 
 import errno
@@ -106,7 +106,7 @@ def load(
             results, recipes = _read(file, name, trusted)
         except (DataError, MemoryError, Warning):
             raise
-        except Exception as error:  # Bytes that are not what they claim can fail in any way.
+        except Exception as error:  # Damaged contents can raise any kind of error.
             cause = f"{type(error).__name__}: {error!s:.200}"
             raise DataError(f"{name} is damaged ({cause}). Get another copy of it.") from error
     borrowed = {each for recipe in recipes for each in recipe.learned.names}
@@ -200,7 +200,7 @@ def _replacing(path: FilePath) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(Path(path).expanduser()))
     draft = target.parent / f".{secrets.token_hex(8)}.partial"
     try:
-        # os.replace would overwrite a read-only file or a device, which open() refuses or respects.
+        # os.replace would overwrite even a read-only file or a device, so check first.
         if target.is_dir():
             raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):

@@ -1,4 +1,4 @@
-"""All that is known of earlier formats: their migrations, and the class names in 0.1.0's pickles.
+"""Open what earlier releases stored: migrations of fields, and the class names of 0.1.0.
 
 Format 0 is those pickles. They name each class by its module of the time, so ``import sre``
 installs an import hook that answers to the old names. It must import nothing heavy.
@@ -27,6 +27,7 @@ def _wrap_selection(old: Fields) -> Fields:
 
 
 def _on_all_rows(old: Fields) -> Fields:
+    """In 0.1.0 every equation used every date."""
     import numpy as np
 
     equations, span = np.arange(len(old["equations"])), old["pool"].values.shape[1]
@@ -74,7 +75,7 @@ def revive(tag: str, fields: Fields, version: int) -> Any:
     return build(tag, migrate(tag, fields, version))
 
 
-# The rest serves format 0 alone, in which a class's name is its tag.
+# The rest is for format 0 alone. These are its modules and their classes, whose names are the tags.
 _MODULES = {
     "sre.core.bootstrap": "Tails",
     "sre.core.calibration": "Calibrated",
@@ -121,9 +122,9 @@ _adopted: WeakValueDictionary[int, Any] = WeakValueDictionary()
 def adopt(value: Any, state: Fields) -> None:
     """Turn an object that pickle has made, with its state in 0.1.0, into today's, in place."""
     moved = isinstance(value, _Moved)
-    # The tag is a base's if the class is the user's own.
+    # For a user's subclass, take the tag of its nearest stored base class.
     tag = type(value).__name__ if moved else next(filter(None, map(tag_of, type(value).__mro__)))
-    today = revive(tag, _settled(state), 0)
+    today = revive(tag, _migrated(state), 0)
     if moved:
         value.__class__ = class_of(tag)
     vars(value).clear()
@@ -131,16 +132,16 @@ def adopt(value: Any, state: Fields) -> None:
     _adopted[id(value)] = value
 
 
-def _settled(value: Any) -> Any:
-    """Migrate what pickle has built unaided: tuples, and classes that are where they were."""
+def _migrated(value: Any) -> Any:
+    """Migrate what pickle built without calling `adopt`: tuples, and classes that never moved."""
     cls = type(value)
     if cls in (list, tuple):
-        return cls(map(_settled, value))
+        return cls(map(_migrated, value))
     if cls is dict:
-        return {key: _settled(each) for key, each in value.items()}
+        return {key: _migrated(each) for key, each in value.items()}
     if isinstance(value, _MovedTuple):
         names = _TUPLES[cls.__name__].split()
-        return revive(cls.__name__, dict(zip(names, map(_settled, value), strict=True)), 0)
+        return revive(cls.__name__, dict(zip(names, map(_migrated, value), strict=True)), 0)
     if tag_of(cls) and id(value) not in _adopted:
         adopt(value, vars(value))
     return value
@@ -166,13 +167,13 @@ def _stand_in(module: str, name: str) -> type:
     return type(name, (_MovedTuple if name in _TUPLES else _Moved,), {})
 
 
-class _OldModule:
-    """Imports an old module's name: today's module if there is one, or else an empty one.
+class _OldModuleFinder:
+    """An import hook for the module names of 0.1.0. It gives today's module, or an empty one.
 
-    Either way, the classes that have left it are still found there.
+    Either way it adds a ``__getattr__`` that has a stand-in for each class that has moved away.
     """
 
-    # By which to pass over itself, and a copy of itself if a notebook has reloaded the package.
+    # Marks this finder, and any copy left by reloading the package, so that find_spec skips them.
     finds_old_names = True
 
     def __init__(self, loader: Any) -> None:
@@ -203,5 +204,5 @@ class _OldModule:
 
 def install() -> None:
     """Let plain ``pickle.load`` find the classes of 0.1.0."""
-    if _OldModule not in sys.meta_path:
-        sys.meta_path.insert(0, _OldModule)
+    if _OldModuleFinder not in sys.meta_path:
+        sys.meta_path.insert(0, _OldModuleFinder)

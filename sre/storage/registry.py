@@ -8,8 +8,8 @@ from typing import Any
 #: Goes up by one in a release that changes the fields of a class below, or their meaning.
 FORMAT = 1
 
-#: A tag is what files call a class, and never changes. Its home, within ``sre``, may. These
-#: packages list their own classes, as ``STORED`` in their ``__init__``.
+#: Files name a class by its *tag*, which never changes; its *home* (module and name) may. Each of
+#: these packages maps its tags to their homes, as ``STORED`` in its ``__init__``.
 _PACKAGES = ("formula", "core", "report", "results", "systems", "var", "projections")
 # The classes of modules that are in none of those packages, and classes that are gone.
 _OTHERS = {

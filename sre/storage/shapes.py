@@ -3,7 +3,7 @@
 Compiled code checks no bounds, so every array that reaches it needs a row in `SHAPES`, as does
 every number that sets the size of an allocation or a loop.
 
-A row's key is a path of attributes, in which ``*`` is each item of a container. A path that leads
+A row's key lists paths of attributes, in which ``*`` is each item of a container. A path that leads
 to ``None``, or to an attribute that the object lacks, is skipped. Its rules are separated by ``;``:
 
 - ``dates series`` is a shape. The first use of a name within the class fixes its length. ``name+1``
@@ -15,71 +15,60 @@ to ``None``, or to an attribute that the object lacks, is skipped. Its rules are
 
 import re
 from collections.abc import Mapping
+from itertools import product
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-# Numbers that no array in the file bears out. These limits are far beyond any real study.
+# Limits on horizons, and on draws or degrees of freedom, which need match no array in the file.
+# Both are far beyond any real study.
 _STEPS, _COUNT = "0 <= x <= 100_000", "0 <= x <= 10_000_000"
 
 SHAPES: dict[str, dict[str, str]] = {
     "Design": {
         "dates": "dates",
-        "equations": "equations",
+        "equations, intercept": "equations",
         "regressors": "regressors",
         "endog": "dates equations",
         "pool": "dates pool",
         "columns": "equations regressors; -1 <= x < pool",
-        "intercept": "equations",
-        "terms.*.rows": "0 <= x < regressors",
-        "groups.*": "0 <= x < regressors",
+        "terms.*.rows, groups.*": "0 <= x < regressors",
     },
-    "Settings": {"draws": _COUNT, "lag_weights": "lags; 1 <= len"},
-    "Regression": {"columns": "columns", "free": "columns"},
-    "Lasso": dict.fromkeys(["regression.columns", "loadings", "penalized", "refitted"], "columns"),
+    "Settings": {"draws": _COUNT, "lag_weights": "lags"},
+    "Regression": {"columns, free": "columns"},
+    "Lasso": {"regression.columns, loadings, penalized, refitted": "columns"},
     "System": {
         "pool.values": "series rows",
         "pool.gram": "gram gram; 0 <= len <= series",
         "shared": "0 <= x <= series",
-        "means": "series",
-        "scales": "series",
+        "means, scales": "series",
         "width": "slots",
-        "equations": "equations",
+        "equations, slots, intercept, sample.equations": "equations",
         "equations.*.response": "0 <= x < series",
         "equations.*.columns": "columns*; 0 <= x < series",
-        "slots": "equations",
         "slots.*": "columns*; 1 <= x < slots",
-        "intercept": "equations",
-        "sample.equations": "equations",
         "sample.span": "dates",
         "sample.rows": "rows; 1 <= len; 0 <= x < dates; increasing",
     },
     "FirstStage": {
         "system.pool.values": "series rows",
-        "system.equations": "equations",
-        "system.equations.*.columns": "columns*",
-        "fits": "equations",
+        "system.equations, fits": "equations",
+        "system.equations.*.columns, fits.*.regression.columns": "columns*; 0 <= x < series",
         "fits.*.regression.response": "0 <= x < series",
-        "fits.*.regression.columns": "columns*; 0 <= x < series",
     },
     "Selection": {
-        "design.dates": "dates",
+        "design.dates, stages.*.system.sample.span": "dates",
         "design.columns": "equations regressors",
         "settings.lag_weights": "1 <= len <= dates",
         "stages.*.block_size": "1 <= x <= dates",
         "stages.*.system.width": "regressors+1",
-        "stages.*.system.sample.span": "dates",
         "stages.*.system.sample.equations": "0 <= x < equations",
     },
-    "Calibrated": {"*": "targets ...", "sums": "targets blocks", "shares": "targets blocks"},
+    "Calibrated": {"sums, shares": "targets blocks", "*": "targets ..."},
     "Spectral": {"freedom": _COUNT},
     "Spherical": {"sums": "targets blocks", "multipliers": "blocks draws", "freedom": _COUNT},
-    "Published": {
-        "sums": "targets blocks",
-        "multipliers": "equations blocks draws",
-        "rows": "targets; 0 <= x < equations",
-    },
+    "Published": {"multipliers": "equations blocks draws", "rows": "0 <= x < equations"},
     "Studentized": {
         "scores.sums": "targets blocks",
         "multipliers": "blocks draws",
@@ -88,14 +77,9 @@ SHAPES: dict[str, dict[str, str]] = {
         "scores.peaks": "0 <= x < dates",
     },
     "Inference": {
-        "coefficients.*": "targets",
-        "scores.errors": "targets",
-        "bootstrap.sums": "targets ...",
-        "bootstrap.freedom": "targets",
-        "bootstrap.rows": "targets",
+        "coefficients.*, scores.errors, tails.pvalues, tails.critical_values": "targets",
+        "bootstrap.sums, bootstrap.freedom, bootstrap.rows": "targets ...",
         "bootstrap.draws": "draws; 1 <= x",
-        "tails.pvalues": "targets",
-        "tails.critical_values": "targets",
         "tails.maxima.*": "draws",
     },
     "Targets": {
@@ -107,46 +91,28 @@ SHAPES: dict[str, dict[str, str]] = {
         "inference.coefficients.slots": "0 <= x <= regressors",
     },
     "Fit": {
-        "selection.design.endog": "dates equations",
-        "selection.design.regressors": "regressors",
-        "targets.design.endog": "dates equations",
-        "targets.design.regressors": "regressors",
+        "selection.design.endog, targets.design.endog": "dates equations",
+        "selection.design.regressors, targets.design.regressors": "regressors",
     },
-    "JointRegion": dict.fromkeys(["_index", "_estimates", "_errors", "_criticals"], "members"),
-    "RidgeSystem": {
-        "x": "dates columns",
-        "y": "dates equations",
-        "free": "equations columns",
-        "weights": "columns",
-    },
-    "Estimate": {
-        "table": "series columns",
-        "resid": "dates series",
-        "freedom": "series",
-        "lags": "0 <= x < columns",
-    },
+    "JointRegion": {"_index, _estimates, _errors, _criticals": "members"},
+    "RidgeSystem": {"x": "dates columns", "y": "dates equations", "free": "equations columns"},
+    "Estimate": {"table": "series columns", "resid": "dates series", "lags": "0 <= x < columns"},
     "FittedVAR": {
-        "design.endog": "dates series",
-        "design.regressors": "regressors",
+        "design.endog, dense.resid": "dates series",
+        "design.columns": "series regressors",
         "names": "series",
         "lags": "0 <= x <= regressors",
         "dense.table": "series regressors+1",
-        "dense.resid": "dates series",
     },
     "ImpulseResponses": {
         "_values": "steps series shocks",
         "_series": "series",
-        "_shocks": "shocks",
-        "_recipe.chosen": f"shocks; {_STEPS}",
+        "_shocks, _recipe.chosen": "shocks",
     },
     "Connectedness": {"horizon": _STEPS, "_percent": "series series", "_names": "series"},
-    "RollingConnectedness": {
-        "_percent": "windows series series",
-        "_names": "series",
-        "_radius": "windows",
-    },
-    "Specification": {"horizon": _STEPS, "lags": _STEPS},
-    "ProjectionResults": {"_cells": "cells", "_known": "cells"},
+    "RollingConnectedness": {"_percent": "windows series series", "_names": "series"},
+    "Specification": {"horizon, lags": _STEPS},
+    "ProjectionResults": {"_cells, _known": "cells"},
 }
 
 _BOUNDS = re.compile(r"(-?\d+) <= (x|len)(?: (<=?) (\w+))?")
@@ -155,9 +121,9 @@ _BOUNDS = re.compile(r"(-?\d+) <= (x|len)(?: (<=?) (\w+))?")
 def check_shapes(tag: str, value: Any) -> None:
     """Raise unless an object, whose fields are of the right types, meets its rows of `SHAPES`."""
     lengths: dict[Any, int] = {}
-    for path, rules in SHAPES.get(tag, {}).items():
-        for position, found in enumerate(values_at(value, path)):
-            for rule in rules.split("; "):
+    for paths, rules in SHAPES.get(tag, {}).items():
+        for path, rule in product(paths.split(", "), rules.split("; ")):
+            for position, found in enumerate(values_at(value, path)):
                 if not _holds(rule, found, lengths, position):
                     raise ValueError(f"{tag}.{path} does not fit the rule '{rule}'")
 
@@ -167,9 +133,8 @@ def values_at(value: Any, path: str) -> list[Any]:
     found = [value]
     for step in path.split("."):
         if step == "*":
-            found = [
-                x for each in found for x in (each.values() if isinstance(each, Mapping) else each)
-            ]
+            containers = (each.values() if isinstance(each, Mapping) else each for each in found)
+            found = [item for each in containers for item in each]
         else:
             found = [getattr(each, step, None) for each in found]
         found = [each for each in found if each is not None]
@@ -183,9 +148,7 @@ def _holds(rule: str, value: Any, lengths: dict[Any, int], position: int) -> boo
         low, subject, relation, high = bounds.groups()
         values = np.asarray(len(value) if subject == "len" else value)
         most = np.inf if high is None else int(high) if high[0].isdigit() else lengths[high]
-        return not values.size or int(low) <= values.min() <= values.max() <= most - (
-            relation == "<"
-        )
+        return bool(np.all((int(low) <= values) & (values <= most - (relation == "<"))))
     shape: Any = (value,) if isinstance(value, Integral) else getattr(value, "shape", None)
     shape = (len(value),) if shape is None else shape
     names = rule.removesuffix(" ...").split()

@@ -1,4 +1,4 @@
-"""What every results class inherits, and every model."""
+"""The base classes that give results ``save``, and results and models a versioned pickle."""
 
 from typing import Any
 

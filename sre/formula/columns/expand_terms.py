@@ -13,20 +13,20 @@ from numpy.typing import NDArray
 from patsy.redundancy import pick_contrasts_for_term
 
 from sre.exceptions import FormulaError, listing
-from sre.formula.columns.recipe import Factors, Piece, Segment
+from sre.formula.columns.recipe import FactorCoder, Piece, Segment
 from sre.formula.design import INTERCEPT
-from sre.formula.parsing.expressions import Factor, same_date_parts, tree
+from sre.formula.parsing.expressions import Factor, parse_expression, same_date_parts
 from sre.formula.parsing.formula_parser import Formula, Product
 from sre.memory import check_memory
 
 Integers = NDArray[np.int64]
 
-_ADVICE = "Use fewer units or lags, or own(B) in place of a whole block B."
+_MEMORY_ADVICE = "Use fewer units or lags, or own(B) in place of a whole block B."
 
-# Asking the system for its memory takes longer than building so small a design.
-_FEW_CELLS = 1_000_000
+# Below this many numbers (8 MB), building a design is quicker than checking the free memory.
+_UNCHECKED_CELLS = 1_000_000
 
-_ONE_RESPONSE = (
+_SINGLE_RESPONSE_ADVICE = (
     " A response with one column is a single series and has no unit: pick its regressor by label,"
     ' as in B["AAPL"].'
 )
@@ -42,7 +42,7 @@ class Equations:
 
 
 @dataclass(frozen=True)
-class _Selection:
+class _ColumnChoice:
     """The columns of a factor that each equation uses.
 
     ``columns`` is equations x rows with -1 for none, or 1 x rows if the equations agree.
@@ -56,7 +56,7 @@ class _Selection:
 class Layout:
     """Collects the rows and pool columns of a system, one formula at a time."""
 
-    def __init__(self, factors: Factors, equations: int) -> None:
+    def __init__(self, factors: FactorCoder, equations: int) -> None:
         self.rows: dict[str, int] = {}
         self.segments: list[Segment] = []
         self.pool_units: list[Hashable] = []
@@ -107,7 +107,7 @@ class Layout:
         columns[equation, row] = size + copy
         return columns, pairs % size
 
-    def _select(self, factor: Factor, equations: Equations) -> _Selection:
+    def _select(self, factor: Factor, equations: Equations) -> _ColumnChoice:
         origin, units = self._factors.origin(factor), self._factors.units(factor)
         if len(origin.selectors) > 1:
             raise FormulaError(
@@ -117,7 +117,7 @@ class Layout:
         responses = [self._factors.origin(each).blocks for each in equations.responses]
         usual = "own" if origin.blocks & set().union(*responses) else "every"
         selector = next(iter(origin.selectors), usual)
-        if origin.reach:
+        if origin.max_lead:
             raise FormulaError(
                 f"{factor.name} would use the future as a regressor: lead() belongs on the left of "
                 "~. If you do mean a later value, shift the data first."
@@ -130,7 +130,7 @@ class Layout:
                     f"{factor.name} needs a block with a column for each unit, but {factor.stem} "
                     f"is a single series. Pass a block, or remove {selector}()."
                 )
-            return _Selection(
+            return _ColumnChoice(
                 "own" if selector == "own" else "single", np.zeros((1, 1), dtype=np.int64), None
             )
         columns = np.arange(len(units))[None, :]
@@ -142,7 +142,7 @@ class Layout:
                     f"{factor.name} needs each equation's own column, but {factor.stem} has none "
                     f"for {listing(equations.units[lacking])}. Units are matched by name, and it "
                     f"has {listing(units)}. To use all of them, write every({factor.stem})."
-                    + _ONE_RESPONSE
+                    + _SINGLE_RESPONSE_ADVICE
                     * (len(equations.units) == 1)
                 )
             _check_spelling(
@@ -155,17 +155,17 @@ class Layout:
             else:
                 self._check_size(len(units), len(units))
                 columns = np.where(columns == own, -1, columns)
-        return _Selection(selector, columns, units.tolist())
+        return _ColumnChoice(selector, columns, units.tolist())
 
     def _check_size(self, rows: int, pooled: int) -> None:
         dates = len(self._factors.evaluator.calendar)
         cells = self._equations * (len(self.rows) + rows) + dates * (len(self.pool_units) + pooled)
         # Each array is held twice while it is built.
-        if cells > _FEW_CELLS:
-            check_memory(2 * 8 * cells, _ADVICE)
+        if cells > _UNCHECKED_CELLS:
+            check_memory(2 * 8 * cells, _MEMORY_ADVICE)
 
     def _add_pieces(
-        self, pieces: tuple[Piece, ...], chosen: list[_Selection], equations: Equations
+        self, pieces: tuple[Piece, ...], chosen: list[_ColumnChoice], equations: Equations
     ) -> list[int]:
         shape = tuple(len(each.units or [None]) for each in chosen)
         count = math.prod(each.columns.shape[1] for each in chosen)
@@ -194,7 +194,7 @@ class Layout:
     def _pool(
         self,
         pieces: tuple[Piece, ...],
-        chosen: list[_Selection],
+        chosen: list[_ColumnChoice],
         cells: Integers,
         shape: tuple[int, ...],
     ) -> Integers:
@@ -212,7 +212,7 @@ class Layout:
     def _add_segment(
         self,
         pieces: tuple[Piece, ...],
-        chosen: list[_Selection],
+        chosen: list[_ColumnChoice],
         positions: tuple[NDArray[np.intp], ...],
     ) -> None:
         parts = []
@@ -221,7 +221,7 @@ class Layout:
             parts.append([names[k] for k in taken.tolist()])
         names = list(map(":".join, zip(*parts, strict=True)))
         self.segments.append(Segment(pieces, positions, tuple(names)))
-        # In lag(r):B it is the unit of B that tells the rows apart.
+        # Label a column of lag(r):B with the unit of B, since lag(r) is each equation's own.
         blocks = [pair for pair in zip(chosen, positions, strict=True) if pair[0].units]
         if blocks:
             block, taken = min(blocks, key=lambda pair: pair[0].selector == "own")
@@ -231,12 +231,12 @@ class Layout:
             self.pool_units += list(series) if len(series) == 1 else names
 
 
-def _column_names(piece: Piece, selection: _Selection) -> list[str]:
+def _column_names(piece: Piece, selection: _ColumnChoice) -> list[str]:
     stem = piece.factor.stem + piece.suffix
     return [stem] if selection.units is None else [f"{stem}[{unit}]" for unit in selection.units]
 
 
-def _row_names(piece: Piece, selection: _Selection) -> list[str]:
+def _row_names(piece: Piece, selection: _ColumnChoice) -> list[str]:
     own = selection.selector == "own"
     return [piece.factor.name + piece.suffix] if own else _column_names(piece, selection)
 
@@ -246,7 +246,7 @@ def _products(names: list[list[str]]) -> list[str]:
 
 
 def _check_spelling(factor: Factor, lacking: Iterable[Hashable], spare: Iterable[Hashable]) -> None:
-    """``others`` would take an equation's own column, spelt another way, for another unit's."""
+    """Refuse units that differ only in spelling: ``others`` would include the own column."""
 
     def bare(unit: Hashable) -> str:
         return re.sub(r"[\W_]", "", str(unit)).casefold()
@@ -261,9 +261,9 @@ def _check_spelling(factor: Factor, lacking: Iterable[Hashable], spare: Iterable
 
 
 def _check_not_response(factor: Factor, responses: tuple[Factor, ...]) -> None:
-    parts = set(same_date_parts(tree(factor.key)))
+    parts = set(same_date_parts(parse_expression(factor.key)))
     for response in responses:
-        if next(same_date_parts(tree(response.key))) in parts:
+        if next(same_date_parts(parse_expression(response.key))) in parts:
             raise FormulaError(
                 f"The response {response.name} is also on the right-hand side, in {factor.name}. "
                 f"Use lag({response.name}) for its past or, if it is a block, "
@@ -271,7 +271,7 @@ def _check_not_response(factor: Factor, responses: tuple[Factor, ...]) -> None:
             )
 
 
-def _codings(formula: Formula, factors: Factors) -> dict[Product, list[dict[Factor, bool]]]:
+def _codings(formula: Formula, factors: FactorCoder) -> dict[Product, list[dict[Factor, bool]]]:
     """For each product, the factors to multiply and whether each keeps all of its levels.
 
     patsy chooses them so that the columns span every combination of levels without redundancy.

@@ -10,7 +10,7 @@ from sre.dates import Calendar
 from sre.exceptions import DataError, MissingDataWarning, listing, warn
 from sre.formula.data.variables import Floats
 
-MISSING = ("drop", "raise", "by_equation")
+MISSING_OPTIONS = ("drop", "raise", "by_equation")
 
 Mask = NDArray[np.bool_]
 
@@ -27,7 +27,7 @@ class Sample:
         The names of the columns of ``endog``, and then of ``pool``.
     calendar : Calendar
         The dates.
-    depth, reach : int
+    max_lag, max_lead : int
         The longest lag and lead. The rows that they cost at either end are expected.
     causes : str
         What else a message about missing values should say.
@@ -38,8 +38,8 @@ class Sample:
     columns: NDArray[np.int64]
     names: Sequence[str]
     calendar: Calendar
-    depth: int = 0
-    reach: int = 0
+    max_lag: int = 0
+    max_lead: int = 0
     causes: str = ""
 
     def rows(self, missing: str, may_differ: bool = True) -> tuple[Mask, Floats]:
@@ -47,7 +47,7 @@ class Sample:
 
         ``may_differ`` says whether ``missing="by_equation"`` is worth suggesting.
         """
-        expected = self._lost_at_the_ends(self.reach * (missing != "by_equation"))
+        expected = self._lost_to_lags(self.max_lead * (missing != "by_equation"))
         absent = np.hstack([np.isnan(self.endog), np.isnan(self.pool)])
         keep = np.logical_not(absent.any(axis=1))
         lost = ~keep & ~expected
@@ -59,7 +59,8 @@ class Sample:
             self._report(absent, keep, lost, missing, helps)
             return keep, self.endog[keep]
 
-        # Ragged responses are what the option is for. A hole that costs every equation is news.
+        # "by_equation" is meant for responses of uneven length, so those get no warning. Warn only
+        # of dates that a regressor costs every equation.
         keep = np.asarray(used.any(axis=1))
         lost &= ~keep
         if keep.any() and not self.calendar.coarser(keep):
@@ -72,31 +73,32 @@ class Sample:
             self._report(absent, keep, lost, missing, helps=False)
         return keep, np.where(used, self.endog, np.nan)[keep]
 
-    def _lost_at_the_ends(self, reach: int) -> Mask:
-        ticks, depth = self.calendar.ticks, self.depth
-        if ticks[-1] < depth + reach:
-            needs = [f"lag {depth}"] * (depth > 0) + [f"lead {reach}"] * (reach > 0)
+    def _lost_to_lags(self, max_lead: int) -> Mask:
+        ticks, max_lag = self.calendar.ticks, self.max_lag
+        if ticks[-1] < max_lag + max_lead:
+            needs = [f"lag {max_lag}"] * (max_lag > 0) + [f"lead {max_lead}"] * (max_lead > 0)
             raise DataError(
                 f"The formula needs {' and '.join(needs)}, but the data have only {len(ticks)} "
                 "dates. Use fewer lags or more dates."
             )
-        return (ticks < depth) | (ticks > ticks[-1] - reach)
+        return (ticks < max_lag) | (ticks > ticks[-1] - max_lead)
 
     def _used(self, absent: Mask) -> Mask:
         """Dates x equations: where an equation's response and regressors are all there."""
         responses, pool = np.split(absent, [len(self.columns)], axis=1)
-        # With a bit for each date, thousands of equations and regressors take a moment.
+        # Pack the dates into bits, to stay fast with thousands of equations and regressors.
         bits = np.ascontiguousarray(np.packbits(pool, axis=0).T)
         holed = np.append(pool.any(axis=0), False)
         holes = [np.bitwise_or.reduce(bits[row[holed[row]]], axis=0) for row in self.columns]
         return ~responses & (np.unpackbits(np.array(holes), axis=1, count=len(pool)).T == 0)
 
     def _gaps(self) -> str:
+        """A sentence on gaps in the calendar, if a lag or lead could fall into one."""
         gaps = np.flatnonzero(np.diff(self.calendar.ticks) > 1)
-        if not len(gaps) or not (self.depth or self.reach):
+        if not len(gaps) or not (self.max_lag or self.max_lead):
             return ""
         after = listing(map(self.calendar.date_of, gaps), 3)
-        shift = "lag" if self.depth else "lead"
+        shift = "lag" if self.max_lag else "lead"
         return f" The calendar has a gap after {after}, and a {shift} does not reach across a gap."
 
     def _report(self, absent: Mask, keep: Mask, lost: Mask, missing: str, helps: bool) -> None:

@@ -1,4 +1,4 @@
-"""Factors as columns of numbers, and the recipe that multiplies them into the pool."""
+"""Code a formula's expressions as numbers, and multiply them out, for the fit or for new data."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from patsy.contrasts import code_contrast_matrix
 
 from sre.dates import show_date
 from sre.exceptions import DataError, FormulaError, listing
-from sre.formula.data.data_checks import CROSS_SECTION_MEANS
+from sre.formula.data.data_checks import TIME_EFFECTS_ADVICE
 from sre.formula.data.dataset import as_data, has_label, read_data
 from sre.formula.data.variables import (
     Floats,
@@ -41,7 +41,7 @@ class Piece:
     suffix: str = ""
 
 
-class Factors:
+class FactorCoder:
     """Evaluates each factor once, and codes it as numbers."""
 
     def __init__(self, evaluator: Evaluator) -> None:
@@ -73,7 +73,7 @@ class Factors:
         if len(cells) > 3 and not cells.duplicated().any():  # type: ignore[union-attr]
             raise FormulaError(
                 f"{':'.join(each.name for each in categories)} has a level for each date. "
-                f"{CROSS_SECTION_MEANS} If it is a number, write it without C()."
+                f"{TIME_EFFECTS_ADVICE} If it is a number, write it without C()."
             )
 
     def pieces(self, factor: Factor, full: bool = False) -> list[Piece]:
@@ -130,7 +130,7 @@ class Factors:
                     f"{factor.stem} at {show_date(date)} is {label!r}, which is not one of its "
                     f"levels: {listing(levels, 12)}."
                 )
-        # A missing label has code -1, and so picks the last row: it is no level at all.
+        # A missing label has the code -1, which picks the row of NaN that is added last.
         table = np.vstack(
             [matrix[[place[label] for label in seen]], np.full(len(suffixes), np.nan)]
         )
@@ -212,12 +212,12 @@ class FormulaRecipe:
         )
         scope = Scope({}, names, None if self.trusted else ALLOWED_BUILTINS)
         evaluator = Evaluator(dataset, calendar, scope, self.learned, self.trusted)
-        pool = self.pool(Factors(evaluator))
+        pool = self.pool(FactorCoder(evaluator))
         calendar.warn_of_doubts(fitting=False)
         evaluator.loader.warn_of_codes()
         return calendar.dates, pool
 
-    def pool(self, factors: Factors) -> Floats:
+    def pool(self, factors: FactorCoder) -> Floats:
         """Multiply out the segments."""
         dates = factors.evaluator.calendar.dates
         distinct = sum(len(segment.names) for segment in self.segments)

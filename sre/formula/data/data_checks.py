@@ -1,4 +1,4 @@
-"""Data that are almost surely something other than what a regression needs."""
+"""Checks for common mistakes in data: a wrong layout, codes for missing values, date dummies."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -10,9 +10,10 @@ from sre.dates import are_row_numbers, date_columns, show_date, timeliness
 from sre.exceptions import DataError, FormulaError, listing, warn
 from sre.formula.data.variables import Floats
 
+# The codes that data vendors use for a missing value.
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999)
 
-CROSS_SECTION_MEANS = (
+TIME_EFFECTS_ADVICE = (
     "Each unit has an equation of its own, so a dummy for each date would fit it exactly and "
     "cannot remove common shocks. Control for them with the cross-section means, as in "
     '"y ~ own(x) + y.mean(axis=1) + x.mean(axis=1)".'
@@ -20,7 +21,7 @@ CROSS_SECTION_MEANS = (
 
 
 def check_layout(table: Any, name: Hashable) -> None:
-    """Refuse responses that are a correlation matrix, and doubt those whose dates run across."""
+    """Refuse a correlation matrix as responses, and warn if their dates are in the columns."""
     if table.ndim != 2:
         return
     if 2 < len(table) == table.shape[1] and np.asarray(table).dtype.kind == "f":
@@ -35,14 +36,15 @@ def check_layout(table: Any, name: Hashable) -> None:
     if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) or timeliness(table.index) > 0:
         return
     numbered = are_row_numbers(table.index)
-    # Dates that are no numbers are refused when they are read.
+    # Only a numeric column of dates could pass for a response. Others fail when they are read.
     dated = [x for x in date_columns(table) if table[x].dtype.kind in "iuf"] if numbered else []
     if dated:
         warn(
             f"The column {dated[0]} of {name} looks like dates, but gets an equation, and the rows "
             f"are taken as they stand. Move it to the index, as with set_index({dated[0]!r})."
         )
-    # Numbers such as 2001 are years beside named rows, but codes of units beside row numbers.
+    # Column labels such as 2001 are taken for years if the rows have names. If the rows are merely
+    # numbered, they may be codes of units.
     if table.shape[1] > 2 and timeliness(table.columns[:20].rename(None)) > numbered:
         warn(
             f"{name} has dates as its columns, from {show_date(table.columns[0])} on, so each date "
@@ -51,7 +53,7 @@ def check_layout(table: Any, name: Hashable) -> None:
 
 
 def check_missing_codes(values: Floats, name: Hashable, units: pd.Index | None) -> None:
-    """Warn of a code such as -999 that lies far below the rest of its column."""
+    """Warn of a code such as -999 that is two standard deviations below all other values."""
     table = values.reshape(len(values), -1)
     lowest = np.fmin.reduce(table, axis=0)
     found = {}
@@ -67,7 +69,7 @@ def check_missing_codes(values: Floats, name: Hashable, units: pd.Index | None) 
 
 
 def check_date_dummies(pool: Floats, names: Sequence[str]) -> None:
-    """Refuse columns that come to a dummy for each date."""
+    """Refuse regressors that include a dummy for each date, or for all but two."""
     dates = len(pool)
     if dates < 8 or pool.shape[1] < dates - 2:
         return
@@ -75,4 +77,4 @@ def check_date_dummies(pool: Floats, names: Sequence[str]) -> None:
     rows = pool[:, dummies].argmax(axis=0)
     if dates - 2 <= len(np.unique(rows)) == len(rows):
         shown = listing((names[k] for k in dummies.tolist()), 2)
-        raise FormulaError(f"{shown} are a dummy for each date. {CROSS_SECTION_MEANS}")
+        raise FormulaError(f"{shown} are a dummy for each date. {TIME_EFFECTS_ADVICE}")

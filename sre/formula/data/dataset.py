@@ -1,4 +1,4 @@
-"""The four forms of data, behind one interface: a variable by its name."""
+"""Look up variables by name in a mapping, or in a flat, wide or long frame."""
 
 import unicodedata
 from collections.abc import Hashable, Mapping
@@ -22,7 +22,7 @@ from sre.dates import (
     timeliness,
 )
 from sre.exceptions import DataError, FormulaError, suggestion, warn
-from sre.formula.data.data_checks import CROSS_SECTION_MEANS, check_layout
+from sre.formula.data.data_checks import TIME_EFFECTS_ADVICE, check_layout
 from sre.formula.data.other_libraries import has_labels, to_pandas
 from sre.formula.data.variables import (
     Variable,
@@ -80,7 +80,7 @@ class Dataset:
         return False
 
     def check_responses(self, names: list[Hashable]) -> None:
-        """Look for signs that the responses are not dates x units."""
+        """Check that the responses are laid out as dates x units."""
         if not isinstance(self._data, pd.DataFrame):
             for name in names:
                 check_layout(self.table(name), name)
@@ -92,9 +92,9 @@ class Dataset:
         if isinstance(self._data, pd.DataFrame):
             if name in self._data.index.names:
                 aside = f" {name} is in the index: make it a column with reset_index()."
-                if isinstance(self, _Long):
-                    aside += f" If you mean time effects: {CROSS_SECTION_MEANS}"
-            elif isinstance(self, _Wide) and name in self._data.columns.get_level_values(1):
+                if isinstance(self, _LongDataset):
+                    aside += f" If you mean time effects: {TIME_EFFECTS_ADVICE}"
+            elif isinstance(self, _WideDataset) and name in self._data.columns.get_level_values(1):
                 aside = " The columns must be (variable, unit): swap them with swaplevel(axis=1)."
         near = suggestion(name, self.names)
         return FormulaError(f"The data have no variable {name!r}. {near}{aside}")
@@ -112,11 +112,11 @@ class Dataset:
         return {leading[0]: own_index(tables[leading[0]])}
 
     def _series(self, index: pd.Index) -> dict[Hashable, pd.Series]:
-        """The single series on these rows that might tell the time."""
+        """The single series on this index that might hold the dates."""
         if isinstance(self._data, pd.DataFrame):
             return _time_candidates(self._data)
         found = {}
-        # Another kind of mapping may read a variable from a file when it is asked for it.
+        # Search only a dict: another mapping may load each variable from a file when asked.
         for name, each in self._data.items() if isinstance(self._data, dict) else ():
             if isinstance(each, pd.Series):
                 if each.index.equals(index):
@@ -132,7 +132,7 @@ class Dataset:
         return self._data[key]
 
 
-class _Wide(Dataset):
+class _WideDataset(Dataset):
     """A frame whose columns are (variable, unit)."""
 
     def __init__(self, frame: pd.DataFrame, timed: bool) -> None:
@@ -148,7 +148,7 @@ class _Wide(Dataset):
         return self._data.iloc[:, self._variables == self.names.index(key)].droplevel(0, axis=1)
 
 
-class _Long(Dataset):
+class _LongDataset(Dataset):
     """A frame with one row per unit and date."""
 
     def __init__(self, frame: pd.DataFrame, entities: pd.Index, times: pd.Index) -> None:
@@ -186,17 +186,17 @@ class _Long(Dataset):
         if rows is not None:
             return take_rows(column, rows, self._dates)
         if self.has_integers(key) and self._rows.min() < 0:
-            column = column.astype(np.float64)  # Far quicker than objects, to hold the absent rows.
+            column = column.astype(np.float64)  # To hold NaN; far quicker than objects.
         cells = take_rows(column, self._rows.ravel(), pd.RangeIndex(self._rows.size))
         table = labelled(np.asarray(cells).reshape(self._rows.shape), self._dates, self._units)
         return table.astype(column.dtype) if column.dtype == "category" else table
 
     def _rows_if_single(self, column: pd.Series) -> NDArray[np.intp] | None:
-        """One row for each date, if the units agree wherever they have a value."""
+        """One row for each date if all units share the column, as with ``vix``; else None."""
         values = column.to_numpy() if column.dtype == np.float64 else pd.factorize(column)[0]
         present = (self._rows >= 0) & column.notna().to_numpy()[self._rows]
         rows = self._rows[np.arange(len(present)), present.argmax(axis=1)]
-        # Units that never have a value on the same date have not been seen to agree.
+        # If no two units have a value on the same date, nothing shows that the series is common.
         compared = len(self._units) == 1 or present.sum(axis=1).max() > 1
         differ = present & (values[self._rows] != values[rows, None])
         return rows if compared and not differ.any() else None
@@ -234,7 +234,7 @@ def read_data(data: Any, entity: Hashable = None, time: Hashable = None) -> Data
     if entities is not None:
         if wide:
             raise DataError("The data have units in both the rows and the columns. Choose one.")
-        dataset = _Long(data, entities, times)
+        dataset = _LongDataset(data, entities, times)
         if entity is not None and timeliness(entities) > 1 and timeliness(times) < 0:
             warn(
                 f"entity={entity!r} looks like time and time={times.name!r} like units. Swap them."
@@ -242,7 +242,7 @@ def read_data(data: Any, entity: Hashable = None, time: Hashable = None) -> Data
         return dataset
     timed = time is not None
     frame = data.set_axis(times) if timed else data
-    return _Wide(frame, timed) if wide else Dataset(frame, frame.columns, timed)
+    return _WideDataset(frame, timed) if wide else Dataset(frame, frame.columns, timed)
 
 
 def as_data(data: Any, by_column: bool = False) -> Any:
@@ -281,7 +281,7 @@ def _time_candidates(frame: pd.DataFrame) -> dict[Hashable, pd.Series]:
 
 
 def _check_numbered_rows(frame: pd.DataFrame, unit: NDArray[np.intp], numbers: pd.Index) -> None:
-    """Numbers that were each unit's row numbers need not be the same dates, or in time order."""
+    """Check an unnamed integer index of long data, which may be old row numbers, not periods."""
     for name, column in _time_candidates(frame).items():
         if timeliness(pd.Index(column)) > 2:
             dates = pd.DataFrame({"number": numbers, "date": column.array}).drop_duplicates()

@@ -1,4 +1,4 @@
-"""One variable's values: its shape, its column names, and its numbers."""
+"""Check one variable, align it with the model's dates, and convert it to numbers."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
@@ -92,7 +92,7 @@ def take_rows(table: Variable | NDArray[Any], rows: NDArray[np.intp], dates: pd.
 
 
 def _as_array(table: Variable | NDArray[Any]) -> NDArray[Any]:
-    """NumPy would make floats of nullable integers with a value missing."""
+    """The values. Nullable integers with a gap become objects, since floats would lose digits."""
     if isinstance(table, pd.Series) and table.dtype.kind in "iu" and table.hasnans:
         return table.to_numpy(dtype=object, na_value=None)
     return np.asarray(table)

@@ -18,7 +18,7 @@ import patsy.builtins
 
 from sre.exceptions import FormulaError, listing
 from sre.formula.evaluation.operations import OPERATORS
-from sre.formula.parsing.expressions import SELECTORS, tree
+from sre.formula.parsing.expressions import SELECTORS, parse_expression
 from sre.formula.principal_components import factors
 from sre.formula.scope import UNKNOWN, Memory
 
@@ -165,7 +165,7 @@ def _is_allowed(code: str, variables: Container[Any], names: Memory) -> bool:
         return False
 
     try:
-        return allowed(tree(code))
+        return allowed(parse_expression(code))
     except (MemoryError, RecursionError):  # Python's parser raises either on deep nesting.
         return False
 

@@ -23,33 +23,15 @@ from sre.formula.data.variables import (
 from sre.formula.evaluation import operations
 from sre.formula.evaluation.allow_list import check_arguments
 from sre.formula.evaluation.operations import OPERATORS
-from sre.formula.evaluation.variable_loader import Loader
-from sre.formula.parsing.expressions import (
-    SELECTORS,
-    SHIFTS,
-    called,
-    quoted_name,
-    strings_in,
-    tree,
-    variables,
-)
-from sre.formula.parsing.other_syntax import MEANINGS
+from sre.formula.evaluation.variable_loader import VariableLoader
+from sre.formula.parsing import expressions
+from sre.formula.parsing.expressions import SELECTORS, SHIFTS, variable_names
+from sre.formula.parsing.other_syntax import OPERATOR_ADVICE
 from sre.formula.principal_components import describe_gaps, factor_scores, factor_weights, factors
 from sre.formula.scope import UNKNOWN, Memory, Scope
 
 # What an unknown function is compared with, to suggest a spelling.
-_FUNCTIONS = (
-    *SHIFTS,
-    *SELECTORS,
-    "I",
-    "C",
-    "Q",
-    "center",
-    "standardize",
-    "factors",
-    "np.log",
-    "np.exp",
-)
+_FUNCTIONS = (*SHIFTS, *SELECTORS, "I", "C", "Q", "center", "standardize", "factors", "np.log")
 
 
 @dataclass
@@ -64,7 +46,7 @@ class Origin:
         The single series in it, by name.
     selectors : set of str
         Which of ``own``, ``others`` and ``every`` were applied.
-    depth, reach : int
+    max_lag, max_lead : int
         How many periods its lags go back, and its leads forward.
     category : tuple, optional
         The contrast and levels given to ``C``.
@@ -75,8 +57,8 @@ class Origin:
     blocks: set[Hashable] = field(default_factory=set)
     series: set[Hashable] = field(default_factory=set)
     selectors: set[str] = field(default_factory=set)
-    depth: int = 0
-    reach: int = 0
+    max_lag: int = 0
+    max_lead: int = 0
     category: tuple[Any, Any] | None = None
     components: bool = False
 
@@ -85,15 +67,15 @@ class Origin:
         self.blocks |= other.blocks
         self.series |= other.series
         self.selectors |= other.selectors
-        self.depth = max(self.depth, other.depth)
-        self.reach = max(self.reach, other.reach)
+        self.max_lag = max(self.max_lag, other.max_lag)
+        self.max_lead = max(self.max_lead, other.max_lead)
         self.category = self.category or other.category
         self.components |= other.components
 
 
 @dataclass
 class Learned:
-    """What a fit fixes for new data.
+    """What a fit remembers, so that new data are transformed in the same way.
 
     Attributes
     ----------
@@ -135,12 +117,12 @@ class Evaluator:
         self.learned = learned or Learned(
             calendar.spacing, names=scope.used, frequency=calendar.frequency
         )
-        self.loader = Loader(data, calendar, self.learned.units, self.fitting)
+        self.loader = VariableLoader(data, calendar, self.learned.units, self.fitting)
         self._origin = Origin()
 
     def evaluate(self, code: str) -> tuple[Variable, Origin]:
         """The value of a factor on the calendar, and its origin."""
-        self._origin, node = Origin(), tree(code)
+        self._origin, node = Origin(), expressions.parse_expression(code)
         try:
             with np.errstate(all="ignore"):  # Infinity and NaN are reported by column and date.
                 self._check_bare_operator(node)
@@ -162,16 +144,16 @@ class Evaluator:
 
     def _check_bare_operator(self, node: ast.expr) -> None:
         """Outside I(), other packages mean fixed effects by |, and interactions by & and ^."""
-        # A saved fit is applied as it was read.
-        if self.fitting and isinstance(node, ast.BinOp) and type(node.op) in MEANINGS:
-            names = [name for name in variables(node) if name in self.data]
+        # Earlier releases allowed these terms, and their stored fits must still predict.
+        if self.fitting and isinstance(node, ast.BinOp) and type(node.op) in OPERATOR_ADVICE:
+            names = [name for name in variable_names(node) if name in self.data]
             sides = node.left, node.right
             conditions = all(isinstance(each, ast.Compare) for each in sides)
             for name in names:
                 self.loader.raw(name)
             if not conditions and (len(names) < 2 or self.loader.kinds(names) != {"boolean"}):
                 raise FormulaError(
-                    f"Cannot use {ast.unparse(node)} as a term. {MEANINGS[type(node.op)]}"
+                    f"Cannot use {ast.unparse(node)} as a term. {OPERATOR_ADVICE[type(node.op)]}"
                 )
 
     def _variable(self, node: ast.expr, raw: bool = False) -> Variable:
@@ -218,7 +200,7 @@ class Evaluator:
             case ast.Attribute():
                 return getattr(self._value(node.value, node.attr == "str"), node.attr)
             case ast.Subscript():
-                key = self.loader.restore(self._value(node.slice), variables(node.slice))
+                key = self.loader.restore_dtype(self._value(node.slice), variable_names(node.slice))
                 return self._value(node.value, raw)[key]
             case ast.List() | ast.Tuple():
                 items = [self._value(each) for each in node.elts]
@@ -280,13 +262,13 @@ class Evaluator:
             each.id for each in nodes if isinstance(each, ast.Name) and each.id not in self.data
         ]
         borrowed = [self.scope.find(name, len(self.calendar)) for name in names]
-        return any(map(strings_in, [*nodes, *borrowed]))
+        return any(map(expressions.contains_text, [*nodes, *borrowed]))
 
     def _elementwise(self, function: Callable[..., Any], nodes: list[ast.expr]) -> Any:
         text = self._mentions_text(nodes)
         operands = self._operands(nodes, text)
         names = [ast.unparse(each) for each in nodes]
-        if operations.joins_words(function, operands):
+        if operations.operates_on_text(function, operands):
             text, operands = True, self._operands(nodes, raw=True)
         self._check_call(function.__name__, operands)
         if text or any(isinstance(each, str) for each in operands):
@@ -300,9 +282,9 @@ class Evaluator:
         return values
 
     def _call(self, node: ast.Call, raw: bool) -> Any:
-        name = called(node)
+        name = expressions.function_name(node)
         if name == "Q":
-            return self._load(quoted_name(node), raw)
+            return self._load(expressions.quoted_name(node), raw)
         if name == "I" and len(node.args) == 1 and not node.keywords:
             return self._value(node.args[0], raw)
         if name in SELECTORS:
@@ -313,8 +295,8 @@ class Evaluator:
             lag = self._value(node.args[1]) if len(node.args) > 1 else 1
             self.calendar.need_order(ast.unparse(node), self._origin.series | self._origin.blocks)
             lag *= 1 if name == "lag" else -1
-            self._origin.depth += lag
-            self._origin.reach -= lag
+            self._origin.max_lag += lag
+            self._origin.max_lead -= lag
             return take_rows(variable, self.calendar.rows_before(lag), variable.index)
         options = {each.arg or "**": self._value(each.value) for each in node.keywords}
         options |= options.pop("**", {})
@@ -322,7 +304,7 @@ class Evaluator:
             if isinstance(getattr(node.args[0], "op", None), ast.BitXor):
                 self._check_bare_operator(node.args[0])
             labels = self._variable(node.args[0], raw=True)
-            labels = self.loader.restore(labels, variables(node.args[0]))
+            labels = self.loader.restore_dtype(labels, variable_names(node.args[0]))
             box = patsy.builtins.C(labels, *map(self._value, node.args[1:]), **options)
             self._origin.category = (box.contrast, box.levels)
             return box.data
@@ -339,28 +321,32 @@ class Evaluator:
         if isinstance(function, np.ufunc) and not function.signature and not options:
             if len(node.args) != function.nin:  # NumPy would write the result into the last one.
                 raise FormulaError(f"{ast.unparse(node)} needs {function.nin} argument(s).")
-            return self._elementwise(operations.of_any_number(function), node.args)
+            return self._elementwise(operations.accepting_floats(function), node.args)
         if function is factors:
             return self._principal_components(node, options)
         name = getattr(function, "__name__", "")
         arguments = self._operands(node.args, name == "isin" and self._mentions_text(node.args))
         self._check_call(name, [*arguments, *options.values()])
-        self._note_order(name, node)
-        if function in (patsy.center, patsy.standardize) or hasattr(function, operations.STATEFUL):
+        self._check_time_order(name, node)
+        if function in (patsy.center, patsy.standardize) or hasattr(
+            function, operations.STATEFUL_ATTRIBUTE
+        ):
             return self._transform(function, arguments, options, node)
-        return self._either_type(function, node.args, arguments, options)
+        return self._call_in_suitable_dtype(function, node.args, arguments, options)
 
     def _method(self, node: ast.Call, method: ast.Attribute, options: dict[str, Any]) -> Any:
         types = {ast.unparse(each).strip("'") for each in node.args}
         to_text = method.attr == "astype" and types in ({"str"}, {"string"})
-        raw = to_text or (method.attr in operations.LOOKUPS and self._mentions_text(node.args))
+        raw = to_text or (method.attr in operations.TEXT_LOOKUPS and self._mentions_text(node.args))
         owner = self._value(method.value, raw)
         if not isinstance(owner, Variable):
             return self._function(getattr(owner, method.attr), node, options)
         values = [owner, *self._operands(node.args)]
         self._check_call(method.attr, [*values, *options.values()])
-        self._note_order(method.attr, node)
-        result = self._either_type(method.attr, [method.value, *node.args], values, options)
+        self._check_time_order(method.attr, node)
+        result = self._call_in_suitable_dtype(
+            method.attr, [method.value, *node.args], values, options
+        )
         return result.where(owner.notna()) if to_text else result
 
     def _principal_components(self, node: ast.Call, options: dict[str, Any]) -> pd.DataFrame:
@@ -383,21 +369,23 @@ class Evaluator:
         if not self._trusted:
             check_arguments(function, arguments)
 
-    def _note_order(self, function: str, node: ast.Call) -> None:
+    def _check_time_order(self, function: str, node: ast.Call) -> None:
         """Check that the rows are in time order, if ``function`` takes values from other rows."""
-        if function in operations.BY_ROW and (names := self._origin.series | self._origin.blocks):
+        if function in operations.ROW_SHIFTING and (
+            names := self._origin.series | self._origin.blocks
+        ):
             self.calendar.need_order(ast.unparse(node), names, by_row=True)
 
-    def _either_type(
+    def _call_in_suitable_dtype(
         self, function: Any, nodes: list[ast.expr], numbers: list[Any], options: dict[str, Any]
     ) -> Any:
-        names = [variables(node) for node in nodes]
-        typed = [self.loader.restore(*pair) for pair in zip(numbers, names, strict=True)]
+        names = [variable_names(node) for node in nodes]
+        typed = [self.loader.restore_dtype(*pair) for pair in zip(numbers, names, strict=True)]
         texts = [
             self._value(node, raw=True) if self.loader.kinds(each) == {"string"} else value
             for node, each, value in zip(nodes, names, typed, strict=True)
         ]
-        return operations.in_either_type(
+        return operations.call_in_suitable_dtype(
             function, numbers, typed, texts, options, self.calendar.dates
         )
 
@@ -409,11 +397,11 @@ class Evaluator:
             x, name = operations.with_dates(arguments[0], dates), ast.unparse(node.args[0])
             options = options | ({"rescale": False} if function is patsy.center else {})
             shift, scale = self.remember(
-                code, lambda: operations.moments(x, *arguments[1:], **options, name=name)
+                code, lambda: operations.center_and_scale(x, *arguments[1:], **options, name=name)
             )
             return labelled((as_numbers(x, name) - shift) / scale, dates, units_of(x))
-        # patsy's transforms refuse to be pickled, but their attributes do not.
-        transform = getattr(function, operations.STATEFUL)()
+        # Remember the transform's attributes, since patsy refuses to pickle the transform itself.
+        transform = getattr(function, operations.STATEFUL_ATTRIBUTE)()
         learn = code not in self.learned.state
         transform.__dict__ = self.remember(code, lambda: vars(transform))
-        return operations.stateful(transform, learn, arguments, options, code)
+        return operations.apply_stateful(transform, learn, arguments, options, code)

@@ -1,4 +1,4 @@
-"""Arithmetic on variables: by date, by unit name, keeping gaps missing."""
+"""Operators and function calls on variables: matched by date and unit, keeping NaN missing."""
 
 import ast
 import operator
@@ -19,13 +19,14 @@ from sre.formula.data.variables import (
     labelled,
     units_of,
 )
-from sre.formula.parsing.other_syntax import POWER
+from sre.formula.parsing.other_syntax import POWER_ADVICE
 
 #: Methods that compare values with their arguments, which may be text.
-LOOKUPS = ("isin", "map", "replace", "eq", "ne", "between")
-STATEFUL = "__patsy_stateful_transform__"
+TEXT_LOOKUPS = ("isin", "map", "replace", "eq", "ne", "between")
+#: Marks the transforms of patsy that learn from the data, such as splines.
+STATEFUL_ATTRIBUTE = "__patsy_stateful_transform__"
 #: Functions and methods that take values from other rows.
-BY_ROW = {
+ROW_SHIFTING = {
     *("shift", "diff", "pct_change", "rolling", "ewm", "expanding", "ffill", "bfill"),
     *("interpolate", "cumsum", "cumprod", "cummax", "cummin", "roll", "gradient"),
 }
@@ -51,7 +52,7 @@ def with_dates(value: Any, dates: pd.Index, inputs: Sequence[Any] = ()) -> Any:
     return labelled(np.asarray(value), dates, units_of(alike[0]) if alike else None)
 
 
-def in_one_order(values: Sequence[Any]) -> list[Any]:
+def align_columns(values: Sequence[Any]) -> list[Any]:
     """Give blocks with the same units the column order of the first."""
     units = next((each.columns for each in values if isinstance(each, pd.DataFrame)), None)
 
@@ -75,7 +76,7 @@ def elementwise(
     tables = [each for each in operands if isinstance(each, Variable)]
     if not tables or not all(is_dated(each, dates) for each in tables):
         return function(*operands)
-    operands = in_one_order([with_dates(each, dates) for each in operands])
+    operands = align_columns([with_dates(each, dates) for each in operands])
     blocks = [each for each in operands if isinstance(each, pd.DataFrame)]
     units = blocks[0].columns if blocks else None
     for block in blocks[1:]:
@@ -111,16 +112,16 @@ def keep_missing(result: Any, function: Any, inputs: Sequence[Any]) -> Any:
     return labelled(np.where(missing, np.nan, values), result.index, units_of(result))
 
 
-def is_words(variable: Variable) -> bool:
+def holds_text(variable: Variable) -> bool:
     """Whether a variable holds text or dates, even text that spells numbers."""
     kind = pd.api.types.infer_dtype(np.ravel(variable, "K"))
     return kind in ("string", "datetime", "datetime64", "date", "period")
 
 
-def joins_words(function: Any, operands: Sequence[Any]) -> bool:
-    """Whether two variables are compared or joined as text, because one of them is no number."""
+def operates_on_text(function: Any, operands: Sequence[Any]) -> bool:
+    """Whether two variables are compared or joined as text, because one of them holds text."""
     tables = [each for each in operands if isinstance(each, Variable)]
-    return function in _ON_TEXT and len(tables) == 2 and any(map(is_words, tables))
+    return function in _TEXT_OPERATORS and len(tables) == 2 and any(map(holds_text, tables))
 
 
 def on_integers(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -134,30 +135,30 @@ def on_integers(function: Callable[..., Any]) -> Callable[..., Any]:
                 "I((a > 0) & (b > 0))."
             )
         result = function(*(np.nan_to_num(each).astype(np.int64) for each in values))
-        truth = all(map(_is_truth, values)) and _is_truth(result)
+        truth = all(map(_is_zero_or_one, values)) and _is_zero_or_one(result)
         return result.astype(bool) if truth else result
 
     return apply
 
 
-def of_any_number(function: np.ufunc) -> Callable[..., Any]:
+def accepting_floats(function: np.ufunc) -> Callable[..., Any]:
     """A NumPy function, made to take whole floats if it only takes integers."""
     takes_floats = any("d" in each.partition("->")[0] for each in function.types)
     return function if takes_floats else on_integers(function)
 
 
 both, either = on_integers(np.bitwise_and), on_integers(np.bitwise_or)
-invert = on_integers(lambda x: 1 - x if _is_truth(x) else ~x)
+invert = on_integers(lambda x: 1 - x if _is_zero_or_one(x) else ~x)
 
 
-def one_of(left: Any, right: Any) -> Any:
-    """``^`` of two conditions. Anything else was meant as a power."""
-    if not (np.ndim(left) and np.ndim(right) and _is_truth(left) and _is_truth(right)):
-        raise FormulaError(f"In Python ^ is not a power. {POWER}")
+def exclusive_or(left: Any, right: Any) -> Any:
+    """``^`` of two conditions. On other values it was surely meant as a power, and is refused."""
+    if not (np.ndim(left) and np.ndim(right) and _is_zero_or_one(left) and _is_zero_or_one(right)):
+        raise FormulaError(f"In Python ^ is not a power. {POWER_ADVICE}")
     return np.logical_xor(left, right)
 
 
-def _is_truth(values: Any) -> bool:
+def _is_zero_or_one(values: Any) -> bool:
     return bool(((values == 0) | (values == 1) | pd.isna(values)).all())
 
 
@@ -180,7 +181,7 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.UAdd: operator.pos,
     ast.BitAnd: both,
     ast.BitOr: either,
-    ast.BitXor: one_of,
+    ast.BitXor: exclusive_or,
     ast.Invert: invert,
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
@@ -189,12 +190,12 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
-_ON_TEXT = {
+_TEXT_OPERATORS = {
     OPERATORS[each] for each in (ast.Add, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 }
 
 
-def moments(
+def center_and_scale(
     x: Variable, center: bool = True, rescale: bool = True, ddof: int = 0, *, name: str
 ) -> tuple[Any, Any]:
     """The shift and scale of ``standardize``, for each column, from the values that it has."""
@@ -206,7 +207,7 @@ def moments(
     return shift, np.where(varies, scale, 1.0)
 
 
-def stateful(
+def apply_stateful(
     transform: Any, learn: bool, arguments: Sequence[Any], options: dict[str, Any], name: str
 ) -> Variable:
     """Apply one of patsy's stateful transforms, such as a spline, to the complete rows."""
@@ -234,7 +235,7 @@ def _call(function: Any, arguments: list[Any], options: dict[str, Any], dates: p
     owner = getattr(function, "__self__", None)
     # Copies, because a function that works in place would change what other terms see.
     copies = [each.copy() if isinstance(each, Variable) else each for each in arguments]
-    inputs = [owner, *in_one_order(copies)]
+    inputs = [owner, *align_columns(copies)]
     if isinstance(owner, Variable):
         if function.__name__ == "astype" and arguments in ([int], ["int"], ["int64"]):
             return np.trunc(owner.astype(np.float64))  # Integers cannot hold NaN.
@@ -249,7 +250,7 @@ def _call(function: Any, arguments: list[Any], options: dict[str, Any], dates: p
     return keep_missing(result, function, inputs)
 
 
-def in_either_type(
+def call_in_suitable_dtype(
     function: Any,
     numbers: list[Any],
     typed: list[Any],
@@ -260,8 +261,8 @@ def in_either_type(
     """Call a function, or the named method of the first value, in the type that suits it.
 
     The values come as float64 ``numbers``, ``typed`` with their integers and booleans, and as
-    ``texts`` with their text too. Arithmetic is done in floats, since integers overflow without a
-    word. The others serve where the result is a label, as of ``astype(str)``, or floats fail.
+    ``texts`` with their text too. Arithmetic is done in floats, since integers overflow silently.
+    ``typed`` is used if the result is a label, as from ``astype(str)``; ``texts`` if floats fail.
     """
 
     def run(values: list[Any]) -> Any:
@@ -285,11 +286,11 @@ def in_either_type(
 
 
 def _is_label(result: Any, inputs: list[Any]) -> bool:
-    """Whether a result is no product of arithmetic. Of booleans, even a sum is a boolean."""
+    """Whether a result is text, a category or a comparison. A sum of booleans is none of them."""
     if not isinstance(result, Variable):
         return False
     truth = _is_boolean(result) and not any(map(_is_boolean, inputs))
-    return truth or has_categories(result) or is_words(result)
+    return truth or has_categories(result) or holds_text(result)
 
 
 def _is_boolean(value: Any) -> bool:

@@ -21,8 +21,8 @@ from sre.formula.data.variables import (
 )
 
 
-class Loader:
-    """Reads each variable once. A fit fills ``units``, and new data are held to them."""
+class VariableLoader:
+    """Reads each variable once. A fit records ``units``, and new data must have the same."""
 
     def __init__(
         self,
@@ -78,7 +78,7 @@ class Loader:
                 self._kinds[name] = pd.api.types.infer_dtype(np.ravel(self._raw[name], "K"))
         return {self._kinds[name] for name in loaded}
 
-    def restore(self, value: Any, names: Iterable[Hashable]) -> Any:
+    def restore_dtype(self, value: Any, names: Iterable[Hashable]) -> Any:
         """Give a value that was computed from integers or booleans alone their type back."""
         kinds = self.kinds(names)
         if not isinstance(value, Variable) or not kinds or kinds - {"integer", "boolean"}:

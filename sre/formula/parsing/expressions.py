@@ -1,4 +1,4 @@
-"""What can be told from the text of one factor: its lags, its names and its variables."""
+"""One Python expression of a formula (a factor, to patsy): its lags, names and variables."""
 
 import ast
 import copy
@@ -14,8 +14,9 @@ from sre.exceptions import FormulaError
 
 SELECTORS = ("own", "others", "every")
 SHIFTS = ("lag", "lags", "lead")
-# Lags are written out before the dates are known, so a slip of the keyboard must not take minutes.
-_MOST_LAGS = 10_000
+# The most lags in lags(x, n). They are expanded before the number of dates is known, and a mistyped
+# n far above this would take minutes.
+_MAX_LAGS = 10_000
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Factor:
     key : str
         The code without them. Factors with the same key have the same values.
     written : str
-        The factor that it is part of: ``every(lags(y, 4))``.
+        The expression as the user wrote it, before its lags were expanded: ``every(lags(y, 4))``.
     """
 
     code: str
@@ -43,7 +44,7 @@ class Factor:
     written: str = field(compare=False)
 
 
-def tree(code: str) -> ast.expr:
+def parse_expression(code: str) -> ast.expr:
     """Parse an expression."""
     try:
         return ast.parse(code, mode="eval").body
@@ -52,7 +53,7 @@ def tree(code: str) -> ast.expr:
         raise FormulaError(f"Cannot read {code!r} in the formula: {error.msg}.{advice}") from None
 
 
-def called(node: ast.AST) -> str | None:
+def function_name(node: ast.AST) -> str | None:
     """The name of the function, if ``node`` is a call such as ``lag(x)``."""
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
 
@@ -61,47 +62,47 @@ def read_factor(
     code: str, constant: Callable[[ast.expr], Any], shifts: Container[str | None]
 ) -> list[Factor]:
     """Split a factor into one for each lag. ``constant`` evaluates the order of ``shifts``."""
-    original = tree(code)
+    original = parse_expression(code)
     _check_precedence(original, code)
-    parts = _write_out(original, constant, shifts)
-    several = any(called(node) == "lags" for node in ast.walk(original))
+    parts = _expand_lags(original, constant, shifts)
+    several = any(function_name(node) == "lags" for node in ast.walk(original))
     factors = []
     for part in parts:
         plain = _without_selectors(part)
-        name = _spell(part, code)
+        name = _as_written(part, code)
         written = code if several else name
         factors.append(
-            Factor(ast.unparse(part), name, _spell(plain, code), ast.unparse(plain), written)
+            Factor(ast.unparse(part), name, _as_written(plain, code), ast.unparse(plain), written)
         )
     return factors
 
 
 def without_selectors(code: str) -> str:
     """``lags(y, 2)`` for ``every(lags(y, 2))``."""
-    return _spell(_without_selectors(tree(code)), code)
+    return _as_written(_without_selectors(parse_expression(code)), code)
 
 
-def variables(code: str | ast.expr) -> list[Hashable]:
+def variable_names(code: str | ast.expr) -> list[Hashable]:
     """Every name in an expression that could be a variable."""
-    nodes = list(ast.walk(tree(code) if isinstance(code, str) else code))
+    nodes = list(ast.walk(parse_expression(code) if isinstance(code, str) else code))
     functions = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
     names: list[Hashable] = []
     for node in nodes:
         if isinstance(node, ast.Name) and id(node) not in functions:
             names.append(node.id)
-        elif isinstance(node, ast.Call) and called(node) == "Q":
+        elif isinstance(node, ast.Call) and function_name(node) == "Q":
             names.append(quoted_name(node))
     return names
 
 
-def strings_in(value: Any) -> bool:
+def contains_text(value: Any) -> bool:
     """Whether a constant is text or a collection with text in it, as an object or as code."""
     if isinstance(value, ast.Constant):
         return isinstance(value.value, str)
     if isinstance(value, ast.List | ast.Tuple | ast.Set | ast.Dict):
         value = value.keys if isinstance(value, ast.Dict) else value.elts
     if isinstance(value, list | tuple | set | dict):
-        return any(map(strings_in, value))
+        return any(map(contains_text, value))
     return isinstance(value, str)
 
 
@@ -119,15 +120,15 @@ def quoted_name(node: ast.Call) -> Hashable:
 
 
 def same_date_parts(node: ast.expr) -> Iterator[str]:
-    """The parts of an expression that are sure to enter it unlagged, itself first."""
+    """An expression, and then those of its parts that surely enter it without a lag."""
     inner: list[ast.AST] = []
-    if isinstance(node, ast.Call) and called(node) == "Q":
+    if isinstance(node, ast.Call) and function_name(node) == "Q":
         yield str(quoted_name(node))
         return
-    if isinstance(node, ast.Call) and called(node) == "lead" and _is_zero(node.args[1:]):
+    if isinstance(node, ast.Call) and function_name(node) == "lead" and _is_zero(node.args[1:]):
         yield from same_date_parts(node.args[0])
         return
-    if called(node) != "I":
+    if function_name(node) != "I":
         yield ast.unparse(node)
     if isinstance(node, ast.BinOp | ast.UnaryOp | ast.Compare):
         inner = list(ast.iter_child_nodes(node))
@@ -158,10 +159,10 @@ def _is_zero(arguments: list[ast.expr]) -> bool:
     return [ast.unparse(each) for each in arguments] == ["0"]
 
 
-def _spell(node: ast.expr, original: str) -> str:
+def _as_written(node: ast.expr, original: str) -> str:
     """Write an expression the way the user wrote ``original``, as statsmodels would name it."""
     code = ast.unparse(node)
-    if code == ast.unparse(tree(original)):
+    if code == ast.unparse(parse_expression(original)):
         return original
     return code if "'" in original else code.replace("'", '"')
 
@@ -180,33 +181,37 @@ def _rewrite(node: Any, rule: Callable[[ast.Call], ast.expr]) -> Any:
 
 def _without_selectors(node: ast.expr) -> ast.expr:
     def unwrap(call: ast.Call) -> ast.expr:
-        if called(call) not in SELECTORS:
+        if function_name(call) not in SELECTORS:
             return call
         if len(call.args) != 1 or call.keywords:
-            raise FormulaError(f"{ast.unparse(call)} is not valid: {called(call)} takes one block.")
+            raise FormulaError(
+                f"{ast.unparse(call)} is not valid: {function_name(call)} takes one block."
+            )
         return call.args[0]
 
     return _rewrite(node, unwrap)
 
 
-def _write_out(
+def _expand_lags(
     node: ast.expr, constant: Callable[[ast.expr], Any], shifts: Container[str | None]
 ) -> list[ast.expr]:
     """One expression for each lag that ``lags`` asks for."""
     ranges = [
         _orders(each, constant)
         for each in ast.walk(node)
-        if isinstance(each, ast.Call) and called(each) == "lags"
+        if isinstance(each, ast.Call) and function_name(each) == "lags"
     ]
     if len(ranges) > 1:
         raise FormulaError(f"{ast.unparse(node)} uses lags() twice. Write separate terms.")
 
     def with_order(order: int) -> ast.expr:
         def rule(call: ast.Call) -> ast.expr:
-            if called(call) not in shifts:
+            if function_name(call) not in shifts:
                 return call
-            lag = order if called(call) == "lags" else _orders(call, constant)[0]
-            if called(call) == "lead":  # It names an equation, so its order stays as written.
+            lag = order if function_name(call) == "lags" else _orders(call, constant)[0]
+            if (
+                function_name(call) == "lead"
+            ):  # It names an equation, so its order stays as written.
                 given = [ast.Constant(lag)] * (len(call.args) + len(call.keywords) - 1)
                 return ast.Call(call.func, [call.args[0], *given], [])
             arguments = [call.args[0], ast.Constant(lag)][: 1 + (lag > 1)]
@@ -219,8 +224,8 @@ def _write_out(
 
 def _orders(call: ast.Call, constant: Callable[[ast.expr], Any]) -> list[int]:
     """The lags that a call to ``lag``, ``lags`` or ``lead`` stands for."""
-    text, several = ast.unparse(call), called(call) == "lags"
-    kind = "lead" if called(call) == "lead" else "lag"
+    text, several = ast.unparse(call), function_name(call) == "lags"
+    kind = "lead" if function_name(call) == "lead" else "lag"
     given = call.args[1:] + [each.value for each in call.keywords]
     named_wrongly = any(each.arg != "k" for each in call.keywords)
     if not call.args or named_wrongly or not several <= len(given) <= 1:
@@ -237,8 +242,8 @@ def _orders(call: ast.Call, constant: Callable[[ast.expr], Any]) -> list[int]:
             "left of ~ only, lead(y, 2) for two periods on."
         )
     if several and not listed:
-        if value > _MOST_LAGS:
-            raise FormulaError(f"{text} asks for more than {_MOST_LAGS:,} lags. Ask for fewer.")
+        if value > _MAX_LAGS:
+            raise FormulaError(f"{text} asks for more than {_MAX_LAGS:,} lags. Ask for fewer.")
         orders = list(range(1, value + 1))
     if not orders:
         raise FormulaError(f"{text} asks for no lags. Ask for at least one, or remove the term.")

@@ -13,8 +13,8 @@ from patsy.parse_formula import parse_formula
 
 from sre.exceptions import FormulaError, warn
 from sre.formula.data.dataset import Dataset
-from sre.formula.parsing.expressions import SHIFTS, Factor, read_factor, variables
-from sre.formula.parsing.other_syntax import POWER, unquoted
+from sre.formula.parsing.expressions import SHIFTS, Factor, read_factor, variable_names
+from sre.formula.parsing.other_syntax import POWER_ADVICE, without_strings
 from sre.formula.scope import UNKNOWN, Scope
 
 #: The factors that are multiplied in one term.
@@ -50,7 +50,7 @@ class Formula:
         return list(dict.fromkeys(itertools.chain(*self.products)))
 
 
-class _Terms(Evaluator):
+class _TermAlgebra(Evaluator):
     """patsy's algebra of terms, on factors whose lags are written out.
 
     So ``lag(x, k=2)`` is ``lag(x, 2)``, and ``lags(x, 3) - lag(x, 2)`` removes a lag.
@@ -67,7 +67,8 @@ class _Terms(Evaluator):
         self._done: dict[int, Any] = {}
 
     def eval(self, tree: Any, require_evalexpr: bool = True) -> Any:
-        # A long sum is a tree that leans left. Starting from its foot avoids deep recursion.
+        # a + b + c + ... nests one level for each term. Evaluate the innermost sums first, so that
+        # thousands of terms do not exceed the recursion limit.
         if id(tree) in self._done:
             return self._done.pop(id(tree))
         spine = [tree]
@@ -86,7 +87,7 @@ class _Terms(Evaluator):
     def _constant(self, node: ast.expr) -> Any:
         code = ast.unparse(node)
         names = [each.id for each in ast.walk(node) if isinstance(each, ast.Name)]
-        # A scope of its own, as the number is written into the factor and need not be kept.
+        # A throwaway scope: the lag is written into the expression, so its names need not be saved.
         found = {name: Scope(self._scope.namespace).find(name) for name in names}
         try:
             return eval(code, {name: each for name, each in found.items() if each is not UNKNOWN})
@@ -101,7 +102,7 @@ def parse(text: str, scope: Scope, data: Dataset) -> Formula:
             'A formula is a string such as "y ~ x", or a mapping from equation names to such '
             f"strings, not {type(text).__name__}."
         )
-    algebra = _Terms(scope)
+    algebra = _TermAlgebra(scope)
     try:
         root = parse_formula(text)
         model = algebra.eval(root, require_evalexpr=False)
@@ -149,7 +150,7 @@ def _nodes(root: Any) -> Iterator[tuple[Any, bool]]:
 
 
 def _check_arithmetic(root: Any, text: str) -> None:
-    """Signs that patsy reads as operations on terms, where arithmetic was surely meant."""
+    """Catch ``r - rf ~ x`` and ``x**2``, which patsy reads as set operations on terms."""
     if any(node.type in ("-", "**", "*", ":", "/") for node, _ in _nodes(root.args[0])):
         raise FormulaError(
             f"The left of {text!r} lists responses, and does no arithmetic. Write I(r - rf), "
@@ -160,18 +161,18 @@ def _check_arithmetic(root: Any, text: str) -> None:
             first, second = (each.token.extra for each in node.args)
             if (node.type == "**" or first == second) and "lags(" not in first:
                 written = text[node.origin.start : node.origin.end]
-                warn(f"In a formula, {written} is just {first}. {POWER}")
+                warn(f"In a formula, {written} is just {first}. {POWER_ADVICE}")
 
 
 def names_in(factors: list[Factor], data: Dataset) -> list[Hashable]:
     """The variables of ``data`` that the factors use."""
-    names = dict.fromkeys(name for factor in factors for name in variables(factor.code))
+    names = dict.fromkeys(name for factor in factors for name in variable_names(factor.code))
     return [name for name in names if name in data]
 
 
 def quoting_advice(text: str, data: Dataset) -> str:
     """Point at a variable whose name is in the formula but is not a Python name."""
-    bare = unquoted(text)
+    bare = without_strings(text)
     for name in data.names:
         odd = isinstance(name, str) and not name.isidentifier() and re.search(r"[^\d\s]", name)
         if odd and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", bare):
@@ -180,8 +181,8 @@ def quoting_advice(text: str, data: Dataset) -> str:
 
 
 def _check_odd_names(text: str, factors: list[str], data: Dataset) -> None:
-    """``Mkt-RF``, ``P/E`` and ``price.index`` are valid, but not as the variables so named."""
-    for name in re.findall(r"[\w.]+(?:[-/.][\w.]+)+", unquoted(text)):
+    """Refuse a variable such as ``Mkt-RF`` or ``P/E`` whose name would be read as an operation."""
+    for name in re.findall(r"[\w.]+(?:[-/.][\w.]+)+", without_strings(text)):
         computed = re.sub("([-/])", r" \1 ", name)
         if name in data and (computed == name or not any(computed in code for code in factors)):
             raise FormulaError(f"In a formula, the sign in {name} is an operator.")

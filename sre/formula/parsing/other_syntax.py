@@ -1,32 +1,37 @@
-"""What users of R, fixest, Stata, EViews and linearmodels write, and how it is spelt here."""
+"""Advice for formulas in the syntax of R, fixest, Stata, EViews or linearmodels."""
 
 import ast
 import re
 
-from sre.formula.data.data_checks import CROSS_SECTION_MEANS
+from sre.formula.data.data_checks import TIME_EFFECTS_ADVICE
 
-POWER = "A power is written I(x**2), and interactions up to second order (a + b)**2."
-EFFECTS = (
+POWER_ADVICE = "A power is written I(x**2), and interactions up to second order (a + b)**2."
+_EFFECTS_ADVICE = (
     "A formula has no parts after |. Each unit's equation has its own intercept already, C(g) "
     'gives a dummy for each group, and "a or b" is I(a | b). For time effects, control for the '
     'cross-section means, as in "y ~ own(x) + y.mean(axis=1) + x.mean(axis=1)".'
 )
-PRODUCT = "An interaction is written a:b, and a*b is a + b + a:b."
+_INTERACTION_ADVICE = "An interaction is written a:b, and a*b is a + b + a:b."
 #: What the operators that Python reads as logic were likely meant for.
-MEANINGS = {ast.BitOr: EFFECTS, ast.BitAnd: PRODUCT, ast.BitXor: f"{POWER} {PRODUCT}"}
+OPERATOR_ADVICE = {
+    ast.BitOr: _EFFECTS_ADVICE,
+    ast.BitAnd: _INTERACTION_ADVICE,
+    ast.BitXor: f"{POWER_ADVICE} {_INTERACTION_ADVICE}",
+}
 
-_START = r"(?<![\w.])"
+_START = r"(?<![\w.])"  # The start of a name.
+# A pattern in a formula that failed, and the hint that it calls for.
 _ADVICE = {
-    r"\^": POWER,
+    r"\^": POWER_ADVICE,
     r"~.*~": "Instrumental variables are not supported in a formula, which takes one ~.",
-    r"\|": EFFECTS,
+    r"\|": _EFFECTS_ADVICE,
     r"~(.*[-+*:(])?\s*\.\s*($|[-+*:)^])|\w\.\.\w": (
         "The dot does not stand for other columns. Name them, pass them as one block, as in "
         '"y ~ X" with data {"y": y, "X": X}, or use from_arrays(y, X).'
     ),
-    r"TimeEffects|time_effects": CROSS_SECTION_MEANS,
+    r"TimeEffects|time_effects": TIME_EFFECTS_ADVICE,
     r"EntityEffects|FixedEffects": "Each unit's equation has its own intercept already.",
-    r"#|%in%": PRODUCT,
+    r"#|%in%": _INTERACTION_ADVICE,
     rf"{_START}(([DdSs]\d*|[LlFf]\d*[Dd]|[Dd][Ll]\d*)\.[A-Za-z_(]|(np\.)?([dD]|diff|dlog)\()": (
         "A difference is written I(x - lag(x))."
     ),
@@ -64,13 +69,13 @@ _ADVICE = {
 }
 
 
-def unquoted(text: str) -> str:
+def without_strings(text: str) -> str:
     """A formula without its strings."""
     return re.sub(r""""[^"]*"|'[^']*'""", "", text)
 
 
-def translation(formula: str, message: str) -> str:
-    """How to write here what a formula that failed seems to mean, unless ``message`` says it."""
-    bare = unquoted(formula)
+def syntax_advice(formula: str, message: str) -> str:
+    """Up to three hints for a formula that failed, leaving out those already in ``message``."""
+    bare = without_strings(formula)
     found = [advice for pattern, advice in _ADVICE.items() if re.search(pattern, bare)]
     return "".join(f" {advice}" for advice in found[:3] if advice not in message)

@@ -63,11 +63,11 @@ def test_every_saved_sample_passes_the_checks(path):
 
 
 def test_every_row_of_the_table_of_shapes_leads_somewhere():
-    rows = {(tag, path) for tag, paths in shapes.SHAPES.items() for path in paths}
+    rows = {
+        (x, path) for x, table in shapes.SHAPES.items() for path in ", ".join(table).split(", ")
+    }
     for tag, value in records():
-        rows -= {
-            (tag, path) for path in shapes.SHAPES.get(tag, ()) if shapes.values_at(value, path)
-        }
+        rows -= {(x, path) for x, path in rows if x == tag and shapes.values_at(value, path)}
     assert not rows
 
 
