@@ -91,7 +91,10 @@ def test_formula(formula, message):
         (lambda B: pd.concat([B, B[2:3]]), "B has repeated dates: 2015-01-05"),
         (lambda B: B[["KO", "KO"]], "B has repeated column names: KO"),
         (lambda B: B.set_axis([1, "1", 2], axis=1), "repeated column names: 1"),
-        (lambda B: B.set_axis(B.index.strftime("%m/%d/%Y")), "'01/01/2015'...pd.to_datetime"),
+        (
+            lambda B: B.set_axis([f"01/{k + 1:02}/2015" for k in range(12)]),
+            "'01/02/2015'...pd.to_datetime",
+        ),
         (lambda B: B.set_axis([None, *B.index[1:]]), "B has no date in row 0"),
         (lambda B: B.tz_localize("UTC"), "no dates in common...time zones differ"),
         (lambda B: B.shift(16, freq="h"), "no dates in common...times of day differ"),

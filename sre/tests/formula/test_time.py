@@ -297,5 +297,4 @@ def test_a_cross_section_fits_but_has_no_lags():
 
 @pytest.mark.parametrize("name", ["american", "german", "words", "stata", "quarters"])
 def test_dates_in_another_notation_are_not_taken_for_names(name):
-    with raises(DataError, "pd.to_datetime"):
-        design_from_formula("y ~ 1", counting(NOTATIONS[name][1]))
+    assert steps(design_from_formula(LAG, counting(NOTATIONS[name][1])[::-1])) == {1}
