@@ -13,7 +13,7 @@ import pandas as pd
 
 from sre.core.arrays import Floats, Mask
 from sre.core.debias.sparsity import density
-from sre.core.settings import Settings
+from sre.core.settings import FEWEST_ROWS, Settings
 from sre.exceptions import held_warnings
 from sre.model import SystemOfEquations, model_of
 from sre.projections.regressions import Regressions
@@ -78,7 +78,8 @@ def select_in_panel(
     """
     panel, numbers = sample.panel, sample.panel.regressors.numbers
     free = panel.regressors.unpenalised(len(sample.rows))[:, 1:]
-    if settings.penalty == 0 or settings.instruments == "exact" or free.all():
+    too_short = len(sample.rows) <= max(FEWEST_ROWS, free.sum(axis=1).max() + 1)  # For any LASSO.
+    if settings.penalty == 0 or settings.instruments == "exact" or free.all() or too_short:
         return None
     if settings.instruments == "auto" and _room_for_all(sample, regressors):
         return None

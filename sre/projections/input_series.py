@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sre.core.arrays import Mask
-from sre.dates import Calendar
+from sre.dates import Calendar, show_date
 from sre.exceptions import DataError, listing
 from sre.formula import (
     Dataset,
@@ -47,6 +47,11 @@ def read_series(
     tables: dict[str, Any],
 ) -> tuple[dict[str, pd.DataFrame], pd.Series | None, Calendar]:
     """Time series as checked blocks, and the states, on the dates of ``y``."""
+    if (index := getattr(tables["y"], "index", pd.Index([]))).has_duplicates:
+        raise DataError(
+            f"y has repeated dates: {listing(map(show_date, index[index.duplicated()].unique()))}. "
+            "Keep one row for each date or, for a panel, use set_index([entity, time])."
+        )
     check_layout(tables["y"], "y")
     calendar = Dataset(tables, list(tables), timed=True).calendar(["y"], list(tables))
     calendar.need_order("A projection", tables)

@@ -1,7 +1,7 @@
 """Impulse responses by local projections."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -16,7 +16,6 @@ from sre.exceptions import (
     PersistenceWarning,
     check_choice,
     held_warnings,
-    listing,
     suggestion,
     warn,
 )
@@ -31,6 +30,7 @@ from sre.projections.panel_inference import PanelFit
 from sre.projections.projection_results import ProjectionResults
 from sre.projections.regressions import Regressions, build_regressions
 from sre.projections.two_stage import two_stage_responses, weak_instrument_warnings
+from sre.projections.unit_roots import unit_root_warnings
 from sre.results.record import Fit
 from sre.storage.storable import Versioned
 
@@ -227,12 +227,10 @@ def _fit_series(
     design, free = regressions.system(endog, cell_names(cells), owners, horizons)
     with held_warnings() as held:
         record = model_of(design, free).fit(targets=design.regressors[0], **options).record
-    # The system's warning of random walks would list every horizon and lag, and any long sum.
-    findings = [*_persistence_warnings(regressions)] + [
-        (str(each), type(each))
-        for each in held
-        if not (isinstance(each, PersistenceWarning) and str(each) in record.selection.notes)
-    ]
+    # The system's warnings of persistence would name any long sum, and advise lags that are there.
+    findings = [(str(x), type(x)) for x in held if not isinstance(x, PersistenceWarning)]
+    walks, asked = wanders(regressions.leads[:, :, 0]), regressions.specification
+    findings += unit_root_warnings(cells.levels[-2], walks, asked, len(regressions.shock))
     record = replace(record, selection=replace(record.selection, notes=()))
     return record, known, first_stage, findings
 
@@ -269,16 +267,3 @@ def _check_options(
     if bias_correction is None:
         return not (median or sums_by_ols or options.get("penalty") == 0)
     return bool(bias_correction)
-
-
-def _persistence_warnings(regressions: Regressions) -> Iterator[Finding]:
-    """Responses that look like random walks."""
-    responses: pd.Index = regressions.cells.levels[-2]
-    walks = responses[wanders(regressions.leads[:, :, 0])]
-    if len(walks):
-        yield (
-            f"These responses look like random walks or trends: {listing(walks)}. Their bands may "
-            "miss too often at long horizons, and mean nothing without lags. Differences with "
-            "cumulative=True estimate the same responses.",
-            PersistenceWarning,
-        )

@@ -9,12 +9,11 @@ import pandas as pd
 from sre.core.arrays import Floats
 from sre.core.runtime.blas import single_threaded_blas
 from sre.core.settings import make_settings
-from sre.diagnostics import Finding
+from sre.diagnostics import Finding, wanders
 from sre.exceptions import (
     DataError,
     IdentificationWarning,
     InferenceWarning,
-    PersistenceWarning,
     check_choice,
     listing,
 )
@@ -24,6 +23,7 @@ from sre.projections.panel_data import Panel
 from sre.projections.panel_estimation import FEWEST_CLUSTERS, PooledProjections
 from sre.projections.panel_inference import PanelFit, long_run_scores
 from sre.projections.two_stage import first_stage_table
+from sre.projections.unit_roots import unit_root_warnings
 from sre.projections.within_regression import Sample
 
 # Fewer dates than this at the last horizon leave some seven degrees of freedom, so units serve as
@@ -130,14 +130,15 @@ def _warnings(panel: Panel, found: PooledProjections, clusters: str) -> Iterator
     if (fewest := found.clusters[~lacking].min()) < _FEW_DATES / 2:
         yield f"Some bands rest on only {fewest} {clusters}, and are rough.", InferenceWarning
     large = np.abs(found.lag_bias) > np.linalg.norm(found.scores[0], axis=1)
-    if (doubtful := large & (found.roots > _NEAR_UNIT_ROOT)).any():
-        names = listing(panel.cells[doubtful].unique("response"))
-        yield (
-            "The series are close to random walks, so some of the bias from unit effects remains "
-            f"and the bands may miss too often for {names}. "
-            "Pass differences within each unit, with cumulative=True for responses of the level.",
-            PersistenceWarning,
-        )
+    biased = (large & (found.roots > _NEAR_UNIT_ROOT)).reshape(-1, *panel.cells.levshape[-2:])
+    walks = np.array([wanders(panel.values[k]).mean() > 0.5 for k in panel.regressors.numbers["y"]])
+    yield from unit_root_warnings(
+        panel.cells.levels[-2],
+        walks,
+        panel.specification,
+        len(panel.dates),
+        biased.any(axis=(0, 2)),
+    )
 
 
 def _remarks(panel: Panel, by_unit: bool, correct: bool) -> Iterator[str]:

@@ -278,7 +278,7 @@ class ProjectionResults(Storable):
             cells = self._cells[chosen & self._estimated]
             if value.index.nlevels == cells.nlevels:
                 return value.reindex(cells).to_numpy(float)
-        if np.ndim(value):
+        if np.ndim(value) or isinstance(value, str):
             raise ValueError("value must be a number, or a Series labelled like bands()'s rows.")
         return value
 

@@ -148,7 +148,7 @@ def test_the_bias_of_unit_effects_is_removed_from_a_short_persistent_panel(instr
 
 def test_random_walks_are_named_and_the_advice_works():
     data = panel(units=300, dates=30, root=1)
-    with pytest.warns(sre.PersistenceWarning, match="differences within each unit"):
+    with pytest.warns(sre.PersistenceWarning, match="Pass their differences"):
         fit(data)
     lp = fit(data, y=data["y"].groupby(level=0).diff(), cumulative=True)
     assert lp.joint_test(value=1.0).pvalue > 0.05
@@ -238,6 +238,15 @@ def test_a_short_unit_a_constant_response_and_an_absorbed_control_are_named_and_
     np.testing.assert_allclose(lp.params["y"], fit(DATA.drop("u0", level=0)).params["y"], atol=1e-3)
 
 
+@pytest.mark.parametrize("every", [50, 25])
+def test_a_state_with_too_few_rows_is_nan_and_harms_no_other(every):
+    state = DATA["high"].map({True: "high", False: "low"}).mask(np.arange(480) % every == 9, "rare")
+    with pytest.warns(sre.IdentificationWarning, match="in state 'rare'"):
+        lp = fit(state=state, controls=DATA["x"], lags=3)
+    assert lp.params["rare"].isna().all(axis=None) and lp.params["high"].notna().all(axis=None)
+    assert lp.state_test().size == 4 and "rare" in lp.summary().as_text()
+
+
 @pytest.mark.parametrize(
     ("changes", "error", "words"),
     [
@@ -247,6 +256,7 @@ def test_a_short_unit_a_constant_response_and_an_absorbed_control_are_named_and_
         ({"shock": DATA.index.codes[0]}, sre.DataError, "constant within each unit"),
         ({"y": pd.concat([DATA["y"], DATA["y"][45:46]])}, sre.DataError, "u1 has several.* 1985"),
         ({"y": DATA["y"].loc["u0"]}, sre.DataError, "index y by"),
+        ({"data": DATA.droplevel(0)}, sre.DataError, "repeated dates: 1980.*set_index"),
         ({"y": pd.concat({"a": DATA["y"]})}, sre.DataError, "3 index levels"),
         ({"shock": np.ones(40)}, sre.DataError, "indexed by time"),
         ({"shock": DATA["own"].rename(str.upper, level=0)}, sre.DataError, "shock is all missing"),

@@ -105,11 +105,19 @@ def test_a_state_with_too_few_dates_is_nan_and_harms_no_other():
     assert result.state_test().size == 8
 
 
-def test_a_random_walk_is_named_once_but_a_long_sum_is_not():
-    with pytest.warns(sre.PersistenceWarning, match="random walks or trends: gdp\\.") as caught:
-        fit(y=DATA["gdp"].cumsum())
+@pytest.mark.parametrize(
+    ("changes", "advice"), [({"horizon": 24}, "differences"), ({"lags": 0}, "lags=2")]
+)
+def test_a_random_walk_is_named_once_where_its_band_is_in_doubt(changes, advice):
+    with pytest.warns(sre.PersistenceWarning, match=f"walks or trends: gdp\\..*{advice}") as caught:
+        fit(y=DATA["gdp"].cumsum(), **changes)
     assert len(caught) == 1
-    fit(y=DATA["gdp"], cumulative=True, horizon=24)
+
+
+def test_that_advice_leaves_no_warning_and_the_same_responses():
+    levels = fit(y=DATA["gdp"].cumsum())
+    summed = fit(y=DATA["gdp"], cumulative=True, horizon=24)
+    np.testing.assert_allclose(summed.params.loc[:3], levels.params, atol=0.1)
 
 
 def test_the_median_is_named_and_not_corrected():
