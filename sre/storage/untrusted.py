@@ -82,6 +82,12 @@ class CheckedUnpacker(Unpacker):
             raise TypeError(f"the parts of a value of the kind {kind!r} are of the wrong types")
         if kind in ("objects", "extension"):  # Each code stands for a whole label.
             self._count(np.array([*map(len, map(str, parts[0])), 0])[parts[1]].sum().item())
+        if kind == "frame":
+            self._count(0, _TABLE_COST * len(parts[0]))
+        if kind == "index" and parts[2:] and parts[2] is not None:
+            # pandas tests a frequency date by date, and for n business days lists the days between.
+            days = 0 if isinstance(parts[2], pd.offsets.Tick) else abs(parts[2].n)
+            self._count(0, (2 * _OBJECT_COST + 16 * days) * len(parts[0]))
         if kind in ("dict", "set", "frozenset"):
             keys = parts[0] if kind == "dict" else parts
             # Keys that were made to share a hash take quadratic time. By chance, very few do.

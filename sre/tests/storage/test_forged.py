@@ -133,6 +133,7 @@ def test_shapes_and_indices_must_agree(path, name, tag, field, change):
 
 ADDRESS = ["dict", ["list", "data"], ["list", ["tuple", 8, False]]]
 LABELS = ["objects", ["list", "__array_interface__"], ["attached", 0]]
+LEAPS = ["offset", "BusinessDay", 10**5, False, ["dict", ["list"], ["list"]]]
 DOUBLING = [["tuple"], *(["tuple", ["node", k], ["node", k]] for k in range(80))]
 COLLIDING = ["set", *(k * sys.hash_info.modulus for k in range(1000))]
 
@@ -146,6 +147,7 @@ COLLIDING = ["set", *(k * sys.hash_info.modulus for k in range(1000))]
         ([["attached", 0]], np.empty((10**10, 0)), "far more memory"),
         ([["list", *[["attached", 0]] * 1000]], np.zeros(10**4), "far more memory"),
         ([["extension", ["list", "x" * 10**5], ["attached", 0], "str"]], [0] * 10**4, "far more"),
+        ([["index", ["attached", 0], None, LEAPS]], np.zeros(300, "M8[s]"), "far more memory"),
         (DOUBLING, 0, "far more memory"),
         ([COLLIDING], 0, "keys repeat"),
         ([["fraction", "1e999999999"]], 0, "invalid literal"),
