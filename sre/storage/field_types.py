@@ -49,8 +49,10 @@ def has_type(value: Any, annotation: Any) -> bool:
         return any(has_type(value, each) for each in parts)
     if cls is Literal:
         return isinstance(value, str | int | None) and value in parts
-    if cls is Hashable:
-        return pd.api.types.is_hashable(value)
+    if cls is Hashable:  # A label, which none of our own objects is.
+        if type(value) in (tuple, frozenset):
+            return all(has_type(each, Hashable) for each in value)
+        return pd.api.types.is_hashable(value) and not tag_of(type(value))
     if getattr(cls, "_is_protocol", False):
         members = (name for name in dir(cls) if not name.startswith("_"))
         return bool(tag_of(type(value))) and all(hasattr(value, name) for name in members)

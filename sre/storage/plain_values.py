@@ -229,7 +229,7 @@ KINDS: dict[str, tuple[Callable[..., Any], Any]] = {
         tuple[_Codes, BaseOffset],
     ),
     "intervals": (pd.arrays.IntervalArray.from_arrays, tuple[pd.Index, pd.Index, str]),
-    "extension": (_extension, tuple[list, _Codes, str]),
+    "extension": (_extension, tuple[list[Hashable], _Codes, str]),
     "na": (lambda: pd.NA, tuple),
     "nat": (lambda: pd.NaT, tuple),
     "offset": (

@@ -44,6 +44,12 @@ def _too_large(path: str) -> DataError:
     )
 
 
+def _label_size(label: Any) -> int:
+    if isinstance(label, tuple | frozenset):
+        return sum(map(_label_size, label))
+    return len(label) if isinstance(label, str | bytes) else 8
+
+
 class CheckedUnpacker(Unpacker):
     """Checks types and shapes, and stops once the work is out of proportion to the file's size."""
 
@@ -81,7 +87,7 @@ class CheckedUnpacker(Unpacker):
         if not has_type(tuple(parts), plain_values.KINDS[kind][1]):
             raise TypeError(f"the parts of a value of the kind {kind!r} are of the wrong types")
         if kind in ("objects", "extension"):  # Each code stands for a whole label.
-            self._count(np.array([*map(len, map(str, parts[0])), 0])[parts[1]].sum().item())
+            self._count(np.array([*map(_label_size, parts[0]), 0])[parts[1]].sum().item())
         if kind == "frame":
             self._count(0, _TABLE_COST * len(parts[0]))
         if kind == "index" and parts[2:] and parts[2] is not None:

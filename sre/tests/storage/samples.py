@@ -46,6 +46,7 @@ def samples():
                 data["r"].mask(np.tri(100, 3, -80, bool)), y, missing="by_equation"
             ).fit("lad-iv", instruments="lasso", **FAST),
             "lasso": model.fit_lasso(penalty=sre.Penalty("gaussian", c=0.5), **FAST),
+            "factors": sre.SystemOfEquations("r ~ lag(r) + lag(factors(B, 2))", data).fit(**FAST),
             "region": system.joint_region([(name, "lag(r)") for name in y.columns[:2]]),
             "test": system.joint_test("B"),
             "network": system.network("B", 0.5, "none"),

@@ -90,6 +90,7 @@ def test_no_saved_field_is_annotated_as_anything():
         (int | None, None, ()),
         (Literal["a", "b"], "b", np.array(["a", "b"])),
         (Hashable, ("a", 1), ("a", [])),
+        (Hashable, pd.Timestamp("2020"), (sre.Penalty(),)),
         (NDArray[np.int64], np.zeros(2, np.int32), np.zeros(2, "m8[s]")),
         (NDArray[np.float32], np.zeros(2), np.zeros(2, object)),
         (tuple[int, ...], (1, 2, 3), (1, "2")),
