@@ -112,6 +112,7 @@ SHAPES: dict[str, dict[str, str]] = {
     "Connectedness": {"horizon": _STEPS, "_percent": "series series", "_names": "series"},
     "RollingConnectedness": {"_percent": "windows series series", "_names": "series"},
     "Specification": {"horizon, lags": _STEPS},
+    "PanelFit": {"values, freedom, nobs": "cells", "scores": "cells clusters", "draws": _COUNT},
     "ProjectionResults": {"_cells, _known": "cells"},
 }
 

@@ -37,6 +37,8 @@ def samples():
         projections = sre.LocalProjections(
             y, y.iloc[:, 0], horizon=2, lags=1, instrument=y.iloc[:, 0] + vix / 4, state=vix > 0
         )
+        stacked = {name: data[name].T.stack().rename(name) for name in ("r", "B")}
+        pooled = sre.LocalProjections(stacked["r"], stacked["B"], horizon=2, lags=1)
         seasonal = sre.VAR(y, 1, trend="ct", seasonal=True)
         return {
             "system": system,
@@ -57,10 +59,12 @@ def samples():
             "responses": var.irf(3),
             "connectedness": var.connectedness(),
             "projections": projections.fit(**FAST),
+            "panel": pooled.fit(**FAST),
             "var_shrinkage": seasonal.fit_lasso(dynamics="shrinkage", **FAST),
             "rolling": sre.VAR(y, 1).rolling_connectedness(60, step=20),
             # These have no save.
             "projection_model": projections,
+            "panel_model": pooled,
             "model": model,
             "var_model": autoregression,
             "penalty": sre.Penalty("canonical", c=0.7),
