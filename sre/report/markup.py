@@ -13,20 +13,24 @@ from sre.report.text import WIDTH, panels
 
 Pairs = Sequence[tuple[str, str]]
 
-_ROWS_A_PAGE = 36
+# These classes keep a notebook from setting the text between two dollar signs as mathematics.
+HTML_OPENING = '<div class="sre-summary tex2jax_ignore mathjax_ignore">'
+# Opens a box whose content is scaled down if it is wider than the line.
+SHRINK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+# A tabular cannot break between pages, so a new one starts after this many lines.
+_LINES_PER_PAGE = 36
 
 
 def html(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[str]) -> str:
     """Tables of statsmodels' class ``simpletable``."""
-    # These classes keep a notebook from setting the text between two dollar signs as mathematics.
-    lines = ['<div class="sre-summary tex2jax_ignore mathjax_ignore">']
-    pairs = [_tag("th", f"{name}:") + _tag("td", value) for name, value in header]
+    lines = [HTML_OPENING]
+    pairs = [html_cell("th", f"{name}:") + html_cell("td", value) for name, value in header]
     lines += _html_table(title, ["".join(pairs[k :: _half(pairs)]) for k in range(_half(pairs))])
     for table in tables:
         labels, columns = table.labels(), table.columns()
         cells = [
-            [_tag("th", column.heading, column.numeric)]
-            + [_tag(tag, text, column.numeric) for text in column.cells]
+            [html_cell("th", column.heading, column.numeric)]
+            + [html_cell(tag, text, column.numeric) for text in column.cells]
             for tag, some in (("th", labels), ("td", columns))
             for column in some
         ]
@@ -38,14 +42,14 @@ def html(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[str
 
 def latex(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[str]) -> str:
     """Tabulars that shrink to the width of the line, and break between pages."""
-    lines = [r"% Needs \usepackage{booktabs,graphicx}", r"\begin{center}"]
+    lines = [r"\begin{center}"]
     lines.append(rf"\textbf{{{tex(title)}}}\par\medskip")
     pairs = []
     for name, value in header:
         if len(value) > WIDTH:
             lines.append(rf"{{\footnotesize {tex(f'{name}: {value}')}\par}}\medskip")
         else:
-            pairs.append(f"{_tex_cell(name + ':')} & {_tex_cell(value)}")
+            pairs.append(f"{tex_cell(name + ':')} & {tex_cell(value)}")
     if pairs:
         rows = [" & ".join(pairs[k :: _half(pairs)]) for k in range(_half(pairs))]
         lines += _tabular("llll", [], rows)
@@ -57,6 +61,12 @@ def latex(title: str, header: Pairs, tables: Sequence[Table], notes: Sequence[st
     lines.append(r"\end{center}")
     for number, note in enumerate(notes, 1):
         lines.append(rf"{{\footnotesize\raggedright\noindent[{number}] {tex(note)}\par}}")
+    return latex_fragment(lines)
+
+
+def latex_fragment(lines: list[str]) -> str:
+    """Join ``lines``, below comments that name the packages and the engine that they need."""
+    lines = [r"% Needs \usepackage{booktabs,graphicx}", *lines]
     if others := beyond_pdflatex("".join(lines)):
         lines.insert(1, f"% Needs XeLaTeX or LuaLaTeX, and a font (fontspec) that has: {others}")
     return "\n".join(lines) + "\n"
@@ -80,6 +90,7 @@ def comma_separated(
 
 
 def csv_field(value: Any) -> str:
+    """A number in full, nothing for NaN, or text that a spreadsheet will not run."""
     if isinstance(value, Real):
         return "" if value != value else str(value)
     text = label(value)
@@ -91,7 +102,7 @@ def _half(items: Sequence[str]) -> int:
     return (len(items) + 1) // 2
 
 
-def _tag(tag: str, text: str, right: bool = False) -> str:
+def html_cell(tag: str, text: str, right: bool = False) -> str:
     return f'<{tag} style="text-align:{"right" if right else "left"}">{escape(text)}</{tag}>'
 
 
@@ -103,8 +114,8 @@ def _html_table(caption: str, rows: Iterable[str]) -> list[str]:
 def _tabulars(columns: Sequence[Column]) -> list[str]:
     cells = [
         [
-            _tex_cell(column.heading),
-            *map(_tex_number if column.numeric else _tex_cell, column.cells),
+            tex_cell(column.heading),
+            *map(_tex_number if column.numeric else tex_cell, column.cells),
         ]
         for column in columns
     ]
@@ -116,7 +127,7 @@ def _tabulars(columns: Sequence[Column]) -> list[str]:
     height = 0
     for row in rows:
         lines = 1 + max(part.count(r" \\ ") for part in row.split(" & "))
-        if height + lines > _ROWS_A_PAGE and pages[-1]:
+        if height + lines > _LINES_PER_PAGE and pages[-1]:
             pages.append([])
             height = 0
         pages[-1].append(row)
@@ -126,7 +137,7 @@ def _tabulars(columns: Sequence[Column]) -> list[str]:
 
 def _tabular(alignment: str, headings: list[str], rows: list[str]) -> list[str]:
     return [
-        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        SHRINK_TO_FIT,
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         *(rf"{heading} \\ \midrule" for heading in headings),
@@ -140,7 +151,8 @@ def _tex_number(text: str) -> str:
     return tex(text).replace("-{}", "$-$")
 
 
-def _tex_cell(text: str) -> str:
+def tex_cell(text: str) -> str:
+    """Escaped text for a tabular, on several lines if it is long."""
     lines = [tex(line) for line in wrap(text, 36)]
     if len(lines) == 1:
         return lines[0]

@@ -5,16 +5,17 @@ from itertools import zip_longest
 
 from sre.report.formats import Column, Table, width, wrap
 
-WIDTH = 100
-_NARROWEST = 78
-_GAP = 2
+# All in characters: the widest and the narrowest page (statsmodels' is 78), and the space between
+# two columns.
+WIDTH, _NARROWEST, _GAP = 100, 78, 2
+# Longer cells and headings wrap onto further lines.
 _LONGEST_CELL, _LONGEST_HEADING = 44, 16
 
 
 def render(
     title: str, header: Sequence[tuple[str, str]], tables: Sequence[Table], notes: Sequence[str]
 ) -> str:
-    """The whole summary, ruled as statsmodels rules its own."""
+    """The whole summary, with rules between its parts as in statsmodels."""
     bodies = [_table(table) for table in tables]
     used = [width(line) for body in bodies for panel in body for line in panel[0] + panel[1]]
     page = max(_NARROWEST, *used, min(WIDTH, _header_width(header)))
@@ -34,10 +35,10 @@ def render(
 
 
 def panels(columns: Sequence[Column], room: int) -> list[list[Column]]:
-    """Deal ``columns`` into runs that each fit in ``room``."""
+    """Split ``columns`` into consecutive panels of at most ``room`` characters."""
     runs: list[list[Column]] = [[]]
     for column in columns:
-        if runs[-1] and _span([*runs[-1], column]) > room:
+        if runs[-1] and span([*runs[-1], column]) > room:
             runs.append([])
         runs[-1].append(column)
     return runs
@@ -77,28 +78,28 @@ def _table(table: Table) -> list[tuple[list[str], list[str]]]:
     that still do not fit continue in another panel.
     """
     labels, columns = table.labels(), table.columns()
-    fits_alone = _span(columns) <= WIDTH - _GAP
-    if not labels or _span([*labels, *columns]) <= WIDTH:
+    fits_alone = span(columns) <= WIDTH - _GAP
+    if not labels or span([*labels, *columns]) <= WIDTH:
         runs = panels([*labels, *columns], WIDTH)
-    elif not fits_alone and _span(labels) < _LONGEST_CELL:
-        runs = [[*labels, *run] for run in panels(columns, WIDTH - _GAP - _span(labels))]
+    elif not fits_alone and span(labels) < _LONGEST_CELL:
+        runs = [[*labels, *run] for run in panels(columns, WIDTH - _GAP - span(labels))]
     else:
         return [_stacked(labels, run) for run in panels(columns, WIDTH - _GAP)]
-    grids = [_rows(run) or [[]] for run in runs]
+    grids = [row_lines(run) or [[]] for run in runs]
     return [(grid[0], [line for row in grid[1:] for line in row]) for grid in grids]
 
 
 def _stacked(labels: list[Column], columns: list[Column]) -> tuple[list[str], list[str]]:
-    indent = " " * min(WIDTH - _span(columns), 12)
+    indent = " " * min(WIDTH - span(columns), 12)
     names = zip(*([column.heading, *column.cells] for column in labels), strict=True)
     rows = [
         wrap(" | ".join(parts), WIDTH) + [indent + line for line in lines]
-        for parts, lines in zip(names, _rows(columns), strict=True)
+        for parts, lines in zip(names, row_lines(columns), strict=True)
     ]
     return rows[0], [line for row in rows[1:] for line in row]
 
 
-def _rows(columns: Sequence[Column]) -> list[list[str]]:
+def row_lines(columns: Sequence[Column]) -> list[list[str]]:
     """The lines of the headings, and of each row."""
     padded = []
     for column in columns:
@@ -125,5 +126,6 @@ def _size(column: Column) -> int:
     return max(cells, min(width(column.heading), _LONGEST_HEADING), 1)
 
 
-def _span(columns: Sequence[Column]) -> int:
+def span(columns: Sequence[Column]) -> int:
+    """The characters that these columns take up side by side."""
     return sum(_size(column) + _GAP for column in columns) - _GAP
