@@ -17,6 +17,11 @@ _ONE_FREQUENCY = "Use files of one frequency: nothing is averaged."
 # Advice that names a Python call, and what does the same here.
 _CALLS = {
     r"summary\(max_rows=None\) or tidy\(\)": "--max-rows all, or --out for a CSV file",
+    r"; nearest\(.*?\) lists the rest": "",
+    r"\bfdr\(.*?\)(?=, which)": "pvalue_fdr in the coefficients.csv of --out",
+    r"joint_test\((.*?), statistic='sum'\)": r"--test \1 --statistic sum",
+    r"network\((.*?), groups=\.\.\.\)": r"--network \1 --groups FILE",
+    r"self_links=False": "--no-self-links",
     r"joint_region\(term\)": "--targets TERM",
     r"fit\(targets=\.\.\.\)": "--targets",
     r"; the rest are in \.\w+": "; --max-rows all shows the rest",
@@ -41,7 +46,9 @@ _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _LIST = rf"\[(?:{_TEXT}|{_NUMBER}|, )*\]"
 _MAPPING = rf"\{{(?:{_TEXT}|{_NUMBER}|{_LIST}|[:,] )*\}}"
 _VALUE = rf"{_TEXT}|{_NUMBER}|True|False|{_MAPPING}|\[(?:{_TEXT}|{_NUMBER}|{_MAPPING}|, )*\]"
-_KEYWORDS = "|".join([*FILE_OPTIONS, *FIT_OPTIONS, "alpha", "missing", "statistic"])
+_KEYWORDS = "|".join(
+    [*FILE_OPTIONS, *FIT_OPTIONS, "alpha", "missing", "statistic", "control", "groups"]
+)
 # After a quote or bracket, the same word is part of the user's own name or formula.
 _KEYWORD = re.compile(rf"""(?<![\w'"(\[-])({_KEYWORDS})=({_VALUE})?""")
 

@@ -124,12 +124,14 @@ READ_OPTIONS = {
     "max_cells": _value("N", "raise the limit on its rows times columns", float),
 }
 FILE_OPTIONS = {
-    "entity": _value("COLUMN", "the column of units, in a file with a row per unit and date"),
+    "entity": _value(
+        "COLUMN", "the column of units in a long file; with one file for each unit, any name"
+    ),
     **READ_OPTIONS,
     "no_dates": _switch("look for no dates: periods are the rows, or the numbers in --time"),
     "keep": _values("COLUMN", "use only this column"),
-    "drop": _values("COLUMN", "leave this column out"),
-    "drop_incomplete": _switch("leave out a block's columns that have gaps in the sample"),
+    "drop": _values("COLUMN", "leave this column, or this unit of a long file, out"),
+    "drop_incomplete": _switch("leave out the units that have gaps in the sample"),
     "levels": _switch("do not apply the transformation codes of FRED-MD or FRED-QD"),
     "codes": _values("SERIES=CODE", "replace one of those codes", _CODE),
 }
@@ -150,9 +152,22 @@ _OUTPUT_OPTIONS = {
     "test": _values("TERM", "also test that all of this term's coefficients are zero"),
     "statistic": {"choices": ["max", "wald", "sum"], "help": "for --test and --network"},
     "network": _value("TERM", "also test who affects whom through this term"),
-    "out": _value("DIR", "save the table, summary and plots in this folder", Path),
+    "control": {"choices": ["fwer", "fdr", "none"], "help": "the network's error control"},
+    "no_self_links": _switch("do not test a unit's effect on itself"),
+    "groups": _value("FILE", "each unit's sector: also test the network between sectors", Path),
+    "group_column": _value("COLUMN", "its column of sectors (default: found)"),
+    "equations": _values("NAME", "a column of the journal table"),
+    "regressors": _values("TERM", "a row of the journal table, or a term's rows"),
+    "stars": {"choices": ["single", "joint"], "help": "the tests behind that table's stars"},
+    "out": _value("DIR", "save the tables, summary and plots in this folder", Path),
     "save": _value("FILE", "store the whole fit, for sre.load in Python", Path),
     "force": _switch("replace the results that are in that folder or file"),
+}
+_DEPENDS_ON = {
+    "control": "network",
+    "no_self_links": "network",
+    "groups": "network",
+    "group_column": "groups",
 }
 
 # Options of other programs, for which the nearest name here would mislead.
@@ -163,6 +178,8 @@ _ELSEWHERE = {
     "noconstant nocons no-intercept": "End the formula with - 1.",
     "skiprows skip": "To leave out the first three lines, pass --skip-lines 1-3.",
     "header": "Pass --header-lines, which counts from 1.",
+    "sectors sector": "Pass --groups FILE, with a row for each unit.",
+    "fdr fwer": "Pass --control fdr or --control fwer, with --network TERM.",
     "usecols": "Pass --keep for each column.",
     "index-col parse-dates": "Name the column of dates with --time.",
 }
@@ -170,6 +187,7 @@ _ELSEWHERE = {
 _EXAMPLES = """examples:
   sre fit "r ~ B + vix + lag(r)" r=returns.csv B=sentiment.csv vix=vix.csv
   sre fit "r ~ B + vix + lag(r)" panel.csv --entity ticker --time date --out results
+  sre fit "r ~ B" stocks/ --entity ticker --network B --groups sectors.csv --out results
   sre fit "y ~ every(lag(y))" y=fred-md.csv --start 1960 --end 2019 --drop-incomplete
 
 A formula is Python code, and it is run: use only formulas that you trust."""
@@ -251,6 +269,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         warn(f"{flag} takes one value, and overrides the one given before it.")
     if args.statistic and not (args.test or args.network):
         raise UsageError("--statistic is for --test TERM or --network TERM. Name the term.")
+    for name, needed in _DEPENDS_ON.items():
+        if getattr(args, name) and not getattr(args, needed):
+            raise UsageError(f"{_flag(name)} has no effect without {_flag(needed)}.")
     if args.force and not (args.out or args.save):
         warn("--force has no effect without --out or --save.")
     return args
@@ -273,7 +294,8 @@ def _fit_parser() -> _Parser:
         "files",
         metavar="[NAME=]FILE",
         nargs="+",
-        help="with a name, the whole file is that variable; without, each column is a variable",
+        help="with a name, the whole file is that variable; without, each column is a variable. "
+        "A folder or a pattern stands for its files",
     )
     for title, options in (
         ("model and sample", _MODEL_OPTIONS),

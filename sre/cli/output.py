@@ -6,6 +6,7 @@ import signal
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,11 @@ NAMES = (
     "heatmap.png",
     "network.csv",
     "network.png",
+    "network_groups.csv",
+    "network_groups.png",
+    "journal_table.tex",
+    "journal_table.html",
+    "journal_table.csv",
 )
 
 
@@ -73,7 +79,7 @@ def as_csv(table: pd.DataFrame) -> bytes:
 
 def as_page(summary: Summary) -> bytes:
     """The summary as a whole HTML page, which tells a browser its encoding."""
-    head = f'<!DOCTYPE html>\n<meta charset="utf-8">\n<title>{summary.title}</title>\n'
+    head = f'<!DOCTYPE html>\n<meta charset="utf-8">\n<title>{escape(summary.title)}</title>\n'
     return f"{head}{summary.as_html()}\n".encode()
 
 

@@ -13,27 +13,41 @@ import pandas as pd
 
 from sre.cli import console
 from sre.cli.options import READ_OPTIONS, UsageError
-from sre.exceptions import DataError, listing, suggestion, warn
-from sre.files import Cells, as_text, naming, read_file, spell_value, stationary
+from sre.exceptions import DataError, held_warnings, listing, suggestion, warn
+from sre.files import (
+    Cells,
+    as_text,
+    names_several_files,
+    naming,
+    read_file,
+    spell_value,
+    stationary,
+)
 from sre.formula import read_data
 
-# Options that are given to all files, and act on those that fit them.
+# Options that act only on some files, and what those files have in common.
 _CONDITIONAL = {
     "entity": "has that column",
     "levels": "is FRED-MD or FRED-QD",
     "codes": "is FRED-MD or FRED-QD",
 }
-_FLAGS = re.compile(r"flag|footnote|status|comment|\bnotes?\b", re.IGNORECASE)
+# Headings of the columns of footnotes that statistical agencies add to their downloads.
+_FOOTNOTE_HEADING = re.compile(r"flag|footnote|status|comment|\bnotes?\b", re.IGNORECASE)
 
 
 @dataclass
 class Source:
-    """An argument ``[NAME=]FILE``, with the reading options that apply to it."""
+    """An argument ``[NAME=]FILE``, with the reading options that apply to it.
+
+    ``path`` may be a folder or a pattern. If the shell expanded the pattern, ``files`` has the
+    matches and ``path`` is their folder. ``applied`` names the options that had an effect.
+    """
 
     name: str | None
     path: Path
     options: dict[str, Any] = field(default_factory=dict)
     applied: set[str] = field(default_factory=set)
+    files: list[Path] = field(default_factory=list)
 
     @property
     def label(self) -> str:
@@ -73,7 +87,7 @@ def _is_called(source: Source, scope: str) -> bool:
 
 def load(sources: list[Source], args: Namespace) -> Any:
     """Read the files into one of the forms of data that a model takes."""
-    frames = []
+    frames, sources = [], _merge_unit_files(sources)
     for source in sources:
         scope = source.label if len(sources) > 1 else None
         try:
@@ -101,6 +115,25 @@ def load(sources: list[Source], args: Namespace) -> Any:
     return data
 
 
+def _merge_unit_files(sources: list[Source]) -> list[Source]:
+    """Make one source of the files that a shell's ``prices/*.csv`` lists, one for each unit."""
+    alike: dict[Hashable, list[Source]] = {}
+    for place, each in enumerate(sources):
+        listed = each.name is None and "entity" in each.options and each.path.is_file()
+        alike.setdefault((each.path.parent, repr(each.options)) if listed else place, []).append(
+            each
+        )
+    merged = []
+    for first, *rest in alike.values():
+        with held_warnings():  # They come when the file is read again.
+            # Files that name their units in a column may hold different variables.
+            separate = not rest or first.options["entity"] in _read(first)
+        files = [each.path for each in (first, *rest)]
+        together = Source(None, first.path.parent, first.options, files=files)
+        merged += [first, *rest] if separate else [together]
+    return merged
+
+
 def _read(source: Source) -> pd.DataFrame:
     options = source.options
     given = {name: options[name] for name in READ_OPTIONS if name in options}
@@ -108,7 +141,9 @@ def _read(source: Source) -> pd.DataFrame:
         given["suffixes"] = dict(given["suffixes"])
     if options.get("no_dates"):
         given["time"] = False
-    reading = read_file(source.path, **given)
+    if names_several_files(path := source.files or source.path):
+        given["entity"] = options.get("entity")
+    reading = read_file(path, **given)
     frame, entity = reading.frame, options.get("entity")
     if entity in frame.select_dtypes("number"):
         # Units such as 10107 are names, not numbers.
@@ -182,7 +217,10 @@ def _arrange(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     if "keep" in options:
         frame = frame[_known(frame, options["keep"])]
     if "drop" in options:
-        frame = frame.drop(columns=_known(frame, options["drop"]))
+        units = frame.index.unique(0) if frame.index.nlevels > 1 else []
+        leaving = [name for name in options["drop"] if name in units and name not in frame]
+        frame = frame.drop(index=leaving, level=0) if leaving else frame
+        frame = frame.drop(columns=_known(frame, [x for x in options["drop"] if x not in leaving]))
     if source.name and "keep" not in options and frame.index.is_unique:
         frame = _without_notes(frame, source.name)
     if options.get("drop_incomplete"):
@@ -198,7 +236,7 @@ def _without_notes(frame: pd.DataFrame, name: str) -> pd.DataFrame:
         label
         for label, column in frame.items()
         if pd.api.types.is_string_dtype(column.dtype)
-        or (_FLAGS.search(str(label)) and column.isna().all())
+        or (_FOOTNOTE_HEADING.search(str(label)) and column.isna().all())
     ]
     if not 0 < len(notes) < frame.shape[1]:
         return frame
@@ -212,18 +250,24 @@ def _is_wide(frame: pd.DataFrame, entity: str) -> bool:
 
 def _complete(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     """Leave out the units of a block that have gaps, other than on dates that all of them lack."""
-    if source.name is None or frame.index.nlevels > 1:
+    long = frame.index.nlevels > 1
+    if source.name is None and not long:
         raise DataError(
             "--drop-incomplete is for a block given as NAME=FILE. Put --for NAME before it."
         )
-    gaps = frame.columns[frame.dropna(how="all").isna().any()]
+    if long:  # A unit must have each variable on every date on which any unit has it.
+        known = frame.notna()
+        dates = known.groupby(level=1).any().sum()
+        incomplete = (known.groupby(level=0, sort=False).sum() < dates).any(axis=1)
+    else:
+        incomplete = frame.dropna(how="all").isna().any()
+    gaps = incomplete.index[incomplete]
     if len(gaps):
-        share = f"{len(gaps)} of {frame.shape[1]}"
+        share = f"{len(gaps)} of {len(incomplete)} {'units' if long else 'columns'}"
         console.say(
-            "note",
-            f"{source.name}: {share} columns are incomplete and left out: {listing(gaps, 20)}.",
+            "note", f"{source.label}: {share} are incomplete and left out: {listing(gaps, 20)}."
         )
-    return frame.drop(columns=gaps)
+    return frame.drop(index=gaps, level=0) if long else frame.drop(columns=gaps)
 
 
 def _known(frame: pd.DataFrame, names: list[str]) -> list[str]:

@@ -32,7 +32,7 @@ def test_options_reach_the_fit(agrees, data):
 
 
 def test_every_option_of_read_table_has_a_flag():
-    assert set(inspect.signature(sre.read_table).parameters) - {"path"} <= set(options.READ_OPTIONS)
+    assert set(inspect.signature(sre.read_table).parameters) - {"path"} <= set(options.FILE_OPTIONS)
 
 
 def test_a_warning_is_one_line(fit, data):
@@ -153,8 +153,9 @@ def test_the_command_leaves_the_process_as_it_was(fit):
     assert state() == before
 
 
-def test_out_holds_tables_and_plots(fit):
-    assert "Network of B" in fit(f"{JOB} --network B --out a/b").out
+def test_out_holds_tables_and_plots(fit, data):
+    Path("sectors.csv").write_text("unit,sector\n" + "".join(f"{x},{x[0]}\n" for x in data["r"]))
+    assert "Network of B" in fit(f"{JOB} --network B --groups sectors.csv --out a/b").out
     files = contents("a/b")
     assert set(files) == set(output.NAMES)
     assert all(files[name].startswith(b"\x89PNG") for name in files if name.endswith("png"))
@@ -165,7 +166,8 @@ def test_without_the_plot_extra(fit, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     done = fit(f"{JOB} --out out")
     assert done.status == 0 and "'plot' extra" in done.err
-    assert set(contents()) == {"coefficients.csv", "summary.html", "summary.tex"}
+    tables = {f"journal_table.{ending}" for ending in ("tex", "html", "csv")}
+    assert set(contents()) == {"coefficients.csv", "summary.html", "summary.tex", *tables}
 
 
 def test_csv_is_plain():
