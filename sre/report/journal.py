@@ -47,7 +47,9 @@ class JournalTable(Summary):
                 zip(*self._headings, *body, *self._footer, strict=True)
             )
         )
-        panels = [[names, *run] for run in text.panels(columns, text.WIDTH - text.span([names]) - 2)]
+        panels = [
+            [names, *run] for run in text.panels(columns, text.WIDTH - text.span([names]) - 2)
+        ]
         page, lines = max(map(text.span, panels)), []
         for panel in panels:
             rows, rule = text.row_lines(panel), ["-" * page]
@@ -77,7 +79,9 @@ class JournalTable(Summary):
         for left in range(1, len(self._footer[0]), _COLUMNS_PER_PAGE):
             for top in range(0, len(self._body), _ROWS_PER_PAGE):
                 parts = self._headings, self._body[top : top + _ROWS_PER_PAGE], self._footer
-                cut = ([[r[0], *r[left : left + _COLUMNS_PER_PAGE]] for r in rows] for rows in parts)
+                cut = (
+                    [[r[0], *r[left : left + _COLUMNS_PER_PAGE]] for r in rows] for rows in parts
+                )
                 pages += self._latex_page(_tabular(*cut), continued=bool(pages))
         return markup.latex_fragment(pages)
 
@@ -94,7 +98,9 @@ class JournalTable(Summary):
     def _latex_page(self, tabular: list[str], continued: bool) -> list[str]:
         lines = [r"\clearpage"] * continued + [r"\begin{table}[htbp]", r"\centering"]
         if continued and (self.title or self._key):
-            lines.append(rf"\addtocounter{{table}}{{-1}}\caption[]{{{tex(self.title)} (continued)}}")
+            lines.append(
+                rf"\addtocounter{{table}}{{-1}}\caption[]{{{tex(self.title)} (continued)}}"
+            )
         elif self.title or self._key:
             key = rf"\label{{{self._key}}}" if self._key else ""
             lines.append(rf"\caption{{{tex(self.title)}}}{key}")

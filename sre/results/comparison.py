@@ -16,10 +16,8 @@ from sre.report.formats import cell
 from sre.report.formats import label as as_text
 from sre.report.journal import JournalTable
 from sre.report.summary import Summary
-from sre.results.fit_readers import Estimates, read_fit
+from sre.results.fit_readers import STAR_LEVELS, Estimates, read_fit
 
-# A p-value gets a star for each of these levels that it is below.
-_STAR_LEVELS = (0.1, 0.05, 0.01)
 _STAR_NOTES = {
     "single": "each for one coefficient on its own.",
     "joint": "by the step-down test, which allows for all the coefficients that a fit estimated, "
@@ -117,7 +115,7 @@ def compare(
     headings = [["", *map(text, names)] for names in zip(*columns, strict=True)]
     notes = ["Standard errors are in parentheses."]
     if stars:
-        levels = (f"{'*' * k} p<{level:g}" for k, level in enumerate(_STAR_LEVELS, 1))
+        levels = (f"{'*' * k} p<{level:g}" for k, level in enumerate(STAR_LEVELS, 1))
         notes.append(f"{', '.join(levels)}, {_STAR_NOTES[stars]}")
     notes += dict.fromkeys(note for each in found.values() for note in each.notes)
     if (key := re.sub(r"[^A-Za-z0-9_:./+ -]", "-", label or "")) != (label or ""):
@@ -182,7 +180,7 @@ def _entry(
     error, pvalue = fit.errors[equation].loc[held[0]], fit.pvalues[equation].loc[held[0]]
     if digits is None:
         digits = -math.floor(math.log10(error)) if 0 < error < 0.0005 else 3
-    marks = "*" * sum(pvalue < level for level in _STAR_LEVELS) if stars else ""
+    marks = "*" * sum(pvalue < level for level in STAR_LEVELS) if stars else ""
     return f"{value:z.{digits}f}{marks}", f"({error:.{digits}f})" if error > 0 else ""
 
 

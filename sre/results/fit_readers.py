@@ -16,6 +16,9 @@ from sre.report.formats import cell, label
 from sre.results import groups
 from sre.results.system_results import SystemResults
 
+# A p-value gets a star for each of these levels that it is below.
+STAR_LEVELS = (0.1, 0.05, 0.01)
+
 
 @dataclass(frozen=True)
 class Estimates:
@@ -50,7 +53,7 @@ def read_fit(fit: Any, joint: bool) -> Estimates:
 
 
 def _read_system(fit: SystemResults, joint: bool) -> Estimates:
-    design, median = fit.record.design, fit.record.settings.median
+    design, settings, median = fit.record.design, fit.record.settings, fit.record.settings.median
     resid, ols = fit.resid.to_numpy(), set() if median else {*fit.record.targets.inference.exact}
 
     def r_squared(j: int) -> float:
@@ -68,7 +71,8 @@ def _read_system(fit: SystemResults, joint: bool) -> Estimates:
             errors = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]
         return 1 - errors @ errors / (y @ y)
 
-    footer = {"Observations": fit.nobs_by_equation, "R²": r_squared, "Method": _method(fit)}
+    method = "OLS" if settings.penalty == 0 and not median else settings.method
+    footer = {"Observations": fit.nobs_by_equation, "R²": r_squared, "Method": method}
     notes = []
     if median:
         notes = ["R² at the median is Koenker and Machado's, for the selected regressors."]
@@ -81,22 +85,29 @@ def _read_system(fit: SystemResults, joint: bool) -> Estimates:
 
 def _read_projections(fit: Any, joint: bool) -> Estimates:
     """A column for each response and state, and a row for each horizon."""
-    system, nobs, shock = SystemResults(fit.record), fit.nobs_by_equation, fit.specification.shock
-    # The system has one equation, with one target, for each response and horizon.
-    pvalues = pd.Series(_pvalues(system, joint).to_numpy()[0], nobs.index).unstack().T
-    counts = nobs.unstack().reindex(fit.params.columns)
+    shock, pvalues = fit.specification.shock, fit.pvalues
+    if joint:  # Bands give only the levels at which they exclude zero; a p-value of 1 is none.
+        pvalues = pd.DataFrame(1.0, *fit.params.axes)
+        for level in STAR_LEVELS:
+            band = fit.bands(level, over="all")
+            clear = (band["joint_lower"] * band["joint_upper"] > 0) & (band["std_error"] > 0)
+            pvalues[clear.to_numpy().reshape(-1, len(pvalues)).T] = level / 2
+    counts = fit.nobs_by_equation.unstack().reindex(fit.params.columns)
     spans = [
-        "–".join(dict.fromkeys(cell(int(end)) for end in (row.min(), row.max()))) if len(row) else ""
+        "–".join(dict.fromkeys(cell(int(end)) for end in (row.min(), row.max())))
+        if len(row)
+        else ""
         for row in (row.dropna() for _, row in counts.iterrows())
     ]
     method = "LP" if fit.specification.instrument is None else "LP-IV"
-    footer = {"Observations": spans, "Method": f"{method}, {_method(system)}"}
-    frames = [fit.params, fit.bse, pvalues.reindex_like(fit.params), fit.params.notna()]
+    footer = {"Observations": spans, "Method": f"{method}, {fit.method}"}
+    frames = [fit.params, fit.bse, pvalues, fit.params.notna()]
     if len(fit.params) == 1:  # A plain regression on the shock.
         frames = [frame.set_axis([shock]) for frame in frames]
     else:
         footer["Shock"] = label(shock)
-    return Estimates(frames[0], frames[1], frames[2], frames[3], footer)
+    notes = ["For projections the test is the joint band over all responses and horizons."] * joint
+    return Estimates(frames[0], frames[1], frames[2], frames[3], footer, notes)
 
 
 def _read_foreign(fit: Any, joint: bool) -> Estimates:
@@ -134,11 +145,6 @@ def _pvalues(fit: SystemResults, joint: bool) -> pd.DataFrame:
     targets, table = fit.record.targets, np.full(fit.record.targets.mask.shape, np.nan)
     table[targets.mask] = fit.stepdown()["pvalue"]
     return groups.frame(targets.design, table, np.any(targets.mask, axis=0))
-
-
-def _method(fit: SystemResults) -> str:
-    settings = fit.record.settings
-    return "OLS" if settings.penalty == 0 and not settings.median else settings.method
 
 
 def _first(source: Any, *names: str) -> Any:

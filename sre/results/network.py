@@ -11,6 +11,7 @@ from sre.formula import label_index
 from sre.report import canvas
 from sre.report.formats import label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows
+from sre.results.power import EXPLORATORY, describe_power, detectable_links
 from sre.storage.storable import Storable
 
 if TYPE_CHECKING:
@@ -26,6 +27,11 @@ CONTROLS = {
     "none": "Each pair is tested on its own at {alpha:g}: were there no link at all, about "
     "{chance:,.1f} would be found by chance.",
 }
+_FORMATS: dict[Hashable, str] = {"statistic": ".2f", "pvalue": PVALUE}
+# How many of the nearest pairs the summary of an empty network shows.
+_NEAREST_SHOWN = 5
+# With fewer nodes than this there is little to gain from putting them in groups.
+_FEWEST_TO_GROUP = 8
 
 
 class Network(Storable):
@@ -50,6 +56,15 @@ class Network(Storable):
     notes : iterable of str
         For the summary.
     """
+
+    _tests: pd.DataFrame
+    _sources: pd.Index
+    _targets: pd.Index
+    _alpha: float
+    _control: str
+    _directed: bool
+    _title: str
+    _notes: tuple[str, ...]
 
     def __init__(
         self,
@@ -119,6 +134,18 @@ class Network(Storable):
         return self._tests[self._tests["pvalue"] <= self._alpha].reset_index(drop=True)
 
     @property
+    def nearest(self) -> pd.DataFrame:
+        """The pairs that are not linked, the nearest misses first.
+
+        It has the columns of ``edges``, and ``detectable``: about the size that one coefficient
+        of the pair would need for the test to find it 80% of the time.
+        """
+        tests = self._tests
+        tests = tests.assign(detectable=detectable_links(tests, self._alpha, self._control))
+        unlinked = tests[tests["pvalue"] > self._alpha]
+        return unlinked.sort_values("pvalue", kind="stable", ignore_index=True)
+
+    @property
     def adjacency(self) -> pd.DataFrame:
         """1 for a link and 0 for none, sources x targets; symmetric if undirected."""
         edges = self.edges
@@ -165,7 +192,14 @@ class Network(Storable):
         nodes = self.nodes
         membership = None if groups is None else groups_of(nodes, groups)
         title = f"{self._title}\n{self._count()}, {self._level()}"
-        return plot_network(nodes, self.edges, membership, self._directed, title, ax)
+        figure = plot_network(nodes, self.edges, membership, self._directed, title, ax)
+        if self.edges.empty and len(nearest := self.nearest):
+            words = f"Nearest pair:\n{self._pair(nearest)}"
+            if np.isfinite(size := nearest["detectable"].median()):
+                words += f"\nEffects below about {size:.2g} may be missed"
+            text = "\n".join(canvas.plain(line, 50) for line in words.splitlines())
+            (ax or figure.axes[0]).text(0, 0, text, ha="center", va="center", color=canvas.GREY)
+        return figure
 
     def summary(self, max_rows: int | None = 30) -> Summary:
         """The strongest links and the most connected nodes; ``max_rows=None`` shows all."""
@@ -189,20 +223,53 @@ class Network(Storable):
                 "A link is a joint test of all coefficients from its source to its target. The "
                 "estimate is that of the coefficient with the largest |t|."
             )
-        links = edges.drop(columns=hidden, errors="ignore").set_index(["source", "target"])
-        for name in links.columns.intersection(["equation", "regressor"]):
-            links[name] = list(map(label, links[name]))  # A name may be a number.
+
+        def by_pair(pairs: pd.DataFrame) -> pd.DataFrame:
+            pairs = pairs.drop(columns=hidden, errors="ignore").set_index(["source", "target"])
+            names = pairs.columns.intersection(["equation", "regressor"])
+            return pairs.assign(**{name: [*map(label, pairs[name])] for name in names})
+
+        links = by_pair(edges.drop(columns="detectable", errors="ignore"))
         tables = []
         for name, frame, rest in (("Links", links, "edges"), ("Linked nodes", degrees, "degrees")):
             shown = check_max_rows(max_rows, len(frame))
             if shown < len(frame):
                 name += f": the first {shown:,} of {len(frame):,}; the rest are in .{rest}"
             if len(frame):
-                tables.append(Table(frame[:shown], name, {"statistic": ".2f", "pvalue": PVALUE}))
+                tables.append(Table(frame[:shown], name, _FORMATS))
+        if (edges["source"] == edges["target"]).all() and len(nearest := self.nearest):
+            pairs = by_pair(nearest[:_NEAREST_SHOWN].dropna(axis=1, how="all"))
+            pairs = pairs.drop(columns=["equation", "regressor"], errors="ignore")
+            tables.append(Table(pairs, "Nearest pairs, not significant", _FORMATS))
+            notes += self._next_steps(nearest)
         return Summary(self._title, header, tables, [*notes, *self._notes])
 
     def __repr__(self) -> str:
-        return f"<{self._title}: {len(self.nodes):,} nodes, {self._count()}, {self._level()}>"
+        text = f"{self._title}: {len(self.nodes):,} nodes, {self._count()}, {self._level()}"
+        if self.edges.empty and len(nearest := self.nearest):
+            text += f"; nearest: {self._pair(nearest)}; see summary()"
+        return f"<{text}>"
+
+    def _next_steps(self, nearest: pd.DataFrame) -> list[str]:
+        """What the lack of links says, and the tests that could find more."""
+        found = "No effect of one node on another was found."
+        if nearest["detectable"].notna().any():
+            found += " " + describe_power(nearest["detectable"])
+        steps = ["control='fdr', which allows a share of false links"] * (self._control == "fwer")
+        # The nodes are groups already if they are not named like the equations.
+        of_units = "equation" in nearest and (nearest["equation"] == nearest["target"]).any()
+        if of_units and len(self.nodes) >= _FEWEST_TO_GROUP:
+            steps.append("groups= to test whole sectors")
+        if self._control != "none" and len(self._tests) > 1:
+            steps.append("fewer pairs, chosen by theory")
+        if "equation" in nearest:
+            steps.append("the mean effects in the fit's summary")
+        return [found, *[f"You could try {'; '.join(steps)}. {EXPLORATORY}"] * bool(steps)]
+
+    def _pair(self, pairs: pd.DataFrame) -> str:
+        """The first pair and its p-value, as in ``A -> B (p = 0.12)``."""
+        source, target = (label(pairs[end].iloc[0]) for end in ("source", "target"))
+        return f"{source} {'->' if self._directed else '--'} {target} (p = {pairs.pvalue[0]:.2g})"
 
     def _count(self) -> str:
         count = len(self.edges)

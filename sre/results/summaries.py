@@ -10,11 +10,13 @@ from sre.core.arrays import Floats, Indices
 from sre.core.inference import bootstrap
 from sre.core.inference.spectral import Spectral
 from sre.core.selection.penalty import Penalty
-from sre.exceptions import listing
+from sre.exceptions import held_warnings, listing
 from sre.formula import INTERCEPT, Design
 from sre.report.formats import cell, label
 from sre.report.summary import PVALUE, Summary, Table, check_max_rows
 from sre.results import excerpt, groups
+from sre.results.mean_effects import mean_effects
+from sre.results.power import EXPLORATORY, describe_power, detectable_coefficients
 from sre.results.record import Fit, Selection
 from sre.results.targets import Targets
 
@@ -25,6 +27,8 @@ _FORMATS: dict[Hashable, str] = {
     "crit.": ".2f",
     "P>max|t|": PVALUE,
 }
+# A table of terms has at most this many rows, unless max_rows asks for more.
+_MOST_TERMS = 30
 
 
 def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
@@ -74,6 +78,17 @@ def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
         Table(terms, "Terms and their joint tests" + left_out, _FORMATS, missing=""),
         Table(coefficients, title, _FORMATS),
     ]
+    if len(means := mean_effects(targets, None, alpha)[:_MOST_TERMS]):
+        columns = ["coefficients", "estimate", "std_error", "tvalue", "pvalue", "lower", "upper"]
+        means = means[columns].set_axis(
+            ["coefs", "mean", "std err", "t", "P>|t|", *ends[:2]], axis=1
+        )
+        tables.append(Table(means, "Mean effects of each unit's own series and others'", _FORMATS))
+        notes.append(
+            "A mean effect averages a term's coefficients over the equations, which makes sense if "
+            "the series share a scale. It can be clear where no single coefficient is."
+        )
+    notes += _nothing_found(targets, terms, alpha)
     notes += drift_notes(targets, shown)
     notes += fit.notes
     return Summary("System of Equations Results", header, tables, notes)
@@ -136,6 +151,30 @@ def drift_notes(targets: Targets, shown: groups.Places) -> list[str]:
         f"These coefficients may drift over time: "
         f"{listing(groups.index(targets.design, shown)[drifts])}. Their intervals are for the "
         "long-run average, and are wider for that."
+    ]
+
+
+def _nothing_found(targets: Targets, terms: pd.DataFrame, alpha: float) -> list[str]:
+    """If the first or the largest term has no finding: the nearest miss, power, and next steps."""
+    terms = terms[terms["tested"] > 1]
+    main = terms.iloc[[0, terms["tested"].argmax()]] if len(terms) else terms
+    if not (empty := main["P>max|t|"] > alpha).any():
+        return []
+    term = empty.idxmax()
+    with held_warnings():  # That some of the term's coefficients are not targets is no news here.
+        chosen = targets.choose(term)
+    pvalues = np.where(chosen, targets.by_slot(targets.inference.tails.pvalues), np.nan)
+    j, slot = np.unravel_index(np.nanargmin(pvalues), pvalues.shape)
+    steps = [f"fdr({term!r}), which allows a share of false findings"]
+    steps += [f"joint_test({term!r}, statistic='sum') for many small effects"]
+    if np.count_nonzero(chosen.any(axis=1)) * 2 < chosen.sum():  # Several in each equation.
+        steps += [f"network({term!r}, groups=...) for sectors", "fewer targets"]
+    return [
+        f"No single coefficient of {term} is significant in the step-down test. The nearest is "
+        f"{label(groups.slot_names(targets.design)[slot])} in the equation of "
+        f"{label(targets.design.equations[j])}; nearest({term!r}) lists the rest. "
+        f"{describe_power(detectable_coefficients(targets, chosen, alpha))} You could try "
+        f"{'; '.join(steps)}. {EXPLORATORY}"
     ]
 
 
@@ -215,7 +254,7 @@ def _first_terms(
     table: pd.DataFrame, strength: pd.Series, max_rows: int | None
 ) -> tuple[pd.DataFrame, str]:
     """The strongest of very many terms, in the formula's order, and words to say so."""
-    most = len(table) if max_rows is None else max(max_rows, 30)
+    most = len(table) if max_rows is None else max(max_rows, _MOST_TERMS)
     kept = np.sort(np.argsort(-strength.to_numpy(float), kind="stable")[:most])
     words = f": the strongest {most:,} of {len(table):,}; summary(max_rows=None) shows all"
     return table.iloc[kept].set_index("term"), words if most < len(table) else ""

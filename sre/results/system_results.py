@@ -20,7 +20,9 @@ from sre.results.groups import Group
 from sre.results.joint import JointRegion, JointTest, intervals
 from sre.results.lasso_results import LassoResults
 from sre.results.links import find_network
+from sre.results.mean_effects import mean_effects
 from sre.results.network import Groups, Network
+from sre.results.power import detectable_coefficients
 from sre.results.record import Fit
 from sre.results.summaries import system_summary
 from sre.storage.storable import Storable
@@ -231,6 +233,55 @@ class SystemResults(Storable):
         """
         check_choice("method", method, ("fdr_bh", "fdr_by"))
         return self.record.targets.decide(self.record.targets.choose(group), method, alpha)
+
+    def nearest(self, group: Group = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The coefficients that the step-down test does not find, the nearest misses first.
+
+        Parameters
+        ----------
+        group : group, optional
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            By (equation, regressor): the ``estimate``, its ``std_error``, the step-down ``pvalue``,
+            and ``detectable``, the size that the test would find 80% of the time.
+        """
+        targets = self.record.targets
+        chosen = targets.choose(group)
+        table = targets.decide(chosen, "fwer", alpha).assign(
+            estimate=targets.column(targets.found.values, chosen),
+            std_error=targets.column(targets.found.errors, chosen),
+            detectable=detectable_coefficients(targets, chosen, alpha),
+        )
+        table = table.iloc[np.lexsort((-abs(table.estimate / table.std_error), table.pvalue))]
+        return table.loc[table["pvalue"] > alpha, ["estimate", "std_error", "pvalue", "detectable"]]
+
+    def mean_effects(self, terms: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimate a term's mean coefficient on each unit's own series, and on the others'.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            By default, every term with series of the equations' own units. A term without such
+            series, as ``"vix"``, has one mean over all equations.
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            By term and effect (``"own"``, ``"others"`` or ``"all"``): the number of
+            ``coefficients`` averaged, and the columns of `t_test`.
+
+        Notes
+        -----
+        These are means over the units at hand, in the units of the data, so the series should
+        share a scale. The standard errors allow for correlation across equations and over time.
+        """
+        return mean_effects(
+            self.record.targets, [terms] if isinstance(terms, str) else terms, alpha
+        )
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row for each target, as plain columns.

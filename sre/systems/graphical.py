@@ -10,6 +10,7 @@ from sre.exceptions import DataError, IdentificationWarning, check_alpha, check_
 from sre.model import Missing, model_of
 from sre.results.links import find_network
 from sre.results.network import CONTROLS, Network, labels
+from sre.results.power import detectable_links
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import as_blocks, design_of
 from sre.systems.lookalikes import (
@@ -76,14 +77,23 @@ def graphical_model(
 
     tests = network.tests
     i, j = (names.get_indexer(labels(tests[end], end, False)) for end in ("source", "target"))
-    partial = _partial_correlations(fit, i, j)
-    tests = tests[["source", "target", "statistic", "pvalue"]].assign(weight=partial)
+    # After a median fit the errors' scale is a robust one, which an outlier cannot dominate.
+    median = fit.record.settings.median
+    scales = (fit.resid.apply(spread, raw=True) if median else fit.resid.std()).to_numpy()
+    partial = _partial_correlations(fit, i, j, scales)
+    # Each pair's strongest slope is in one of its two equations; rescale it to a correlation.
+    ratio = np.where(
+        tests["equation"] == tests["target"], scales[i] / scales[j], scales[j] / scales[i]
+    )
+    detectable = np.minimum(detectable_links(tests, alpha, control) * ratio, 1)
+    tests = tests[["source", "target", "statistic", "pvalue"]]
+    tests = tests.assign(weight=partial, detectable=detectable)
     tests.insert(2, "estimate", partial)
     note = (
         f"The estimate is the partial correlation given all other series, over {fit.nobs:,} dates. "
         "A pair's statistic is the larger |t| of its coefficients in each other's regression."
     )
-    if fit.record.settings.median:
+    if median:
         note += " From median regressions, it is a correlation only if the errors are elliptical."
     return Network(
         tests,
@@ -97,12 +107,10 @@ def graphical_model(
     )
 
 
-def _partial_correlations(fit: SystemResults, i: Indices, j: Indices) -> Floats:
+def _partial_correlations(fit: SystemResults, i: Indices, j: Indices, scales: Floats) -> Floats:
     """The slope of j in equation i is their partial correlation times sd(error i) / sd(error j)."""
     slopes, median = fit.params.to_numpy(), fit.record.settings.median
     both = np.array([slopes[i, j], slopes[j, i]])
-    # One gross error would rule a standard deviation, and undo what the median gained.
-    scales = (fit.resid.apply(spread, raw=True) if median else fit.resid.std()).to_numpy()
     scaled = both * [scales[i] / scales[j], scales[j] / scales[i]]
     partial = np.ma.masked_invalid(scaled).mean(axis=0).filled(np.nan)
     if fit.record.targets.inference.exact and not median:

@@ -38,7 +38,7 @@ def test_header_describes_the_fit(res):
 @pytest.mark.parametrize("calibration", ["spectral", "studentized"])
 def test_numbers_are_those_of_the_results(panel, alpha, calibration):
     res = sre.SystemOfEquations(panel.formula, panel.data).fit(draws=999, calibration=calibration)
-    terms, coefficients = (table.data for table in res.summary(alpha, None).tables)
+    terms, coefficients, _ = (table.data for table in res.summary(alpha, None).tables)
     tidy = res.tidy(alpha).set_index(["equation", "regressor"])
     assert list(coefficients.index) == list(tidy.index)
     np.testing.assert_allclose(coefficients, tidy.loc[:, "estimate":"joint_upper"], rtol=1e-5)
@@ -68,8 +68,15 @@ def test_a_small_term_leaves_its_rows_to_the_others(res):
     assert regressors.str[:1].value_counts().to_dict() == {"B": 36, "v": 12, "l": 12}
 
 
-def test_summary_draws_nothing_again(res, monkeypatch):
-    monkeypatch.delattr(type(res.record.targets.inference.bootstrap), "squares")
+def test_summary_draws_nothing_again_for_the_targets(res, monkeypatch):
+    draws = res.record.targets.inference.bootstrap
+    squares = type(draws).squares
+
+    def of_the_mean_effects_only(self, *arguments):
+        assert self is not draws
+        return squares(self, *arguments)
+
+    monkeypatch.setattr(type(draws), "squares", of_the_mean_effects_only)
     assert "all 168 estimated targets" in " ".join(res.summary().notes)
 
 
