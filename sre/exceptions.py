@@ -4,7 +4,7 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Real
@@ -12,7 +12,7 @@ from types import FrameType
 
 
 class DataError(ValueError):
-    """The data cannot give an answer as they stand."""
+    """The data cannot be used as they are. The message says where, and what to do."""
 
 
 class FormulaError(ValueError):
@@ -32,13 +32,14 @@ class IdentificationWarning(SREWarning):
 
 
 class PersistenceWarning(SREWarning):
-    """The data are too persistent for their length: tests may reject too often."""
+    """Some series are so persistent, as prices are, that tests may reject too often."""
 
 
 class InferenceWarning(SREWarning):
-    """The numbers are finite, but an approximation behind them is doubtful."""
+    """Standard errors or tests rest on an approximation that may be poor for these data."""
 
 
+# For each open `held_warnings`, innermost first: its categories, and the warnings caught so far.
 _Hold = tuple[tuple[type[SREWarning], ...], list[SREWarning]]
 _HOLDS: ContextVar[tuple[_Hold, ...]] = ContextVar("holds", default=())
 
@@ -48,7 +49,7 @@ def held_warnings(*categories: type[SREWarning]) -> Iterator[list[SREWarning]]:
     """Collect our warnings of these ``categories`` (by default all) instead of issuing them.
 
     ``warnings.catch_warnings`` swaps filters that every thread shares, and two threads that
-    overlap leave them changed for good. This affects only the caller and the work it hands out.
+    overlap leave them changed for good. This affects only the calling thread and its workers.
     """
     held: list[SREWarning] = []
     token = _HOLDS.set(((categories or (SREWarning,), held), *_HOLDS.get()))
@@ -100,8 +101,22 @@ def check_choice(option: str, value: object, valid: Iterable[str]) -> None:
         raise ValueError(f"Unknown {option} {value!r}. {suggestion(value, names)}")
 
 
+def check_options(
+    function: str, given: Iterable[str], valid: Iterable[str], advice: Mapping[str, str]
+) -> None:
+    """Raise ``TypeError`` for a keyword that is not ``valid``, with the nearest one that is.
+
+    ``advice`` is for other packages' keywords, where the nearest spelling would mislead.
+    """
+    known = list(valid)
+    for name in given:
+        if name not in known:
+            hint = advice.get(name) or suggestion(name, known)
+            raise TypeError(f"{function}() has no option {name!r}. {hint}")
+
+
 def check_alpha(alpha: float) -> float:
-    """``alpha`` as an error rate; one that looks like a confidence level is named as such."""
+    """Return ``alpha`` if it lies between 0 and 1. Warn if it looks like a confidence level."""
     number = isinstance(alpha, Real) and not isinstance(alpha, bool)
     if not (number and 0 < alpha < 1):
         hint = ""

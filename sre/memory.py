@@ -7,6 +7,7 @@ import psutil
 
 from sre.exceptions import DataError
 
+# Where Linux lists the control groups (cgroups) of a process, and where it keeps their limits.
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
@@ -27,7 +28,7 @@ def total_memory() -> float:
 
 
 def _limit_files() -> list[Path]:
-    """The limits of this process's control group and of all those above it, in both versions.
+    """The files with the memory limits of this process's cgroup and its parents, in v1 and v2.
 
     A container's limit is at the root, and Slurm's or systemd's further down. psutil reads
     neither, and Dask only the root.
@@ -48,7 +49,7 @@ def _limit_files() -> list[Path]:
 
 
 def check_memory(nbytes: float, advice: str) -> None:
-    """Raise ``DataError`` with the size needed, and ``advice``, if ``nbytes`` cannot be had."""
+    """Raise ``DataError`` with the size needed, and ``advice``, if ``nbytes`` is too much."""
     available = total_memory()
     if nbytes > available:
         raise DataError(

@@ -1,7 +1,7 @@
 """The ``sre`` command.
 
-``options`` parses the arguments, ``sources`` turns files into data, ``fit`` and ``demo`` are the
-commands, ``output`` saves results, and ``console`` words what the library says for a shell.
+``options`` parses the arguments, ``sources`` and ``groups_file`` read the files, ``fit`` and
+``demo`` are the commands, ``output`` saves results, and ``console`` prints errors and warnings.
 """
 
 import os
@@ -13,6 +13,7 @@ from sre.cli import console, options
 
 __all__ = ["main"]
 
+# Exit statuses; 141 is the shell's own for a closed pipe.
 _FAILED, _MISUSED, _PIPE_CLOSED = 1, 2, 141
 
 

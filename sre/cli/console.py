@@ -41,6 +41,7 @@ _SWITCHES = {
     "dayfirst=False": "--monthfirst",
     "time=False": "--no-dates",
 }
+# Patterns for the Python literal that follows "keyword=" in a message.
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _LIST = rf"\[(?:{_TEXT}|{_NUMBER}|, )*\]"
@@ -125,7 +126,7 @@ def plain_warnings(file: str | None = None) -> Iterator[None]:
 
 @contextmanager
 def escaped_output() -> Iterator[None]:
-    """For a while, print letters that the terminal cannot show as escapes."""
+    """Within the block, print letters that the terminal cannot show as escapes."""
     stream = sys.stdout
     if not isinstance(stream, io.TextIOWrapper):
         yield
@@ -140,7 +141,7 @@ def escaped_output() -> Iterator[None]:
 
 @contextmanager
 def on_interrupt(action: signal.Handlers) -> Iterator[None]:
-    """For a while, let Ctrl-C end the process at once (``SIG_DFL``) or do nothing (``SIG_IGN``)."""
+    """Within the block, Ctrl-C ends the process (``SIG_DFL``) or is ignored (``SIG_IGN``)."""
     before = signal.getsignal(signal.SIGINT)
     # A shell's background job ignores Ctrl-C, and has to go on doing so.
     if before is signal.SIG_IGN or threading.current_thread() is not threading.main_thread():

@@ -36,7 +36,7 @@ def fit(args: Namespace) -> None:
         raise UsageError('The formula comes first, in quotes, as in: sre fit "y ~ x" data.csv')
     sources = find_sources(args)
     _check_outputs(args, sources)
-    # The constructor would let the formula see the names in this module.
+    # SystemOfEquations(...) would let the formula use this module's variables.
     design = design_from_formula(args.formula, load(sources, args), missing=args.missing)
     model = model_of(design, args.unpenalized)
     for term in filter(None, [args.network, *(args.test or ()), *(args.regressors or ())]):
@@ -98,6 +98,7 @@ def _check_outputs(args: Namespace, sources: list[Source]) -> None:
 
 
 def _reworded(summary: Summary) -> Summary:
+    """The summary with flags in place of the Python calls that it advises."""
     tables = [replace(each, title=console.with_flags(each.title)) for each in summary.tables]
     return Summary(summary.title, summary.header, tables, map(console.with_flags, summary.notes))
 

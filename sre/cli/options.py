@@ -171,7 +171,7 @@ _DEPENDS_ON = {
 }
 
 # Options of other programs, for which the nearest name here would mislead.
-_ELSEWHERE = {
+_FOREIGN_FLAGS = {
     "lags lag ar ic": "Lags are part of the formula, as in lags(y, 4).",
     "level conf-level ci": "For 95% intervals, pass --alpha 0.05.",
     "robust vce cov-type hac": "Standard errors allow for unequal variances and autocorrelation.",
@@ -232,7 +232,7 @@ def _note_override(args: Any, option: str | None, before: Any, value: Any) -> No
 
 
 class _For(argparse.Action):
-    """Opens an entry in ``reading``, so that a ``--for`` that nothing follows is noticed."""
+    """Starts the options of one file. Its entry stays empty if none follows, which is an error."""
 
     def __call__(self, parser: Any, args: Any, value: Any, option: str | None = None) -> None:
         args.scope = value
@@ -262,7 +262,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     if unknown:
         names = [*FILE_OPTIONS, *FIT_OPTIONS, *_MODEL_OPTIONS, *_OUTPUT_OPTIONS, "for"]
         flag = unknown[0].partition("=")[0]
-        ours = (advice for names, advice in _ELSEWHERE.items() if flag.lstrip("-") in names.split())
+        ours = (
+            advice for names, advice in _FOREIGN_FLAGS.items() if flag.lstrip("-") in names.split()
+        )
         advice = next(ours, None) or suggestion(flag, map(_flag, names))
         raise UsageError(f"Unknown option {flag}. {advice}")
     for flag in dict.fromkeys(args.overridden):

@@ -17,6 +17,7 @@ BLUE, VERMILION, SKY, GREY = "#0072B2", "#D55E00", "#56B4E9", "#777777"
 PALETTE = (BLUE, "#E69F00", "#009E73", "#CC79A7", SKY, VERMILION, "#F0E442", "#000000")
 # Red below zero and blue above, as negative and positive are everywhere else.
 DIVERGING = "RdBu"
+# Sizes of labels in points: the smallest that is legible in print, and the size if there is room.
 SMALLEST_FONT, USUAL_FONT = 6.0, 9.0
 
 
@@ -38,7 +39,7 @@ def figure_and_axes(ax: "Axes | None", size: tuple[float, float]) -> tuple["Figu
         return require("matplotlib.pyplot").subplots(figsize=size, layout="constrained")
     if not isinstance(ax, require("matplotlib.axes").Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
-    # The figure of axes within a subfigure is that subfigure, whose own is the whole.
+    # ax.figure may be a subfigure, whose .figure is the top-level one.
     whole: Any = ax.figure.figure
     return whole, ax
 
@@ -66,7 +67,7 @@ def points(ax: "Axes") -> tuple[float, float]:
 
 def label_ticks(ax: "Axes", x: Sequence[str] = (), y: Sequence[str] = ()) -> None:
     """Put names at 0, 1, ... along the axes; only every k-th if they would overlap."""
-    # The names take room from the axes, which is known only once they have been laid out.
+    # Two passes: the labels shrink the axes, and the font must fit the axes that are left.
     for settled in (False, True):
         for axis, names, length in zip((ax.xaxis, ax.yaxis), (x, y), points(ax), strict=True):
             if not names:

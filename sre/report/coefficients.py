@@ -31,7 +31,7 @@ def plot_heatmap(
     )
     figure.colorbar(image, ax=ax, label=quantity, fraction=0.04, pad=0.02, aspect=30)
     ax.set(xlabel="equation", ylabel="regressor")
-    ax.set_title(title, fontsize=10)
+    ax.set_title(title + "\nGrey: no estimate" * bool(np.isnan(numbers).any()), fontsize=10)
     canvas.label_ticks(ax, x=columns, y=rows)
 
     cell = np.min(np.divide(canvas.points(ax), numbers.shape[::-1]))
@@ -97,8 +97,10 @@ def _names(pairs: pd.Index) -> list[str]:
 
 
 def _extent(cells: int) -> float:
+    """Inches for a side of the heat map: 0.3 a cell, shrinking to 0.11 for many, 13 at most."""
     return float(np.clip(0.3 * cells, 1, np.clip(0.11 * cells, 6, 13)))
 
 
 def _inches(names: Sequence[str]) -> float:
+    """The width of the longest name."""
     return 0.07 * max(map(len, names))

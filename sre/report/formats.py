@@ -69,11 +69,11 @@ class Table:
             )
             for name, values in self.data.items()
         ]
-        self._tell_apart(columns, usual)
+        self._keep_distinct(columns, usual)
         return columns
 
-    def _tell_apart(self, columns: list[Column], style: str) -> None:
-        """Large numbers lose their decimals, but not if an interval would then have no width."""
+    def _keep_distinct(self, columns: list[Column], style: str) -> None:
+        """Restore the decimals of a row's large numbers if different ones would print the same."""
         floats = [
             (column, values.to_numpy(float, na_value=np.nan))
             for column, (name, values) in zip(columns, self.data.items(), strict=True)
@@ -90,7 +90,7 @@ class Table:
         return self.missing if pd.isna(value) is True else cell(value, style)
 
     def _decimals(self) -> int:
-        """Enough for three digits of the median value; four at least, as in statsmodels."""
+        """Decimals for three significant digits of the median value, between four and six."""
         floats = self.data.loc[:, ~self.data.columns.isin(list(self.formats))]
         sizes = np.abs(floats.select_dtypes("floating").to_numpy(float, na_value=np.nan))
         sizes = sizes[(sizes >= 1e-5) & np.isfinite(sizes)]
@@ -109,7 +109,7 @@ def label(name: Any) -> str:
 
 
 def cell(value: Any, style: str = ".4f") -> str:
-    """A value as text. A float turns to exponent form rather than lose its digits or sprawl."""
+    """A value as text; a very small or very large float gets an exponent."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Integral):
@@ -123,7 +123,7 @@ def cell(value: Any, style: str = ".4f") -> str:
     if abs(number) >= 1e6:
         return f"{number:.2e}"
     fixed = re.fullmatch(r"\.(\d+)f", style)
-    # Few decimals are asked for on purpose, as for t-values; with more, the digits matter.
+    # Four decimals or more mark an estimate, which must keep two significant digits.
     if fixed and int(fixed[1]) >= 4 and number:
         if abs(number) < 10.0 ** (1 - int(fixed[1])):
             return f"{number:.2e}"

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 # There are more sectors than safe colours, so shapes tell groups apart as well.
 _MARKERS = "osD^vPX"
-_FEW = 12
+# Up to this many nodes have horizontal names; more have theirs along the radius.
+_MOST_HORIZONTAL_NAMES = 12
 _STYLES = {"positive": (canvas.BLUE, "solid"), "negative": (canvas.VERMILION, (0, (4, 2)))}
 
 
@@ -55,7 +56,9 @@ def plot_network(
     linked = {*edges["source"], *edges["target"]}
     for node, name, angle in zip(nodes, names, angles, strict=True):
         if radius * step >= 0.9 * font or node in linked:
-            _name(ax, name, angle, size / 2 + 4, font, level=len(nodes) <= _FEW)
+            _label_node(
+                ax, name, angle, size / 2 + 4, font, level=len(nodes) <= _MOST_HORIZONTAL_NAMES
+            )
     handles += _links(ax, dict(zip(nodes, places, strict=True)), edges, directed, size, radius)
 
     if handles:
@@ -85,8 +88,10 @@ def _angles(groups: np.ndarray) -> tuple[np.ndarray, float]:
     return np.pi / 2 - step * (places + 0.5), step
 
 
-def _name(ax: "Axes", name: str, angle: float, offset: float, font: float, level: bool) -> None:
-    """Write beside a node: level, or else along the radius but never upside down."""
+def _label_node(
+    ax: "Axes", name: str, angle: float, offset: float, font: float, level: bool
+) -> None:
+    """Write a node's name: horizontally if ``level``, else along the radius and upright."""
     outward = np.array([np.cos(angle), np.sin(angle)])
     left = outward[0] < 0
     ax.annotate(
@@ -117,7 +122,7 @@ def _links(
     collections = canvas.require("matplotlib.collections")
     weight = float(np.clip(9 / np.sqrt(len(edges) + 1), 0.4, 1.4))
     opacity = float(np.clip(14 / np.sqrt(len(edges) + 1), 0.2, 0.9))
-    # The other lags or members behind a link may have the other sign, and so may their sum.
+    # A link that tests several coefficients has the sign of the strongest, so the legend says so.
     several = "coefficients" in edges and (edges["coefficients"] > 1).any()
     what = "at the largest |t|" if several else "estimate"
     handles = []
@@ -130,7 +135,7 @@ def _links(
         style = {"color": colour, "alpha": opacity}
         ax.add_collection(collections.LineCollection(curves, lw=weight, ls=dashes, **style))
         if directed:
-            heads = [_head(curve, (3.5 + 3 * weight) / radius) for curve in curves]
+            heads = [_arrowhead(curve, (3.5 + 3 * weight) / radius) for curve in curves]
             ax.add_collection(collections.PolyCollection(heads, lw=0, **style))
         handles.append((f"{sign} {what}", {"c": colour, "ls": dashes}))
     return handles
@@ -141,21 +146,22 @@ def _curve(start: np.ndarray, end: np.ndarray, directed: bool, clearance: float)
     t = np.linspace(0, 1, 80)[:, None]
     if (start == end).all():
         loop = 3 * clearance + 0.04
-        curve = start - 4 * loop * t * (1 - t) * (start + (1 - 2 * t) * _across(start))
+        curve = start - 4 * loop * t * (1 - t) * (start + (1 - 2 * t) * _perpendicular(start))
     else:
         # Bending to one side keeps the two links of a mutual pair apart.
         inward = 0.8 - 0.3 * np.linalg.norm(end - start)
-        control = inward * (start + end) / 2 + 0.07 * directed * _across(end - start)
+        control = inward * (start + end) / 2 + 0.07 * directed * _perpendicular(end - start)
         curve = (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
     return curve[(np.linalg.norm(curve - end, axis=1) > 1.1 * clearance) | (t[:, 0] < 0.5)]
 
 
-def _head(curve: np.ndarray, length: float) -> np.ndarray:
+def _arrowhead(curve: np.ndarray, length: float) -> np.ndarray:
+    """The corners of the arrowhead at the end of ``curve``."""
     direction = curve[-1] - curve[-3]
     direction *= length / np.linalg.norm(direction)
-    base, wing = curve[-1] - direction, 0.35 * _across(direction)
+    base, wing = curve[-1] - direction, 0.35 * _perpendicular(direction)
     return np.array([curve[-1], base + wing, base - wing])
 
 
-def _across(vector: np.ndarray) -> np.ndarray:
+def _perpendicular(vector: np.ndarray) -> np.ndarray:
     return np.array([-vector[1], vector[0]])

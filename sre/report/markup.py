@@ -1,4 +1,4 @@
-"""A summary as HTML, LaTeX or CSV. Whatever a name holds, it stays text."""
+"""A summary as HTML, LaTeX or CSV, with every name escaped."""
 
 import csv
 import io

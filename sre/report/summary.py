@@ -47,22 +47,22 @@ class Summary:
         self.notes = tuple(map(label, notes))
 
     def as_text(self) -> str:
-        """Plain text, at most 100 columns wide."""
+        """Return the summary as plain text, at most 100 columns wide."""
         return text.render(self.title, self._written_header(), self.tables, self.notes)
 
     def as_html(self) -> str:
-        """An HTML fragment."""
+        """Return the summary as an HTML fragment."""
         return markup.html(self.title, self._written_header(), self.tables, self.notes)
 
     def as_latex(self) -> str:
-        """A LaTeX fragment, for a document that loads ``booktabs`` and ``graphicx``.
+        """Return a LaTeX fragment, for a document that loads ``booktabs`` and ``graphicx``.
 
         If a name has letters that pdflatex cannot set, a comment at the top says what is needed.
         """
         return markup.latex(self.title, self._written_header(), self.tables, self.notes)
 
     def as_csv(self) -> str:
-        """Comma-separated values, unrounded. Text that looks like a formula starts with ``'``."""
+        """Return comma-separated values. Text that looks like a formula starts with ``'``."""
         return markup.comma_separated(self.title, self.header, self.tables, self.notes)
 
     def __repr__(self) -> str:

@@ -1,4 +1,8 @@
-"""Names for coefficients: from a user's group to a mask by equation and slot, and back."""
+"""Names for coefficients: from a user's group to a boolean mask, and back to labels.
+
+Arrays of coefficients have a row for each equation and a column for each *slot*: slot 0 is the
+intercept, and slot k + 1 is regressor k.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
@@ -88,7 +92,7 @@ def _ranks(design: Design, group: Group, targets: Mask | None) -> Indices:
             f"the result leaves them out, such as {pairs(design, beyond)[0]}. Name them in "
             "fit(targets=...), or narrow the group."
         )
-    # A set's order changes from run to run.
+    # A set has no order, so all its members get the same place.
     return (np.sign(ranks) if isinstance(group, set | frozenset) else ranks) * have
 
 

@@ -93,14 +93,31 @@ class LassoResults(Storable):
     def predict(self, data: Any = None) -> pd.DataFrame:
         """The post-LASSO prediction for each date of ``data``, dates x equations.
 
-        Variables and units are matched by name, and lags are taken from ``data`` itself. A
-        prediction is NaN where a regressor that its equation selected is missing. Without
-        ``data`` these are the fitted values.
+        Parameters
+        ----------
+        data : mapping or DataFrame, optional
+            In the form of the model's data, which are the default. Variables and units are matched
+            by name, and lags are taken from ``data`` itself.
+
+        Returns
+        -------
+        DataFrame
+            NaN where a regressor that the equation selected is missing.
         """
         return self.record.predict(self.record.coef(self.record.settings.post_lasso), data)
 
     def summary(self, max_rows: int | None = 30) -> Summary:
-        """The settings and the selected coefficients; at most ``max_rows`` of them."""
+        """Summarise the settings and the selected coefficients.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            How many coefficients to show, the largest first; ``None`` shows all.
+
+        Returns
+        -------
+        Summary
+        """
         return lasso_summary(self.record, max_rows)
 
     def __repr__(self) -> str:

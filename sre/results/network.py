@@ -168,7 +168,12 @@ class Network(Storable):
         )
 
     def to_networkx(self) -> "networkx.Graph":
-        """A ``DiGraph`` (a ``Graph`` if undirected) whose edges carry the columns of ``edges``."""
+        """Convert to a networkx graph, whose edges carry the columns of ``edges``.
+
+        Returns
+        -------
+        DiGraph, or Graph if undirected
+        """
         networkx = canvas.require("networkx")
         graph = networkx.DiGraph() if self._directed else networkx.Graph()
         graph.add_nodes_from(self.nodes)
@@ -186,6 +191,10 @@ class Network(Storable):
         groups : mapping or Series, optional
             Each node's group, such as a stock's sector. A group's nodes are drawn side by side.
         ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Figure
         """
         from sre.report.graph import plot_network
 
@@ -202,7 +211,17 @@ class Network(Storable):
         return figure
 
     def summary(self, max_rows: int | None = 30) -> Summary:
-        """The strongest links and the most connected nodes; ``max_rows=None`` shows all."""
+        """Summarise the links; without any between two nodes, the nearest pairs and the power.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            How many links and nodes to show, the strongest first; ``None`` shows all.
+
+        Returns
+        -------
+        Summary
+        """
         edges, degrees = self.edges, self.degrees
         degrees = degrees.iloc[np.argsort(-degrees.sum(axis=1).to_numpy(), kind="stable")]
         degrees = degrees[degrees.any(axis=1)]
@@ -285,7 +304,7 @@ def describe_level(control: str, alpha: float) -> str:
 
 
 def labels(names: Iterable[Hashable], title: str, unique: bool = True) -> pd.Index:
-    """An index that keeps tuples whole."""
+    """An index of ``names``, in which a tuple is one label and makes no MultiIndex."""
     return label_index(dict.fromkeys(names) if unique else names).rename(title)
 
 

@@ -1,4 +1,4 @@
-"""What the plots of a fit show."""
+"""Choose the numbers for a fit's plots; ``sre.report`` draws them."""
 
 from typing import TYPE_CHECKING
 

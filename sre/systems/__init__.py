@@ -1,4 +1,4 @@
-"""Ready-made systems, each a thin layer over ``SystemOfEquations``."""
+"""The alpha test and the graphical model, and the input handling of all ready-made systems."""
 
 #: The classes that stored results may hold, by their tags; see ``sre.storage.registry``.
 STORED = {

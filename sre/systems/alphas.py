@@ -18,8 +18,8 @@ from sre.results.joint import STATISTICS
 from sre.results.summaries import drift_notes
 from sre.results.system_results import SystemResults
 from sre.storage.storable import Storable
+from sre.systems.input_checks import refuse_transposed, warnings_about_returns
 from sre.systems.inputs import as_blocks, design_of, positions
-from sre.systems.lookalikes import doubts_about_returns, refuse_transposed
 
 # With at least this many dates for each factor, OLS on all of them costs little precision.
 _DATES_PER_FREE_FACTOR = 5
@@ -146,7 +146,7 @@ def alpha_test(
     refuse_transposed(factors, "factors")
     blocks = as_blocks(returns=returns, factors=factors)
     design = design_of("returns ~ factors", blocks, missing)
-    doubts = tuple(doubts_about_returns(design, blocks["factors"].columns))
+    doubts = tuple(warnings_about_returns(design, blocks["factors"].columns))
     for doubt in doubts:
         warn(doubt)
     free: Any

@@ -12,14 +12,14 @@ from sre.results.links import find_network
 from sre.results.network import CONTROLS, Network, labels
 from sre.results.power import detectable_links
 from sre.results.system_results import SystemResults
-from sre.systems.inputs import as_blocks, design_of
-from sre.systems.lookalikes import (
-    doubts_about_sparsity,
+from sre.systems.input_checks import (
     refuse_categories,
     refuse_correlations,
     refuse_grand_total,
     refuse_transposed,
+    warnings_about_near_identities,
 )
+from sre.systems.inputs import as_blocks, design_of
 
 
 def graphical_model(
@@ -53,6 +53,24 @@ def graphical_model(
     Network
         Undirected. A pair's ``estimate``, and its ``weight`` for networkx, is its de-biased
         partial correlation.
+
+    Notes
+    -----
+    With ``β_ij`` the slope of series j in the equation of series i, and ``σ_i`` the standard
+    deviation of that equation's errors, the partial correlation is ``β_ij σ_j / σ_i``. With two
+    rows for each series the estimate is the sample partial correlation.
+
+    References
+    ----------
+    Meinshausen, N. and Bühlmann, P. (2006). High-dimensional graphs and variable selection with
+    the Lasso. Annals of Statistics 34(3).
+
+    Examples
+    --------
+    >>> import sre
+    >>> graph = sre.graphical_model(sre.datasets.load_employment().iloc[:, :5])
+    >>> len(graph.tests), graph.directed
+    (10, False)
     """
     check_alpha(alpha)
     check_choice("control", control, CONTROLS)
@@ -68,7 +86,7 @@ def graphical_model(
     refuse_grand_total(blocks["x"])
     fit = model_of(design_of("x ~ others(x)", blocks, missing)).fit(**options)
     exact = fit.record.targets.inference.exact
-    doubts = [] if exact else list(doubts_about_sparsity(fit.record.design, fit.resid))
+    doubts = [] if exact else list(warnings_about_near_identities(fit.record.design, fit.resid))
     for doubt in doubts:
         warn(doubt, IdentificationWarning)
     network = find_network(
@@ -114,7 +132,7 @@ def _partial_correlations(fit: SystemResults, i: Indices, j: Indices, scales: Fl
     scaled = both * [scales[i] / scales[j], scales[j] / scales[i]]
     partial = np.ma.masked_invalid(scaled).mean(axis=0).filled(np.nan)
     if fit.record.targets.inference.exact and not median:
-        # The residuals are the LASSO's, but two OLS slopes need none: the scales cancel.
+        # For OLS slopes the scales cancel: the squared correlation is β_ij β_ji.
         exact = np.sign(both[0]) * np.sqrt(np.abs(both.prod(axis=0)))
         partial = np.where(np.isnan(exact), partial, exact)
     return np.clip(partial, -1, 1)

@@ -22,7 +22,7 @@ from sre.formula import (
 
 
 def as_blocks(**variables: Any) -> dict[str, pd.DataFrame]:
-    """Each variable as a checked copy, sorted by date. Arrays take the first dates on offer."""
+    """Copy and check each variable, sorted by date. An array takes the dates of the others."""
     tables = {name: as_table(values, name) for name, values in variables.items()}
     first, *others = tables
     calendar = Dataset(tables, list(tables), timed=True).calendar([first], [*others])
@@ -42,6 +42,7 @@ def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) ->
     """
     response, (left, right) = next(iter(blocks)), formula.split("~")
     plain_response = left.strip() == response
+    # In a VAR or a graphical model, the responses are each other's regressors.
     mutual = plain_response and response in re.findall(r"\w+", right)
     if mutual and missing == "by_equation":
         raise ValueError(
@@ -55,7 +56,7 @@ def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) ->
             name: each[: len(dates)] if each.index[: len(dates)].equals(dates) else each
             for name, each in blocks.items()
         }
-    # The alpha test looks for codes itself, since it knows what a return can be.
+    # The alpha test has its own, stricter check for codes such as -99.99.
     design = design_from_formula(
         formula, blocks, missing=missing, may_differ=not mutual, check_codes=response != "returns"
     )
@@ -82,7 +83,7 @@ def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) ->
 
 
 def positions(known: pd.Index, names: Any, kind: str = "series") -> Indices:
-    """Where one name, or each of a list of names, stands in ``known``. ``None`` is all of them."""
+    """The positions in ``known`` of one name or a list of names; of all for ``None``."""
     if names is None:
         return np.arange(len(known))
     place: dict[Hashable, int] = {name: k for k, name in enumerate(known)}

@@ -11,6 +11,7 @@ from sre.exceptions import (
     MissingDataWarning,
     SREWarning,
     check_alpha,
+    check_options,
     held_warnings,
     warn,
 )
@@ -45,3 +46,12 @@ def test_a_confidence_level_or_a_percentage_is_named():
     for percent in (5, 95):
         with pytest.raises(ValueError, match=r"percentage: use alpha=0.05\."):
             check_alpha(percent)
+
+
+def test_an_unknown_option_gets_the_nearest_name_or_its_own_advice():
+    valid, advice = ["seed", "draws"], {"random_state": "Use seed=."}
+    check_options("fit", ["seed"], valid, advice)
+    with pytest.raises(TypeError, match=r"fit\(\) has no option 'drws'. Did you mean 'draws'"):
+        check_options("fit", ["seed", "drws"], valid, advice)
+    with pytest.raises(TypeError, match="'random_state'. Use seed="):
+        check_options("fit", ["random_state"], valid, advice)
