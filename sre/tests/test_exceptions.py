@@ -53,5 +53,5 @@ def test_an_unknown_option_gets_the_nearest_name_or_its_own_advice():
     check_options("fit", ["seed"], valid, advice)
     with pytest.raises(TypeError, match=r"fit\(\) has no option 'drws'. Did you mean 'draws'"):
         check_options("fit", ["seed", "drws"], valid, advice)
-    with pytest.raises(TypeError, match="'random_state'. Use seed="):
+    with pytest.raises(TypeError, match=r"'random_state'\. Use seed="):
         check_options("fit", ["random_state"], valid, advice)
