@@ -162,7 +162,7 @@ class _Responses:
             ):
                 raise FormulaError(
                     f"{factor.name} cannot be a response: the left-hand side takes numeric series "
-                    "and blocks, without C(), own(), others() or every()."
+                    "and blocks, without C(), own(), others(), every() or factors()."
                 )
             self.values.append(factors.values(Piece(factor)))
             if block is None:

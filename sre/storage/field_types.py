@@ -15,10 +15,9 @@ from sre.storage.registry import Fields, class_of, tag_of
 _NUMBERS: dict[Any, Any] = {bool: (Integral, np.bool_), int: Integral, float: Real}
 # An array may have any precision, but must be of the kind that is annotated.
 _ARRAY_KINDS = (np.bool_, np.signedinteger, np.floating)
-# Fields that their classes do not annotate.
-_UNANNOTATED: dict[str, dict[str, Any]] = {
-    "Network": {"_tests": pd.DataFrame, "_sources": pd.Index, "_targets": pd.Index}
-    | {"_alpha": float, "_control": str, "_directed": bool, "_title": Hashable, "_notes": tuple},
+# Types that a class does not annotate, or that earlier releases saved without enforcing.
+_OTHER_TYPES: dict[str, dict[str, Any]] = {
+    "Network": {"_title": Hashable, "_notes": tuple[Hashable, ...]},
     "Workers": {"n_jobs": int | None, "progress": bool | Literal["auto"]},
 }
 
@@ -26,7 +25,7 @@ _UNANNOTATED: dict[str, dict[str, Any]] = {
 @cache
 def annotations_of(tag: str) -> dict[str, Any]:
     """The type of each field of a stored class."""
-    return _UNANNOTATED.get(tag, {}) | get_type_hints(class_of(tag))
+    return get_type_hints(class_of(tag)) | _OTHER_TYPES.get(tag, {})
 
 
 def check_fields(tag: str, fields: Fields) -> None:
