@@ -12,7 +12,7 @@ import study
 import sre
 
 HORIZON = 10
-KINDS = ("plain", "orthogonalized", "generalized", "structural")
+KINDS = ("plain", "orthogonalized", "generalized", "long-run", "structural")
 DESIGNS = {
     "small": {"size": 5, "dates": 300},
     "small, persistent": {"size": 5, "dates": 300, "own": 0.9, "root": 0.97},
@@ -56,7 +56,7 @@ def trial(
     factor: float = 0.6,
     volatility: float = 0.0,
 ) -> list[float]:
-    """Single and joint coverage for each kind of response, then of the total and the nets."""
+    """Single and joint coverage for each kind of response, then of shares, total and nets."""
     coefs = coefficients(rng, size, lags, own, root)
     sigma = np.eye(size) + factor**2
     lower = np.linalg.cholesky(sigma)
@@ -72,7 +72,12 @@ def trial(
     quick = {"draws": 199, "n_jobs": 1}
     res, shocked, found = sre.VAR(y, lags).fit_lasso(**quick), [0, size // 2], []
     general = sigma / np.sqrt(np.diag(sigma))
-    for kind, impact in zip(KINDS, [np.eye(size), lower, general, lower], strict=True):
+    lasting = np.linalg.inv(np.eye(size) - coefs.sum(axis=0))
+    long_run = np.linalg.solve(lasting, np.linalg.cholesky(lasting @ sigma @ lasting.T))
+    for kind, impact in zip(KINDS, [np.eye(size), lower, general, long_run, lower], strict=True):
+        if kind == "long-run" and not res.is_stable():
+            found += [np.nan, np.nan]
+            continue
         if kind == "structural":
             irf, true = res.identify(instrument, **quick).irf(HORIZON), truth(impact[:, :1])
         else:
@@ -84,6 +89,12 @@ def trial(
         single = (bands["lower"] <= true.T.ravel()) & (true.T.ravel() <= bands["upper"])
         joint = (bands["joint_lower"] <= true.T.ravel()) & (true.T.ravel() <= bands["joint_upper"])
         found += [single[~fixed].mean(), (joint | fixed).groupby(level=[0, 1]).all().mean()]
+
+    squares = np.square(truth(lower)[:HORIZON]).cumsum(axis=0).swapaxes(0, 1)
+    shares = (squares / squares.sum(axis=2, keepdims=True)).ravel()
+    limits = res.fevd(HORIZON).conf_int(draws=draws, n_jobs=1)
+    inside = (limits["lower"] <= shares) & (shares <= limits["upper"])
+    found.append(inside[limits["lower"] < limits["upper"]].mean())
 
     squares = np.square(truth(general)[:HORIZON]).sum(axis=0)
     shares = 100 * squares / squares.sum(axis=1, keepdims=True)
@@ -101,11 +112,11 @@ if __name__ == "__main__":
     parser.add_argument("designs", nargs="*", default=list(DESIGNS))
     parser.set_defaults(draws=399)
     args = parser.parse_args()
-    columns = ["Design", *KINDS, "total", "net", "Total's bias", "Its interval's width"]
+    columns = ["Design", *KINDS, "shares", "total", "net", "Total's bias", "Its interval's width"]
     study.heading("Coverage of 95% intervals (responses: single, joint)", columns)
     with study.backend(args):
         for name in args.designs:
             run = partial(trial, draws=args.draws, **DESIGNS[name])
-            means = study.repeat(run, args.samples, args.seed).mean(axis=0)
-            pairs = [f"{single:.2f}, {joint:.2f}" for single, joint in means[:8].reshape(4, 2)]
-            study.row([name, *pairs, *(f"{value:.2f}" for value in means[8:])])
+            means = np.nanmean(study.repeat(run, args.samples, args.seed), axis=0)
+            pairs = [f"{single:.2f}, {joint:.2f}" for single, joint in means[:10].reshape(5, 2)]
+            study.row([name, *pairs, *(f"{value:.2f}" for value in means[10:])])

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 # A thin yellow line is hard to see.
 _COLOURS = canvas.PALETTE[:6] + canvas.PALETTE[7:]
+# Panels in a row of the grid, and the most that can still be read in one figure.
 _COLUMNS, _MOST_PANELS = 3, 120
+# The dates shown before a forecast, at least: three years of months.
 _FEWEST_PAST = 36
 _FONT = canvas.USUAL_FONT
 
@@ -25,7 +27,7 @@ _FONT = canvas.USUAL_FONT
 def plot_bands(
     bands: pd.DataFrame,
     title: str,
-    alpha: float,
+    alpha: float | None,
     ax: Any = None,
     *,
     compare: str | None = None,
@@ -35,11 +37,12 @@ def plot_bands(
 
     The last level of the index is the horizon, and the others name the panels. Paths that differ
     only in the level ``compare`` share a panel, each in a colour that it keeps in all of them.
+    The legend gives the coverage if ``alpha`` is known, and names only the bands that can be seen.
     """
     levels = [name for name in bands.index.names[:-1] if name != compare]
     panels = list(bands.groupby([bands.index.get_level_values(k) for k in levels], sort=False))
     kinds = list(bands.index.unique(compare)) if compare else [None]
-    figure, axes = _grid(len(panels), (3.6, 2.5), title, ax, columns)
+    figure, axes = panel_grid(len(panels), (3.6, 2.5), title, ax, columns)
     sides = zip(*(names for names, _ in panels), strict=True)
     titles = zip(*(canvas.distinct(side, 40 // len(levels)) for side in sides), strict=True)
     for panel, names, (_, table) in zip(axes, titles, panels, strict=True):
@@ -47,18 +50,24 @@ def plot_bands(
         for k, kind in enumerate(kinds):
             path = table[table.index.get_level_values(compare) == kind] if compare else table
             _draw_band(panel, path, canvas.PALETTE[k % len(canvas.PALETTE)], _DASHES[k % 5])
-        _title(panel, " → ".join(names))
+        panel_title(panel, " → ".join(names))
         panel.set_xlabel("Horizon", fontsize=_FONT, labelpad=1)
         panel.locator_params(axis="x", integer=True)
         panel.margins(x=0)
-    level = f"{100 * (1 - alpha):g}%"
+    level = "" if alpha is None else f"{100 * (1 - alpha):g}% "
     patch = canvas.require("matplotlib.patches").Patch
-    shade = canvas.GREY if compare else canvas.BLUE
     handles = [*axes[0].lines[1:][-len(kinds) :]]
-    handles += [patch(color=shade, alpha=depth, linewidth=0) for depth in (0.4, 0.15)]
     labels = canvas.distinct(kinds, 24) if compare else ["Estimate"]
-    labels += [f"{level} at each horizon", f"{level} joint band"]
-    _legend(figure, axes[0] if ax is not None else None, handles, labels)
+    single = (bands["upper"] - bands["lower"]).fillna(0)
+    joint = bands["joint_upper"] - bands["joint_lower"]
+    for visible, depth, name in (
+        (single > 0, 0.4, "at each horizon" if level else "Band at each horizon"),
+        (joint > 1.02 * single, 0.15, "joint band" if level else "Joint band"),
+    ):
+        if visible.any():
+            handles.append(patch(color=canvas.GREY if compare else canvas.BLUE, alpha=depth, lw=0))
+            labels.append(level + name)
+    add_legend(figure, axes[0] if ax is not None else None, handles, labels)
     return figure
 
 
@@ -72,22 +81,26 @@ def _draw_band(panel: "Axes", path: pd.DataFrame, colour: str, dashes: Any) -> N
     panel.plot(steps, path["estimate"].to_numpy(), color=colour, linestyle=dashes, marker=marker)
 
 
-def _title(panel: "Axes", text: str) -> None:
+def panel_title(panel: "Axes", text: str) -> None:
+    """Set a title that wraps to the width of a small panel."""
     panel.set_title(fill(text, 46), fontsize=_FONT + 1)
 
 
-def _legend(figure: "Figure", own: "Axes | None", handles: list[Any], labels: list[str]) -> None:
-    """One legend below all panels, or within ``own`` if the figure is the caller's."""
+def add_legend(figure: "Figure", own: "Axes | None", handles: list[Any], labels: list[str]) -> None:
+    """One legend below all panels or, if the figure is the caller's, above the data in ``own``."""
     # Older matplotlib drops a label that starts with an underscore, so the texts come after.
     blanks = ["-"] * len(labels)
+    inches = figure.get_figwidth() if own is None else canvas.points(own)[0] / 72
+    fitting = int(inches / (0.7 + 0.06 * max(map(len, labels))))
     style: dict[str, Any] = {"fontsize": _FONT - 1, "frameon": False}
+    style["ncols"] = columns = max(min(len(labels), fitting), 1)
     if own is None:
-        columns = min(
-            len(labels), int(figure.get_figwidth() / (0.7 + 0.06 * max(map(len, labels))))
-        )
-        legend = figure.legend(handles, blanks, loc="outside lower center", ncols=columns, **style)
+        legend = figure.legend(handles, blanks, loc="outside lower center", **style)
     else:
-        legend = own.legend(handles, blanks, **style)
+        legend = own.legend(handles, blanks, loc="upper center", **style)
+        needed = 1.6 * (_FONT - 1) * (0.7 + np.ceil(len(labels) / columns))  # In points.
+        low, high = own.get_ylim()
+        own.set_ylim(low, low + (high - low) / max(1 - needed / canvas.points(own)[1], 0.3))
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
 
@@ -96,7 +109,7 @@ def plot_responses(
     panels: Sequence[tuple[Hashable, pd.DataFrame]], title: str, units: str, ax: Any
 ) -> "Figure":
     """Draw each shock's responses, steps x series. The largest have one colour in all panels."""
-    figure, axes = _grid(len(panels), (4.0, 2.8), title, ax)
+    figure, axes = panel_grid(len(panels), (4.0, 2.8), title, ax)
     peaks = np.array([paths.abs().max().fillna(0) for _, paths in panels])
     sizes = (peaks / np.maximum(peaks.max(axis=1, keepdims=True), np.finfo(float).tiny)).max(axis=0)
     named = np.argsort(-sizes, kind="stable")[: len(_COLOURS)]
@@ -112,13 +125,13 @@ def plot_responses(
             panel.plot(values[:, k], color=colour, linestyle=dashes, marker=marker)[0]
             for k, colour, dashes in zip(named, _COLOURS, _DASHES * 2, strict=False)
         ]
-        _title(panel, f"Shock to {shock}")
+        panel_title(panel, f"Shock to {shock}")
         panel.set_xlabel("Horizon", fontsize=_FONT, labelpad=1)
         panel.set_ylabel(units, fontsize=_FONT - 1)
         panel.locator_params(axis="x", integer=True)
     names = [canvas.distinct(paths.columns, 24)[k] for k in named]
     names += [f"{len(grey)} more"] * bool(grey)
-    _legend(figure, None if ax is None else axes[0], [*lines, *grey[:1]], names)
+    add_legend(figure, None if ax is None else axes[0], [*lines, *grey[:1]], names)
     return figure
 
 
@@ -131,7 +144,7 @@ def plot_forecasts(
     ax: Any,
 ) -> "Figure":
     """Draw for each column its last values, and then its forecast within a band."""
-    figure, axes = _grid(mean.shape[1], (4.0, 2.2), title, ax)
+    figure, axes = panel_grid(mean.shape[1], (4.0, 2.2), title, ax)
     past = past.iloc[-max(_FEWEST_PAST, 3 * len(mean)) :]
     before, after = _times(past.index), _times(mean.index)
     if mean.index.name == "step":
@@ -145,17 +158,17 @@ def plot_forecasts(
         panel.plot(before, past.iloc[:, k].to_numpy(), color="black", linewidth=0.9)
         panel.fill_between(times, low, high, color=canvas.SKY, alpha=0.35, linewidth=0)
         panel.plot(times, middle, color=canvas.BLUE, linestyle="--")
-        _title(panel, name)
-        _date_ticks(panel, times)
+        panel_title(panel, name)
+        date_ticks(panel, times)
     return figure
 
 
 def plot_histories(table: pd.DataFrame, title: str, units: str, ax: Any) -> "Figure":
     """Draw each column over its dates, on one scale, and shade it down or up to zero."""
-    figure, axes = _grid(
+    figure, axes = panel_grid(
         table.shape[1], (8.0, 3.4) if table.shape[1] == 1 else (4.0, 2.2), title, ax
     )
-    times = _times(table.index) if table.index.is_monotonic_increasing else np.arange(len(table))
+    times = ordered_axis(table.index)
     low, high = (extreme(table.to_numpy(), initial=0) for extreme in (np.nanmin, np.nanmax))
     for k, (panel, name) in enumerate(zip(axes, canvas.distinct(table.columns, 44), strict=True)):
         values = table.iloc[:, k].to_numpy()
@@ -165,20 +178,28 @@ def plot_histories(table: pd.DataFrame, title: str, units: str, ax: Any) -> "Fig
             (values.clip(max=0), canvas.VERMILION),
         ):
             panel.fill_between(times, part, color=colour, alpha=0.35, linewidth=0)
-        _title(panel, name)
+        panel_title(panel, name)
         panel.set_ylabel(units, fontsize=_FONT - 1)
         panel.set_ylim(1.05 * low, 1.05 * high or 1)
         panel.margins(x=0)
-        _date_ticks(panel, times)
+        date_ticks(panel, times)
     return figure
 
 
-def _date_ticks(panel: "Axes", times: np.ndarray) -> None:
+def date_ticks(panel: "Axes", times: np.ndarray) -> None:
+    """Label the horizontal axis with a few short dates, if it holds dates."""
     if times.dtype.kind == "M":
         dates = canvas.require("matplotlib.dates")
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         panel.xaxis.set_major_locator(locator)
         panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def ordered_axis(dates: pd.Index) -> np.ndarray:
+    """The places of the dates along an axis; their row numbers if they are mere labels."""
+    times = _times(dates)
+    usable = dates.is_monotonic_increasing and times.dtype.kind in "iufM"
+    return times if usable else np.arange(len(dates))
 
 
 def _times(dates: pd.Index) -> np.ndarray:
@@ -191,7 +212,7 @@ def _times(dates: pd.Index) -> np.ndarray:
     return (dates.tz_localize(None) if isinstance(dates, pd.DatetimeIndex) else dates).to_numpy()
 
 
-def _grid(
+def panel_grid(
     count: int, size: tuple[float, float], title: str, ax: Any, columns: int | None = None
 ) -> tuple["Figure", list["Axes"]]:
     """The caller's axes, or ``count`` new ones of ``size`` inches under ``title``."""
@@ -210,7 +231,7 @@ def _grid(
     rows = -(-count // columns)
     inches = (max(size[0] * columns, 6), max(size[1] * rows, 3.5) + 0.3)
     figure = canvas.require("matplotlib.pyplot").figure(figsize=inches, layout="constrained")
-    figure.suptitle(title)
+    figure.suptitle(title.replace("$", r"\$"), wrap=True)
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     for panel in axes:
         panel.tick_params(labelsize=_FONT - 1)

@@ -1,11 +1,13 @@
-"""The picture of a connectedness table."""
+"""The pictures of a connectedness table: a heat map, and a network."""
 
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sre.report import canvas
+from sre.report.graph import plot_network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +36,7 @@ def plot_table(table: pd.DataFrame, net: pd.Series, title: str, ax: "Axes | None
         colours = np.where(net > 0, canvas.BLUE, canvas.VERMILION)
         bars.barh(range(size), net.to_numpy(), color=colours, height=0.7)
         bars.axvline(0, color="black", linewidth=0.6)
-        bars.set_xlabel("Net: to less from", fontsize=_FONT)
+        bars.set_xlabel(str(net.name), fontsize=_FONT)
         bars.tick_params(left=False, labelsize=_FONT - 1)
         bars.spines[["top", "right", "left"]].set_visible(False)
         figure.suptitle(title)
@@ -56,4 +58,20 @@ def plot_table(table: pd.DataFrame, net: pd.Series, title: str, ax: "Axes | None
         text = f"{shares[row, column]:.1f}"
         ax.text(column, row, text, color=ink, fontsize=_FONT, ha="center", va="center")
     canvas.label_ticks(ax, x=names, y=names)
+    return figure
+
+
+def plot_links(
+    nodes: pd.Index,
+    edges: pd.DataFrame,
+    groups: Sequence[Hashable] | None,
+    title: str,
+    ax: "Axes | None",
+) -> "Figure":
+    """Draw net pairwise links, whose sizes are the ``estimate`` of ``edges``, as a network."""
+    figure = plot_network(nodes, edges, groups, True, title, ax)
+    legend = (ax or figure.axes[0]).get_legend()
+    if legend is not None and len(edges):  # Its last entry is that of the arrows.
+        sizes = edges["estimate"]
+        legend.get_texts()[-1].set_text(f"net {sizes.min():.1f} to {sizes.max():.1f}")
     return figure

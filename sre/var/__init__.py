@@ -14,4 +14,5 @@ STORED = {
     "VAR": "autoregression.VAR",
     "VARLassoResults": "var_results.VARLassoResults",
     "VARResults": "var_results.VARResults",
+    "VarianceDecomposition": "responses.decompositions.VarianceDecomposition",
 }

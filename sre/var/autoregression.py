@@ -21,13 +21,15 @@ from sre.results.lasso_results import LassoResults
 from sre.storage.storable import Versioned
 from sre.systems.inputs import as_blocks, design_of
 from sre.systems.lookalikes import refuse_correlations, refuse_transposed
-from sre.var.connectedness.rolling_windows import RollingConnectedness, Windows, roll
+from sre.var.connectedness.rolling_windows import RollingConnectedness, Windows, fit_windows
+from sre.var.connectedness.spillover_table import TableKind
 from sre.var.estimation import lag_order
 from sre.var.estimation.deterministic import Deterministic, Trend, deterministic
 from sre.var.estimation.reduced_form import (
     Estimator,
     FittedVAR,
     estimate,
+    estimate_for_forecasts,
     own_lags,
     regressors_of,
     warn_of_identities,
@@ -62,6 +64,15 @@ class VAR(Versioned):
     missing : {"drop", "raise"}
         Whether incomplete rows are dropped, with a warning, or are an error.
 
+    Notes
+    -----
+    The model is ``y_t = d_t + A_1 y_{t−1} + ... + A_p y_{t−p} + C x_t + u_t``, for deterministic
+    terms d and ``exog`` x. There may be more series than dates.
+
+    References
+    ----------
+    Lütkepohl, H. (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
     Examples
     --------
     >>> import sre
@@ -70,7 +81,7 @@ class VAR(Versioned):
     (6, 10)
     """
 
-    # What a model that an earlier release stored lacks.
+    # Defaults for the fields that a model stored by an earlier release lacks.
     _terms, _lags_given = Deterministic(), True
     _group: Group = None
     _free: pd.DataFrame
@@ -104,15 +115,22 @@ class VAR(Versioned):
         ----------
         method : {"ls-iv", "lad-iv", "double-ls", "double-lad"}
             How ``params`` are de-biased for the tests.
-        dynamics : {"auto", "ols", "shrinkage", "lasso"}
-            The coefficients behind forecasts, responses and connectedness. ``"auto"`` is OLS where
-            rows are plentiful, and otherwise shrinkage chosen by forecast error. If you set the
+            They do not bear on the dynamics.
+        dynamics : {"auto", "ols", "bayes", "shrinkage", "lasso"}
+            The coefficients behind responses, decompositions, connectedness and forecasts: OLS, a
+            ridge tuned by the marginal likelihood, one tuned by forecast error, or the LASSO's.
+            ``"auto"`` is OLS where rows are plentiful and ``"bayes"`` elsewhere, but forecasts by
+            ``"shrinkage"`` unless OLS has ten rows for each coefficient. If you set the
             ``penalty`` (a number or a `Penalty`) or ``post_lasso=False``, it follows that fit.
         **options
             ``maxlags``, ``ic`` and ``trend`` as in statsmodels: the order, or with ``ic``
             (``"aic"``, ``"bic"``, ``"hqic"`` or ``"fpe"``) the longest order to try. ``hac_lags``
             for the long-run variances, which `SystemOfEquations.fit` calls ``maxlags``; and the
             others of that method.
+
+        Returns
+        -------
+        VARResults
         """
         if isinstance(method, int | np.integer):
             raise TypeError(
@@ -121,14 +139,24 @@ class VAR(Versioned):
         if method == "ols":
             raise ValueError("For OLS, write fit(penalty=0).")
         estimator = _estimator(dynamics, options)
-        model, criteria = self._settled(options)
+        model, criteria = self._choose_order(options)
         fit = model._system().fit(method, **options)
         return VARResults(fit.record, _var=model._fitted(fit.lasso, estimator, criteria))
 
     def fit_lasso(self, *, dynamics: Estimator = "auto", **options: Any) -> VARLassoResults:
-        """Estimate the VAR without the tests, which is faster. The options are those of `fit`."""
+        """Estimate the VAR without the tests, which is faster.
+
+        Parameters
+        ----------
+        dynamics, **options
+            As in `fit`.
+
+        Returns
+        -------
+        VARLassoResults
+        """
         estimator = _estimator(dynamics, options)
-        model, criteria = self._settled(options)
+        model, criteria = self._choose_order(options)
         fit = model._system().fit_lasso(**options)
         return VARLassoResults(fit.record, _var=model._fitted(fit, estimator, criteria))
 
@@ -138,6 +166,7 @@ class VAR(Versioned):
         horizon: int = 10,
         step: int = 1,
         *,
+        kind: TableKind = "generalized",
         dynamics: Estimator = "auto",
         **options: Any,
     ) -> RollingConnectedness:
@@ -147,19 +176,23 @@ class VAR(Versioned):
         ----------
         window : int
             The dates in a window, of which the first ``lags`` serve only as lags.
-        horizon : int
+        horizon, kind
             As in `VARResults.connectedness`.
         step : int
             The dates from one window to the next.
         dynamics, **options
             As in `fit_lasso`; ``n_jobs`` and ``client`` share out the windows. A lag order that is
-            left open is chosen once, on the whole sample.
+            left open is chosen once, on the whole sample. ``progress`` shows a bar.
+
+        Returns
+        -------
+        RollingConnectedness
         """
         estimator = _estimator(dynamics, options)
-        model, _ = self._settled(options)
+        model, _ = self._choose_order(options)
         warn_of_identities(model._longest, model._orders[0])
         windows = Windows(model._longest, model._free, model._orders[0], estimator, options)
-        return roll(windows, self._blocks["y"].index, window, horizon, step)
+        return fit_windows(windows, self._blocks["y"].index, window, horizon, step, kind)
 
     def __repr__(self) -> str:
         dates, series = self._blocks["y"].shape
@@ -186,15 +219,18 @@ class VAR(Versioned):
         other._build()
         return other
 
-    def _settled(self, options: dict[str, Any]) -> tuple[Self, pd.Series | None]:
-        """The model of one lag order. What the system's fit does not take leaves ``options``."""
+    def _choose_order(self, options: dict[str, Any]) -> tuple[Self, pd.Series | None]:
+        """The model with a single lag order, and the criterion of each that was tried.
+
+        It takes statsmodels' options out of ``options``, which then suit `SystemOfEquations.fit`.
+        """
         maxlags, ic, trend = (options.pop(name, None) for name in _STATSMODELS)
         model, hac_lags = self, options.pop("hac_lags", None)
         if trend is not None and trend != self._terms.trend:
             if self._terms.trend != "c":
                 raise ValueError(f"The model has trend={self._terms.trend!r}. Give it only once.")
             terms = deterministic(trend, False, Calendar({"y": self._blocks["y"].index}))
-            with held_warnings():  # The model has given them.
+            with held_warnings():  # The constructor has warned already.
                 model = self._with(_terms=replace(self._terms, trend=terms.trend))
         if ic is not None:
             check_choice("ic", ic, lag_order.CRITERIA)
@@ -221,7 +257,7 @@ class VAR(Versioned):
         if len(model._orders) == 1:
             return model, None
         criteria = model._criteria(ic, options)
-        return model._narrowed(int(criteria.idxmin())), criteria
+        return model._with_order(int(criteria.idxmin())), criteria
 
     def _criteria(self, ic: str | None, options: dict[str, Any]) -> pd.Series:
         design, orders = self._longest, self._orders
@@ -232,7 +268,7 @@ class VAR(Versioned):
             orders = orders[: max(most, 1)]
         return lag_order.by_lasso(design, self._orders[-1], orders, self._free, options)
 
-    def _narrowed(self, order: int) -> Self:
+    def _with_order(self, order: int) -> Self:
         """The model of a shorter order, on all the dates that it leaves."""
         size, kept = len(self._longest.equations), np.ones(len(self._free), bool)
         kept[1 + order * size : 1 + self._orders[-1] * size] = False
@@ -244,18 +280,20 @@ class VAR(Versioned):
     def _fitted(
         self, lasso: LassoResults, estimator: Estimator, criteria: pd.Series | None
     ) -> FittedVAR:
-        design, (lags,), dense = self._longest, self._orders, None
-        x, free, live = regressors_of(design), self._free.to_numpy().T, ~lasso.record.exact
+        design, (lags,), dense, forecasting = self._longest, self._orders, None, None
+        x, free, included = regressors_of(design), self._free.to_numpy().T, ~lasso.record.exact
         with single_threaded_blas():
             if estimator != "lasso":
-                dense = estimate(x, design.endog, lags, estimator, free, live)
-            warn_of_identities(design, lags, live)
+                dense = estimate(x, design.endog, lags, estimator, free, included)
+                if estimator == "auto" and dense.included.any():
+                    forecasting = estimate_for_forecasts(x, design.endog, free, dense)
+            warn_of_identities(design, lags, included)
         y, exog = self._blocks["y"], self._blocks.get("exog")
-        return FittedVAR(lasso, lags, y, exog, criteria, dense, self._terms)
+        return FittedVAR(lasso, lags, y, exog, criteria, dense, self._terms, forecasting)
 
 
 def _unpenalized(design: Design, group: Any, lags: int) -> Mask:
-    """The group by equation and slot, where ``"own"`` is each series' own lags."""
+    """The group as a mask of equations x coefficients, where ``"own"`` is each series' own lags."""
     members = [group] if isinstance(group, str) else group
     if not isinstance(members, list | tuple | set) or "own" not in members:
         return groups.resolve(design, members)
@@ -264,7 +302,7 @@ def _unpenalized(design: Design, group: Any, lags: int) -> Mask:
 
 
 def _estimator(dynamics: Estimator, options: dict[str, Any]) -> Estimator:
-    """A penalty that the user has set is the one that the dynamics follow."""
+    """The estimator of the dynamics. Under ``"auto"`` it follows a penalty that the user set."""
     check_choice("dynamics", dynamics, get_args(Estimator))
     penalty = options.get("penalty", "joint")
     if dynamics != "auto" or (isinstance(penalty, str) and options.get("post_lasso", True)):

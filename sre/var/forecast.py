@@ -1,8 +1,9 @@
 """Forecasts of a VAR: where they start, what they need, and how far off they may be."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from sre.systems.inputs import as_blocks
 from sre.var.estimation.deterministic import ticks_of
 from sre.var.estimation.reduced_form import FittedVAR, regressors_of
 
+Method = TypeVar("Method", bound=Callable[..., Any])
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -30,13 +33,34 @@ class Forecast:
 
     def intervals(self, alpha: float) -> pd.DataFrame:
         variances = self.var.process.error_variances(self.unknown)[-len(self.mean) :]
-        margins = -ndtri(check_alpha(alpha) / 2) * self.var.spread(np.sqrt(variances), 1)
+        margins = -ndtri(check_alpha(alpha) / 2) * self.var.pad_excluded(np.sqrt(variances), 1)
         parts = {"forecast": self.mean, "lower": self.mean - margins, "upper": self.mean + margins}
         return pd.concat(parts, axis=1)
 
 
+def also_as_in_statsmodels(*later: str) -> Callable[[Method], Method]:
+    """Let a method take ``(y, steps, *later)`` and ``exog_future=``, as in statsmodels."""
+
+    def decorate(method: Any) -> Any:
+        @wraps(method)
+        def translated(results: Any, *args: Any, **given: Any) -> Any:
+            pairs, order = list(given.items()), ("y", "steps", *later)
+            if 0 < len(args) <= len(order) and np.ndim(args[0]):  # Ours starts with a number.
+                pairs, args = [*zip(order, args, strict=False), *pairs], ()
+            options = {{"y": "history", "exog_future": "exog"}.get(k, k): v for k, v in pairs}
+            if len(options) < len(pairs):
+                raise TypeError(
+                    "An argument is given twice: y is history, and exog_future is exog."
+                )
+            return method(results, *args, **options)
+
+        return translated
+
+    return decorate
+
+
 def new_blocks(var: FittedVAR, data: Any, exog: Any) -> dict[str, pd.DataFrame] | None:
-    """What the formula needs on the dates of a new ``y``; None for the sample itself."""
+    """The formula's variables on the dates of a new ``y``; None for the sample itself."""
     given = dict(data) if isinstance(data, Mapping) else {"y": var.y if data is None else data}
     if exog is not None and (var.exog is None or "exog" in given):
         raise DataError("The VAR was fitted without exog, or data holds it already: leave it out.")
@@ -49,7 +73,7 @@ def new_blocks(var: FittedVAR, data: Any, exog: Any) -> dict[str, pd.DataFrame] 
     blocks = as_blocks(**{name: _named(given[name], known[name].columns, name) for name in known})
     blocks = {name: block.set_axis(known[name].columns, axis=1) for name, block in blocks.items()}
     y = blocks["y"]
-    dates = _placed(var, y) if not has_labels(as_table(given["y"], "y")) else y.index
+    dates = _infer_dates(var, y) if not has_labels(as_table(given["y"], "y")) else y.index
     terms = _terms(var, dates, dates)
     return blocks | {name: block.set_axis(y.index) for name, block in terms.items()}
 
@@ -57,8 +81,8 @@ def new_blocks(var: FittedVAR, data: Any, exog: Any) -> dict[str, pd.DataFrame] 
 def one_step(var: FittedVAR, blocks: dict[str, pd.DataFrame] | None) -> pd.DataFrame:
     """The prediction for each date of the ``blocks``, or of the sample."""
     dates, pool = (var.design.dates, None) if blocks is None else var.design.recipe.build(blocks)
-    values, far = var.predict(regressors_of(var.design, pool))
-    var.report_bounded(far)
+    values, outliers = var.predict(regressors_of(var.design, pool))
+    var.warn_of_outliers(outliers)
     return pd.DataFrame(values, dates.copy(), var.names.copy())
 
 
@@ -66,20 +90,18 @@ def forecast(
     var: FittedVAR, steps: int, exog: Any = None, history: Any = None, dates: Any = None
 ) -> Forecast:
     """Iterate the VAR from the last dates on which every series is known."""
-    if np.ndim(steps):
-        raise TypeError("The steps come first here: write forecast(steps, history=y).")
-    steps = check_integer("steps", steps, 1)
+    var, steps = var.forecaster, check_integer("steps", steps, 1)
     var.checked_process("forecasts")
     past = var.y if history is None else _matched(history, var.names, "history")
     dated = history is None or has_labels(as_table(history, "history"))
-    past = past if dated else past.set_axis(_placed(var, past))
-    end = np.flatnonzero(past.loc[:, var.live].notna().any(axis=1)).max(initial=0) + 1
+    past = past if dated else past.set_axis(_infer_dates(var, past))
+    end = np.flatnonzero(past.loc[:, var.included].notna().any(axis=1)).max(initial=0) + 1
     past, sample = past.iloc[:end], Calendar({"y": var.y.index})
     calendar = Calendar({"history": past.index}, sample.frequency)
     if history is not None:
         calendar.need_order("A forecast", ["history"])
         calendar.warn_of_doubts()
-    recent = _recent(past.loc[:, var.live], calendar, var.lags)
+    recent = _recent(past.loc[:, var.included], calendar, var.lags)
     future = future_dates(calendar, sample, steps, dates)
 
     values = np.vstack([recent, np.full((steps, recent.shape[1]), np.nan)])
@@ -96,20 +118,23 @@ def forecast(
 
 def _iterate(var: FittedVAR, values: Floats, others: Floats) -> Floats:
     """Replace each NaN by its prediction, date by date; the first ``lags`` rows have none."""
-    values, lags, outside = var.spread(values, 1).copy(), var.lags, []
+    values, lags, outside = var.pad_excluded(values, 1).copy(), var.lags, []
     for t, row in enumerate(others, lags):
         lagged = values[t - lags : t][::-1].ravel()
-        predicted, far = var.predict(np.r_[var.design.intercept[0], lagged, row][None])
+        predicted, outliers = var.predict(np.r_[var.design.intercept[0], lagged, row][None])
         values[t] = np.where(np.isnan(values[t]), predicted[0], values[t])
-        outside.append(far[0])
-    var.report_bounded(np.array(outside))
+        outside.append(outliers[0])
+    var.warn_of_outliers(np.array(outside))
     return values
 
 
 def _terms(
     var: FittedVAR, past: pd.Index, dates: pd.Index, overlap: int | None = None
 ) -> dict[str, pd.DataFrame]:
-    """The trend and seasons on ``dates``: the ``past`` itself, or its last ``overlap`` and on."""
+    """The trend and seasons on ``dates``.
+
+    Those are the ``past`` itself or, given ``overlap``, so many of its last dates and later ones.
+    """
     ticks = np.zeros(len(past), np.int64)
     if var.terms.counted:
         ticks = ticks_of(past, Calendar({"y": var.y.index}))
@@ -118,8 +143,8 @@ def _terms(
     return var.terms.blocks(dates, ticks)
 
 
-def _placed(var: FittedVAR, rows: pd.DataFrame) -> pd.Index:
-    """The dates of rows that have none, where the trend or the seasons need them."""
+def _infer_dates(var: FittedVAR, rows: pd.DataFrame) -> pd.Index:
+    """Dates for an array's rows, by finding the first in the sample, if the terms need any."""
     if not var.terms.counted and var.terms.cycle is None:
         return rows.index
     (starts,) = np.nonzero((var.y.to_numpy() == rows.to_numpy()[0]).all(axis=1))

@@ -28,7 +28,17 @@ class VARLassoResults(Dynamics, LassoResults):
     _var: FittedVAR
 
     def summary(self, max_rows: int | None = 30) -> Summary:
-        """The summary of the regressions, with the lag order and the largest root."""
+        """The summary of the regressions, with the lag order and the largest root.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            As in `LassoResults.summary`.
+
+        Returns
+        -------
+        Summary
+        """
         return _with_dynamics(self._var, super().summary(max_rows))
 
 
@@ -36,17 +46,32 @@ class VARLassoResults(Dynamics, LassoResults):
 class VARResults(Dynamics, SystemResults):
     """The `SystemResults` of a VAR, with its dynamics and Granger tests. Returned by `VAR.fit`.
 
-    ``params`` and the tests are de-biased, with rows such as ``lag(y, 2)[gdp]``. Forecasts,
-    impulse responses and connectedness come from ``coefs``.
+    ``params`` and the tests are de-biased, with rows such as ``lag(y, 2)[gdp]``. Impulse
+    responses, decompositions and connectedness come from ``coefs``.
     """
 
     _var: FittedVAR
 
     def predict(self, data: Any = None, exog: Any = None) -> pd.DataFrame:
-        """The one-step prediction for each date of ``data``, a new ``y``, from its own lags."""
+        """One-step forecasts as in `VARLassoResults.predict`, but of the median after its fit.
+
+        Parameters
+        ----------
+        data, exog
+            As in `VARLassoResults.predict`.
+
+        Returns
+        -------
+        DataFrame
+        """
         if self.record.settings.median:  # The dynamics describe the mean.
             return SystemResults.predict(self, new_blocks(self._var, data, exog))
         return super().predict(data, exog)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """The fit of ``coefs``, or after a fit at the median that fit's, dates x series."""
+        return self.predict() if self.record.settings.median else super().fittedvalues
 
     def granger(self, cause: Any, effect: Any = None, *, statistic: Statistic = "max") -> JointTest:
         """Test that no lag of any ``cause`` enters the equation of any ``effect``.
@@ -99,7 +124,17 @@ class VARResults(Dynamics, SystemResults):
         )
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
-        """The summary of the regressions, with the lag order and the largest root."""
+        """The summary of the regressions, with the lag order and the largest root.
+
+        Parameters
+        ----------
+        alpha, max_rows
+            As in `SystemResults.summary`.
+
+        Returns
+        -------
+        Summary
+        """
         return _with_dynamics(self._var, super().summary(alpha, max_rows))
 
     def _all_lags(self, links: Mask) -> Mask:
@@ -126,9 +161,11 @@ def _with_dynamics(var: FittedVAR, base: Summary) -> Summary:
     )
     added = {"Lag order": order, "Dynamics": var.label, "Largest root": root}
     note = (
-        f"coefs, the largest root, residuals, forecasts, impulse responses and connectedness come "
-        f"from {var.description}."
+        f"coefs, the largest root, residuals, {'' if var.forecasting else 'forecasts, '}impulse "
+        f"responses, decompositions and connectedness come from {var.description}."
     )
+    if var.forecasting:
+        note += f" Forecasts come from {var.forecaster.description}."
     if var.lasso.record.settings.median:
         note = note.replace("residuals, ", "") + " They describe the mean, not the median."
     header = [*base.header, *added.items()]

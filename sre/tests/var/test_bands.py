@@ -6,8 +6,8 @@ from statsmodels.tsa.api import VAR as Reference
 
 import sre
 from sre.tests.systems.samples import FAST, autoregression, monthly, small_var
-from sre.var.estimation.companion import derivative, propagate
-from sre.var.responses.response_bootstrap import limits
+from sre.var.estimation.companion import moving_average, response_derivative
+from sre.var.responses.response_bootstrap import percentile_bands
 
 Y, _ = small_var()
 
@@ -34,16 +34,16 @@ def test_a_long_sample_gives_statsmodels_standard_errors(kind, cumulative):
 def test_joint_limits_hold_fresh_draws_that_are_skewed():
     draws, fresh = np.exp(np.random.default_rng(0).normal(size=(2, 2000, 8, 5)).cumsum(axis=2) / 4)
     for axes, shape in [((0,), (1,)), (None, (1, 2))]:
-        found = limits(draws, 0.1, axes)
+        found = percentile_bands(draws, 0.1, axes)
         inside = (found["joint_lower"] <= fresh) & (fresh <= found["joint_upper"])
         assert inside.all(axis=shape).mean() == pytest.approx(0.9, abs=0.025)
 
 
 def test_the_derivative_of_responses():
     stacked, change = np.random.default_rng(0).normal(0, 0.3, (2, 3, 6))
-    paths = propagate(stacked, np.eye(3), 5)
-    expected = (propagate(stacked + 1e-7 * change, np.eye(3), 5) - paths) / 1e-7
-    assert_allclose(derivative(stacked, change, paths), expected, atol=1e-5)
+    paths = moving_average(stacked, np.eye(3), 5)
+    expected = (moving_average(stacked + 1e-7 * change, np.eye(3), 5) - paths) / 1e-7
+    assert_allclose(response_derivative(stacked, change, paths), expected, atol=1e-5)
 
 
 def test_bands_follow_units_and_seed_but_not_threads(res):
@@ -103,3 +103,20 @@ def test_bad_options(res):
     for options, message in [({"over": "shocks"}, "over"), ({"draws": 20}, "at least 39")]:
         with pytest.raises(ValueError, match=message):
             res.irf(1).bands(**options)
+
+
+def test_a_shrunk_estimate_lies_well_inside_its_band():
+    y = autoregression([0.3 * np.eye(30)], np.random.default_rng(0).standard_normal((120, 30)))
+    irf = sre.VAR(monthly(y), 2).fit_lasso(**FAST).irf(4, "generalized", shocks="s3")
+    bands = irf.bands(draws=199)
+    place = (bands["estimate"] - bands["lower"]) / (bands["upper"] - bands["lower"])
+    assert place.between(0.1, 0.9).all()
+
+
+def test_bands_name_a_response_that_the_lasso_dropped():
+    coefs = 0.3 * np.eye(3)
+    coefs[1, 0] = 0.2
+    y = monthly(autoregression([coefs], np.random.default_rng(0).standard_normal((900, 3))))
+    irf = sre.VAR(y).fit_lasso(penalty=1e4, **FAST).irf(1, shocks="s0")
+    with pytest.warns(sre.InferenceWarning, match="s0 → s1. Rely on the bands"):
+        irf.bands(draws=99)

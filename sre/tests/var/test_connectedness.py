@@ -57,7 +57,7 @@ def test_the_interval_allows_for_the_noise_in_a_sum_of_squares(dynamics):
     assert upper < unrelated.total
 
 
-@pytest.mark.parametrize("dynamics", ["auto", "shrinkage", "lasso"])
+@pytest.mark.parametrize("dynamics", ["auto", "bayes", "shrinkage", "lasso"])
 def test_each_window_is_a_fit_of_its_own(dynamics):
     x = pd.Series(np.random.default_rng(0).standard_normal(240), Y.index)
     terms, options = {"trend": "ct", "seasonal": 4}, {"dynamics": dynamics, "draws": 99}
@@ -94,3 +94,61 @@ def test_windows_that_cannot_be_trusted_are_named():
 def test_bad_windows(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         sre.VAR(Y, 4).rolling_connectedness(**options)
+
+
+def test_what_crosses_a_border_is_the_sum_of_the_members_nets(spill):
+    groups = pd.Series(["a", "b", "b", "b"], Y.columns)
+    grouped = spill.by_group(groups)
+    border = grouped.across_border
+    assert_allclose(border["net"], spill.net.groupby(groups).sum())
+    assert border.loc["b", "from"] == pytest.approx(spill.table["s0"][1:].sum())
+    matrix, ranking = (table.data for table in grouped.summary().tables)
+    assert_allclose(matrix.loc["Net across border"][:2], border["net"])
+    assert_allclose(ranking.loc[["a", "b"], "net as one series"], grouped.net)
+    lower, upper = grouped.conf_int(draws=40).loc[("net across border", "a")]
+    assert lower < border.loc["a", "net"] < upper
+
+
+def test_the_matrix_of_many_groups_is_printed():
+    y = np.random.default_rng(0).standard_normal((100, 40))
+    spill = sre.VAR(y).fit_lasso(**FAST).connectedness(2)
+    grouped = spill.by_group({name: min(k, 34) for k, name in enumerate(spill.net.index)})
+    assert_allclose(grouped.summary().tables[1].data.iloc[:35, :35], grouped.table)
+    assert len(spill.summary().tables) == 1
+
+
+@pytest.mark.parametrize("kind", ["generalized", "orthogonalized"])
+def test_frequency_bands_follow_their_formula_and_add_up(kind):
+    res = sre.VAR(Y, 2).fit_lasso(**FAST)
+    whole = res.connectedness(40, kind)
+    bands, paths = whole.by_frequency([8, 20]), res.irf(39, kind).irfs
+    assert list(bands) == ["up to 8", "8 to 20", "over 20"]
+    assert_allclose(sum(band.table for band in bands.values()), whole.table)
+    assert sum(band.total for band in bands.values()) == pytest.approx(whole.total)
+    waves = np.exp(-2j * np.pi * np.outer([2, 3, 4], np.arange(40)) / 40)  # 20, 13.3 and 10 periods
+    power = 2 * np.square(np.abs(np.tensordot(waves, paths, 1))).sum(axis=0) / 40
+    band = bands["8 to 20"]
+    assert_allclose(band.table, 100 * power / np.square(paths).sum(axis=(0, 2))[:, None])
+    lower, upper = band.conf_int(draws=80).loc[("total", "")]
+    assert 0.4 * band.total < lower < band.total < upper < 1.6 * band.total
+    groups = dict(zip(Y, "abbc", strict=True))
+    other = whole.by_group(groups).by_frequency([8, 20])["8 to 20"]
+    assert_allclose(band.by_group(groups).table, other.table)
+
+
+@pytest.mark.parametrize(
+    ("periods", "message"),
+    [([20, 8], "rising"), ([0.3, 3.14], "2π/ω"), ([], "rising"), ([12, 20], "no cycle of 12 to")],
+)
+def test_bad_bands(spill, periods, message):
+    with pytest.raises(ValueError, match=message):
+        spill.by_frequency(periods)
+
+
+def test_windows_take_a_kind_and_groups():
+    groups = dict(zip(Y, "abbb", strict=True))
+    rolling = sre.VAR(Y).rolling_connectedness(120, step=60, kind="orthogonalized").by_group(groups)
+    alone = sre.VAR(Y[60:180]).fit_lasso(**FAST).connectedness(kind="orthogonalized")
+    assert_allclose(rolling.net.iloc[1], alone.by_group(groups).net)
+    assert_allclose(rolling.across_border["to"].iloc[1], alone.by_group(groups).across_border["to"])
+    assert "net across border" in rolling.summary().tables[0].data

@@ -175,3 +175,22 @@ def test_a_series_of_another_name_is_not_taken_in_silence():
     res = sre.VAR(Y, 1, X["a"][:240]).fit_lasso(**FAST)
     with pytest.warns(sre.SREWarning, match="called 'b'"):
         res.forecast(3, X["b"])
+
+
+def test_statsmodels_calls_work(res):
+    lags, theirs = Y.to_numpy()[100:102], Reference(Y).fit(res.lags)
+    expected = theirs.forecast(lags, 4)
+    for found in (
+        res.forecast(lags, steps=4),
+        res.forecast(lags, 4),
+        res.forecast(y=lags, steps=4),
+    ):
+        assert_allclose(found, expected)
+    upper = theirs.forecast_interval(lags, 4, 0.2)[2]
+    assert_allclose(res.forecast_interval(lags, 4, 0.2)["upper"], upper)
+    assert res.forecast(Y[:50], steps=2).equals(res.forecast(2, history=Y[:50]))
+    x, future = np.random.default_rng(0).standard_normal(len(Y)), np.ones((3, 1))
+    ours, theirs = sre.VAR(Y, 2, x).fit_lasso(**FAST), Reference(Y, x).fit(2)
+    assert_allclose(ours.forecast(lags, 3, exog_future=future), theirs.forecast(lags, 3, future))
+    with pytest.raises(TypeError, match="given twice"):
+        res.forecast(lags, 2, history=Y)

@@ -96,3 +96,63 @@ def test_connectedness_is_drawn_with_its_numbers(res):
     assert_allclose(rolling.plot("net", "s3").axes[0].lines[0].get_ydata(), rolling.net["s3"])
     (panel,) = rolling.plot("pairwise", ["s3", "s2"]).axes
     assert_allclose(panel.lines[0].get_ydata(), rolling.pairwise["s3", "s2"])
+
+
+def test_computed_bands_are_drawn_as_they_are(res):
+    irf = res.irf(4, "orthogonalized")
+    table = irf.bands(0.32, draws=39)
+    figure = irf.plot(bands=table)
+    edges = figure.axes[6].collections[1].get_paths()[0].vertices[:, 1]
+    assert_allclose(np.unique(edges), np.unique(table.loc["_hidden", "s2"][["lower", "upper"]]))
+    assert "68%" in figure.legends[0].get_texts()[1].get_text()
+    assert len(irf.plot(bands=table.loc[["s2"]]).axes) == 4
+    with pytest.raises(sre.DataError, match="lacks some"):
+        irf.plot("s3", bands=table.loc[["s2"]])
+    with pytest.raises(sre.DataError, match="other responses"):
+        res.irf(4).plot(bands=table)
+    with pytest.raises(TypeError, match="three index levels"):
+        irf.plot(bands=table.loc["s2"])
+    with pytest.raises(TypeError, match="alpha only with bands=True"):
+        irf.plot(bands=table, alpha=0.1)
+
+
+def test_a_legend_names_only_what_is_drawn_and_stays_clear_of_it(res):
+    assert len(res.irf(0).plot(bands=True, draws=39).legends[0].get_texts()) == 1
+    figure, ax = plt.subplots(figsize=(3, 2.5))
+    res.irf(6, cumulative=True).plot("s2", "s3", bands=True, draws=39, ax=ax)
+    figure.canvas.draw()
+    bottom = ax.get_legend().get_window_extent().transformed(ax.transData.inverted()).y0
+    assert bottom > ax.dataLim.y1
+
+
+def heights(panel):
+    return np.array([data.values - data.baseline for data in (p.get_data() for p in panel.patches)])
+
+
+def test_decompositions_are_stacked_to_their_totals(res):
+    fevd, figure = res.fevd(5), res.plot_decomposition("s3")
+    assert_allclose(heights(fevd.plot("s3").axes[0]).T, 100 * fevd["s3"], atol=1e-9)
+    parts = res.historical_decomposition()["s3"]
+    assert_allclose(heights(figure.axes[0]).T, parts.iloc[:, :-1], atol=1e-9)
+    assert_allclose(figure.axes[0].lines[0].get_ydata(), Y["s3"][2:])
+    figure.canvas.draw()
+    (panel,) = res.plot_decomposition("s3", baseline=False).axes
+    assert_allclose(panel.lines[0].get_ydata(), Y["s3"][2:] - parts["baseline"])
+
+
+def test_many_shocks_are_pooled():
+    res = sre.VAR(np.random.default_rng(0).standard_normal((60, 30))).fit_lasso(**FAST)
+    figure = res.fevd(3).plot()
+    labels = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert (labels[0], labels[-1], len(labels)) == ("Own shock", "All other shocks", 8)
+    assert_allclose([heights(panel).sum(axis=0) for panel in figure.axes], 100)
+    assert len(res.plot_decomposition().axes) == 8
+
+
+def test_the_network_has_the_largest_net_link(res):
+    spill = res.connectedness()
+    (ax,) = spill.plot_network(dict(zip(Y, "aabb", strict=True)), links=1).axes
+    (curve,) = ax.collections[0].get_segments()
+    source = spill.pairwise.max().argmax()
+    assert_allclose(curve[0], np.vstack([line.get_xydata() for line in ax.lines])[source])
+    assert f"{spill.pairwise.max().max():.1f}" in ax.get_legend().get_texts()[-1].get_text()

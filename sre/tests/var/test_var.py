@@ -291,3 +291,8 @@ def test_a_criterion_does_not_run_to_a_perfect_fit_in_silence():
     assert sre.VAR(Y[:50]).fit_lasso(ic="aic", **FAST).lag_criteria.index[-1] == 5
     with pytest.warns(sre.InferenceWarning, match="Lower maxlags"):
         sre.VAR(Y[:50]).fit_lasso(maxlags=9, ic="aic", **FAST)
+
+
+def test_the_warning_of_an_identity_says_to_drop_the_total():
+    with pytest.warns(sre.IdentificationWarning, match=r"Drop total\.$"):
+        sre.VAR(Y.assign(total=Y.s0 + Y.s2).iloc[:, ::-1]).rolling_connectedness(200, step=50)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -30,9 +30,19 @@ from sre.formula import Design
 from sre.memory import check_memory
 from sre.model import SystemOfEquations, model_of
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
+from sre.results.network import Groups
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
-from sre.var.connectedness.spillover_table import from_others, to_others
+from sre.var.connectedness.spillover_table import (
+    TableKind,
+    both_ends,
+    from_others,
+    group_means,
+    margins,
+    membership,
+    percent_table,
+    to_others,
+)
 from sre.var.estimation.reduced_form import (
     Estimate,
     Estimator,
@@ -44,7 +54,8 @@ from sre.var.estimation.reduced_form import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PANELS = 12
+# The panels of a plot, unless the series are named: a page of them.
+_MAX_PANELS = 12
 _TITLES = {
     "total": "Total connectedness",
     "to": "Connectedness to others",
@@ -68,6 +79,9 @@ class RollingConnectedness(Storable):
     Attributes
     ----------
     window, horizon, lags : int
+        The dates in a window, the horizon of the forecast errors, and the lag order.
+    kind : {"generalized", "orthogonalized"}
+        The kind of shock.
     """
 
     window: int
@@ -76,6 +90,8 @@ class RollingConnectedness(Storable):
     _percent: Floats
     _names: pd.Index
     _radius: pd.Series
+    kind: str = "generalized"
+    _members: Floats | None = None  # Windows x groups: how many series each group has.
 
     @property
     def total(self) -> pd.Series:
@@ -94,7 +110,7 @@ class RollingConnectedness(Storable):
 
     @property
     def net(self) -> pd.DataFrame:
-        """``to`` less ``from_``."""
+        """``to`` less ``from_``. For groups it favours the large ones: see `across_border`."""
         return self.to - self.from_
 
     @property
@@ -107,20 +123,47 @@ class RollingConnectedness(Storable):
         return pd.DataFrame(values, self._radius.index.copy(), pairs)
 
     @property
+    def across_border(self) -> pd.DataFrame:
+        """As `Connectedness.across_border`, dates x (``"to"``, ``"from"`` or ``"net"``, group)."""
+        found = margins(self._sizes[:, :, None] * self._percent)
+        return pd.concat({name: self._frame(values) for name, values in found.items()}, axis=1)
+
+    @property
     def spectral_radius(self) -> pd.Series:
         """The largest root of each window's VAR, which is stable if that is below one."""
         return self._radius.copy()
 
+    def by_group(self, groups: Groups) -> "RollingConnectedness":
+        """Each window's table between groups of series, as `Connectedness.by_group` gives it.
+
+        Parameters
+        ----------
+        groups : mapping or Series
+            Each series' group.
+
+        Returns
+        -------
+        RollingConnectedness
+        """
+        names, members = membership(self._names, groups)
+        percent = group_means(self._percent, self._sizes, members)
+        return replace(self, _percent=percent, _names=names, _members=self._sizes @ members)
+
     def plot(self, measure: str = "total", series: Any = None, *, ax: Any = None) -> "Figure":
-        """Draw the total, or a panel of a measure for each series, and return the figure.
+        """Draw the total, or a panel of a measure for each series.
 
         Parameters
         ----------
         measure : {"total", "to", "from", "net", "pairwise"}
+            For groups, all but the total are those across their borders, summed over the members.
         series : label or list, optional
             The series, or those whose pairs are drawn. By default all, up to twelve panels.
         ax : Axes or sequence of Axes, optional
             Where to draw: one for each panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         from sre.report.paths import plot_histories
 
@@ -134,25 +177,40 @@ class RollingConnectedness(Storable):
             if len(chosen) < 2:
                 raise ValueError("A pair takes two series: write plot('pairwise', [a, b]).")
             pairs = [(self._names[a], self._names[b], a, b) for a, b in combinations(chosen, 2)]
-            nets = {
-                f"{x} → {y}": self._percent[:, b, a] - self._percent[:, a, b]
-                for x, y, a, b in pairs
-            }
+            flows = self._sizes[:, :, None] * self._percent
+            nets = {f"{x} → {y}": flows[:, b, a] - flows[:, a, b] for x, y, a, b in pairs}
             table = pd.DataFrame(nets, self._radius.index)
         else:
-            table = {"to": self.to, "from": self.from_, "net": self.net}[measure].iloc[:, chosen]
-        title = f"{_TITLES[measure]}, in windows of {self.window:,} dates"
-        if series is None and table.shape[1] > _PANELS:
-            title += f": the first {_PANELS} of {table.shape[1]:,}"
-            table = table.iloc[:, :_PANELS]
+            table = self.across_border[measure].iloc[:, chosen]
+        border = " across borders" * (self._members is not None and measure != "total")
+        title = f"{_TITLES[measure]}{border}, in windows of {self.window:,} dates"
+        if series is None and table.shape[1] > _MAX_PANELS:
+            title += f": the first {_MAX_PANELS} of {table.shape[1]:,}"
+            table = table.iloc[:, :_MAX_PANELS]
         return plot_histories(table, title, "Percent", ax)
 
     def summary(self, max_rows: int | None = 30) -> Summary:
-        """The range of the total, and each series' mean measures."""
-        total, net = self.total, self.net
-        means = {"to": self.to.mean(), "from": self.from_.mean(), "net": net.mean()}
+        """The range of the total, and each series' mean measures.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            The most series to list; None for all.
+
+        Returns
+        -------
+        Summary
+        """
+        total, measures = self.total, self.across_border
+        means, net = (
+            {name: measures[name].mean() for name in ("to", "from", "net")},
+            measures["net"],
+        )
         table = pd.DataFrame(means | {"net > 0": 100 * (net > 0).sum() / net.count()})
         table = table.sort_values("net", ascending=False, kind="stable").rename_axis("series")
+        if self._members is not None:
+            table = table.add_suffix(" across border").rename_axis("group")
+            table["net as one series"] = self.net.mean()
         shown = check_max_rows(max_rows, len(table))
         header = {
             "Windows": len(total),
@@ -164,18 +222,24 @@ class RollingConnectedness(Storable):
             "Highest": f"{total.max():.2f}% ({show_date(total.idxmax())})",
             "Unstable windows": int((self._radius >= 1).sum()),
         }
-        ends = np.r_[: shown - shown // 2, len(table) - shown // 2 : len(table)]
         title = excerpt_title("Means over the windows", shown, len(table))
         note = (
             "In percent of forecast error variance; 'net > 0' is in percent of the windows. Noise "
             "raises the measures of short windows, so compare only those of one length."
         )
-        tables = [Table(table.iloc[ends], title, dict.fromkeys(table, ".2f"))]
+        tables = [Table(both_ends(table, shown), title, dict.fromkeys(table, ".2f"))]
         return Summary("Rolling Connectedness", header, tables, [note])
 
     def __repr__(self) -> str:
-        size = f"{len(self._names)} series, {len(self._radius):,} windows of {self.window:,} dates"
+        nodes = "series" if self._members is None else "groups"
+        size = f"{len(self._names)} {nodes}, {len(self._radius):,} windows of {self.window:,} dates"
         return f"<{type(self).__name__}: {size}, horizon {self.horizon}>"
+
+    @property
+    def _sizes(self) -> Floats:
+        """How many included series each name stands for in each window."""
+        included = np.isfinite(np.diagonal(self._percent, 0, 1, 2)).astype(float)
+        return included if self._members is None else self._members
 
     def _frame(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, self._radius.index.copy(), self._names.copy())
@@ -211,13 +275,14 @@ class Windows:
         return regressors_of(self.design), self.free.to_numpy().T
 
 
-def roll(
-    windows: Windows, dates: pd.Index, window: int, horizon: int, step: int
+def fit_windows(
+    windows: Windows, dates: pd.Index, window: int, horizon: int, step: int, kind: TableKind
 ) -> RollingConnectedness:
     """Fit each ``step``-th window of the ``dates``."""
     design, lags, options = windows.design, windows.lags, windows.options
     window = check_integer("window, a number of dates,", window, lags + FEWEST_ROWS)
     horizon, step = check_integer("horizon", horizon, 1), check_integer("step", step, 1)
+    check_choice("kind", kind, get_args(TableKind))
     if window > len(dates):
         raise DataError(f"window={window} is longer than the sample of {len(dates)} dates.")
     accepted = list(inspect.signature(SystemOfEquations.fit_lasso).parameters)[1:-1]
@@ -236,34 +301,36 @@ def roll(
     cost = 1e6 + 30.0 * window * width * min(window, width)
     with workers_for(**runtime) as workers:
         chunks = split(edges, [cost] * len(edges))
-        parts = workers.map(_measure, chunks, windows, window - lags, horizon, label="windows")
+        parts = workers.map(
+            _tables_and_roots, chunks, windows, window - lags, horizon, kind, label="windows"
+        )
     percent, radius = (np.concatenate(each) for each in zip(*parts, strict=True))
     failed, unstable, last = np.isnan(radius), radius >= 1, dates[ends - 1]
     if failed.all():
         raise DataError(f"No window can be fitted: {_FAILURES}. Use a longer window.")
     if failed.any():
-        warn(f"{_some(failed, last)} are NaN: {_FAILURES}.", MissingDataWarning)
+        warn(f"{_which(failed, last)} are NaN: {_FAILURES}.", MissingDataWarning)
     lost = np.isnan(np.diagonal(percent, 0, 1, 2)) & ~failed[:, None]
     if lost.any():
         warn(
-            f"{_some(lost.any(axis=1), last)} leave out {listing(design.equations[lost.any(0)])}, "
+            f"{_which(lost.any(axis=1), last)} leave out {listing(design.equations[lost.any(0)])}, "
             "constant or fitted perfectly there. Their totals are those of the other series.",
             IdentificationWarning,
         )
     if unstable.any():
         warn(
-            f"{_some(unstable, last)} give a VAR that is not stable, and unreliable measures. "
+            f"{_which(unstable, last)} give a VAR that is not stable, and unreliable measures. "
             "spectral_radius has each window's largest root; a longer window may help.",
             PersistenceWarning,
         )
     roots = pd.Series(radius, last, name="spectral_radius")
-    return RollingConnectedness(window, horizon, lags, percent, design.equations, roots)
+    return RollingConnectedness(window, horizon, lags, percent, design.equations, roots, kind)
 
 
-def _measure(
-    edges: Sequence[Indices], windows: Windows, full: int, horizon: int
+def _tables_and_roots(
+    edges: Sequence[Indices], windows: Windows, full: int, horizon: int, kind: str
 ) -> tuple[Floats, Floats]:
-    """Each window's table and largest root."""
+    """Each window's table and largest root; NaN if it has under half of the ``full`` rows."""
     size = len(windows.design.equations)
     percent, radius = np.full((len(edges), size, size), np.nan), np.full(len(edges), np.nan)
     for k, (start, stop) in enumerate(edges):
@@ -273,12 +340,13 @@ def _measure(
             found = windows.fit(slice(start, stop))
         except DataError:
             continue
-        if not found.lacking.any():
-            percent[k] = found.spread(100 * found.process.variance_shares(horizon), 0, 1)
+        if not found.missing_equations.any():
+            percent[k] = found.pad_excluded(percent_table(found.process, kind, horizon), 0, 1)
             radius[k] = found.process.spectral_radius
     return percent, radius
 
 
-def _some(which: Any, dates: pd.Index) -> str:
+def _which(which: Any, dates: pd.Index) -> str:
+    """The subject of a warning about some of the windows."""
     first = show_date(dates[which.argmax()])
     return f"{which.sum():,} of {len(which):,} windows, the first ending on {first},"

@@ -65,7 +65,7 @@ def by_least_squares(design: Design, longest: int, orders: list[int], ic: str) -
                 f"{order} lags: the series obey an exact identity. Drop one series of it."
             )
         logdet = 2 * np.log(roots * sizes).sum() - y.shape[1] * np.log(rows)
-        count = rows - basis.spare + len(basis.values)
+        count = rows - basis.freedom + len(basis.values)
         price = {"aic": 2, "bic": np.log(rows), "hqic": 2 * np.log(np.log(rows))}
         # The final prediction error itself would overflow or vanish, so this is its logarithm.
         cost = np.log((rows + count) / (rows - count)) if ic == "fpe" else price[ic] * count / rows

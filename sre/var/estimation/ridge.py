@@ -1,42 +1,53 @@
 """Ridge regressions that share their regressors, each with its own unpenalised ones.
 
 Equation j minimises ``|y_j − X b|² + λ Σ_k (b_k |x_k| / weight_k)²``, the sum running over the
-columns that are not free in it. One decomposition of ``X`` serves every equation and every λ.
+columns that are not *free* (unpenalised) in it. One singular value decomposition ``U D V'`` of the
+scaled ``X`` serves every equation and every λ. In the coordinates ``U'y``, a ridge leaves the share
+``λ / (λ + d²)`` in the residual, and the free columns are fitted by GLS with those weights.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from sre.core.arrays import Floats, Mask
+from sre.core.arrays import Floats, Indices, Mask
 
-# A column or a direction that is this small beside its like is rounding error.
-NEGLIGIBLE = 1e-9
-# A common factor holds this share of the variance, and five times as much as the mean direction.
-_FACTOR = 0.2
-_WIDE = 30
+# A singular value or a sum of squares below this share of its reference is rounding error.
+_NEGLIGIBLE = 1e-9
+# A dominant factor holds this share of the columns' variance, and five times the mean share.
+_DOMINANT_SHARE = 0.2
+# A factor's penalty is this many times lighter, which leaves it unshrunk in effect.
+_FACTOR_RELIEF = 1e4
+# The columns from which the Gram matrix's eigenvectors are found faster than an SVD.
+_GRAM_COLUMNS = 30
 
 
 class Basis:
-    """The singular value decomposition of ``x``, once the ``common`` columns are partialled out."""
+    """The singular value decomposition of ``x``, once the ``common`` columns are partialled out.
 
-    def __init__(self, x: Floats, common: Mask, weights: Floats) -> None:
+    Those are free in every equation. Unless ``precise``, directions with under a millionth of the
+    largest singular value are dropped. That is faster, and a ridge gives them no weight anyway.
+    """
+
+    def __init__(self, x: Floats, common: Mask, weights: Floats, precise: bool = True) -> None:
         self.x, self.common = x, common
         sizes = np.linalg.norm(x, axis=0)
         sizes[sizes == 0] = np.inf
-        self._span, values, right = _decompose(x[:, common] / sizes[common])
+        self._span, values, right = _svd(x[:, common] / sizes[common])
         self._inverse = right / values / sizes[common, None]
         rest = self.partial(x[:, ~common])
         left = np.linalg.norm(rest, axis=0)
         # A column that the common ones reproduce gets no coefficient.
         self.scales = weights[~common] / np.where(left > 1e-12 * sizes[~common], left, np.inf)
-        self.left, self.values, self.right = _decompose(rest * self.scales)
-        self.spare = len(x) - self._span.shape[1]
+        self.left, self.values, self.right = (_svd if precise else _gram_svd)(rest * self.scales)
+        self.loadings = self.right * self.values  # Each scaled column in the coordinates U'.
+        self.freedom = len(x) - self._span.shape[1]
 
     def partial(self, y: Floats) -> Floats:
-        """What the common columns leave of ``y``."""
+        """The residuals of ``y`` on the common columns."""
         return y - self._span @ (self._span.T @ y)
 
     def table(self, y: Floats, scaled: Floats) -> Floats:
@@ -46,13 +57,19 @@ class Basis:
         table[:, self.common] = (y.T @ self._span - slopes @ self._overlap) @ self._inverse.T
         return table
 
-    def debias(self, rotated: Floats) -> Floats:
-        """The step that takes the shrinkage out of a fit whose residuals have these coordinates.
+    def debias(self, rotated: Floats, penalty: float | None = None) -> Floats:
+        """What de-biasing adds to the coefficients of a fit whose residuals e have these ``U'e``.
 
-        With rows to spare it leads to OLS. Otherwise each column's instrument comes from a light
-        ridge, scaled to pass the column's own error in full (Bühlmann, 2013).
+        It is ``v'e / v'x`` for each column x and its instrument v. With 1.5 rows for each column,
+        v is exact and the sum is OLS. Otherwise v comes from a light ridge (Bühlmann, 2013).
+        Given a ``penalty``, it is instead the ridge regression of e with that penalty, which
+        removes less of the bias but stays precise where columns are nearly collinear.
         """
-        return self.table(np.zeros((len(self.x), len(rotated))), rotated @ self._instruments)
+        if penalty is None:
+            scaled = rotated @ self._instruments
+        else:
+            scaled = (rotated / (self.values**2 + penalty)) @ self.loadings.T
+        return self.table(np.zeros((len(self.x), len(rotated))), scaled)
 
     @cached_property
     def _overlap(self) -> Floats:
@@ -61,24 +78,26 @@ class Basis:
     @cached_property
     def _instruments(self) -> Floats:
         squares = self.values**2
-        if 3 * len(squares) <= 2 * self.spare:
+        if 3 * len(squares) <= 2 * self.freedom:
             return (self.right / self.values).T
-        damping = 1 / (squares + 0.1 * np.median(squares))
-        passed = np.square(self.right) @ (squares * damping)
-        return (self.right * self.values * damping).T / np.maximum(passed, NEGLIGIBLE)
+        inverse = 1 / (squares + 0.1 * np.median(squares))
+        slopes = np.square(self.right) @ (squares * inverse)
+        return (self.loadings * inverse).T / np.maximum(slopes, _NEGLIGIBLE)
 
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
     """The estimator for one λ; zero is OLS. ``free`` is equations x columns.
 
-    With ``spare_factors``, a direction that holds much of the columns' variance is all but free.
+    The first ``factors`` principal components of the columns are not shrunk, nor, with
+    ``spare_factors``, is any other that holds a large share of their variance.
     """
 
     basis: Basis
     free: Mask
     penalty: float
     spare_factors: bool = False
+    factors: int = 0
 
     def fit(self, y: Floats) -> tuple[Floats, Floats]:
         """The coefficients, equations x columns, and the residuals."""
@@ -87,57 +106,70 @@ class Ridge:
         scaled, left = self._solve(rotated)
         return basis.table(y, scaled), partialled - basis.left @ (rotated - left).T
 
-    def errors(self, noise: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The error of a fit to ``noise`` plus links of the size that λ supposes, and its step.
+    def error(self, noise: Floats, prior: Floats | None) -> tuple[Floats, Floats]:
+        """The coefficients' error, and the residuals' ``e'U``, in a fit to ``X b + noise``.
 
-        A ridge is the posterior mean if each scaled coefficient has the variance ``σ² / λ``. Links
-        drawn so stand for those that the data leave open.
+        A ridge is the posterior mean if each scaled coefficient has the prior ``N(0, σ² / λ)``.
+        ``prior`` holds draws from ``N(0, σ²)``, equations x scaled columns, which give b. The error
+        thus has the bias of shrinkage in it as well as the noise. OLS takes none.
         """
         basis, rotated = self.basis, noise.T @ self.basis.left
-        links = np.zeros((len(rotated), len(basis.scales)))
-        if self.penalty:
-            sizes = np.sqrt(np.square(noise).mean(axis=0) / self.penalty)
-            links = sizes[:, None] * rng.standard_normal(links.shape) * ~self.free[:, ~basis.common]
-            rotated = rotated + links @ basis.right * basis.values
-        scaled, left = self._solve(rotated)
-        return basis.table(noise, scaled - links), basis.debias(left)
+        if prior is None:
+            scaled, left = self._solve(rotated)
+            return basis.table(noise, scaled), left
+        truth = prior / np.sqrt(self.penalty) * ~self.free[:, ~basis.common]
+        scaled, left = self._solve(rotated + truth @ basis.loadings)
+        return basis.table(noise, scaled - truth), left
 
     @cached_property
     def freedom(self) -> Floats:
         """Each equation's rows, less the trace of its hat matrix."""
-        spare = self.basis.spare - len(self.basis.values)
+        outside = self.basis.freedom - len(self.basis.values)
         if self.penalty == 0:
-            return np.full(len(self.free), float(spare))
-        _, columns, solver = self._free_part
-        return spare + (1 - (columns * solver).sum(axis=1)) @ self._damping
+            return np.full(len(self.free), float(outside))
+        return outside + (1 - (self._free_columns[1] * self._gls).sum(axis=1)) @ self._residual
 
-    def deviance(self, y: Floats) -> float:
-        """Minus twice the log likelihood of λ, if shrunk coefficients are normal (REML)."""
-        _, columns, _ = self._free_part
-        grams = (columns * self._damping) @ columns.swapaxes(1, 2)
-        sizes = np.linalg.eigvalsh(grams)
-        kept = sizes > 1e-13 * sizes.max(axis=1, keepdims=True, initial=0)
-        squares = (self.fit(y)[1] * self.basis.partial(y)).sum(axis=0)
-        shrunk = self._leeway == 1  # A factor counts as free, and says nothing of λ.
-        fit = (self.basis.spare - kept.sum(axis=1) - np.sum(~shrunk)) @ np.log(squares)
-        return fit + np.log(sizes[kept]).sum() - len(squares) * np.log(self._damping[shrunk]).sum()
+    def deviance(self, y: Floats) -> Callable[[float], float]:
+        """Minus twice the restricted log likelihood (REML) of all equations, as a function of λ.
 
-    def strongest(self, resid: Floats) -> tuple[np.ndarray, Floats]:
-        """Each equation's shrunk column that most wants to be free, and its robust ``|t|``."""
-        basis, (_, columns, solver) = self.basis, self._free_part
-        loadings, damping = basis.right * basis.values, self._damping
+        Each adds ``(n − f) log(y'e) + log det(F'WF) − log det(W)``, for f free columns F and
+        factors. The Cholesky factor of ``[F y]'W[F y]`` has the first two terms on its diagonal.
+        """
+        basis, partialled, shrunk = self.basis, self.basis.partial(y), self._relief == 1
+        rotated = partialled.T @ basis.left
+        outside = np.square(partialled - basis.left @ rotated.T).sum(axis=0)  # What OLS leaves.
+        joined = np.concatenate([self._free_columns[1], rotated[:, None]], axis=1)
+        freedom = basis.freedom - joined[:, :-1].any(axis=2).sum(axis=1) - np.sum(~shrunk)
+
+        def at(penalty: float) -> float:
+            shares = penalty / (penalty + self._relief * basis.values**2)
+            grams = (joined * shares) @ joined.swapaxes(1, 2)
+            grams[:, -1, -1] += outside
+            diagonal = np.einsum("jkk->jk", grams)
+            diagonal += _NEGLIGIBLE * diagonal + (diagonal == 0)  # For collinearity, and padding.
+            logs = 2 * np.log(np.diagonal(np.linalg.cholesky(grams), 0, 1, 2))
+            return (
+                freedom @ logs[:, -1]
+                + logs[:, :-1].sum()
+                - len(logs) * np.log(shares[shrunk]).sum()
+            )
+
+        return at
+
+    def most_significant(self, resid: Floats) -> tuple[Indices, Floats]:
+        """Each equation's shrunk column that would gain most if freed, and its robust ``|t|``."""
+        basis, columns, gls = self.basis, self._free_columns[1], self._gls
+        loadings, shares = basis.loadings, self._residual
         scores = (resid.T @ basis.left) @ loadings.T
-        whole = np.square(loadings) @ damping
-        taken = [
-            ((part * damping) @ loadings.T * (inverse @ loadings.T)).sum(axis=0)
-            for part, inverse in zip(columns, solver, strict=True)
-        ]
-        sizes = whole - np.array(taken)
-        sizes[self.free[:, ~basis.common] | (sizes <= NEGLIGIBLE * whole)] = np.inf
+        # x'Wx for each column x, less the part that the equation's free columns explain.
+        whole = np.square(loadings) @ shares
+        sizes = np.tile(whole, (len(scores), 1))
+        for column, row in zip(columns.swapaxes(0, 1), gls.swapaxes(0, 1), strict=True):
+            sizes -= (column * shares) @ loadings.T * (row @ loadings.T)
+        sizes[self.free[:, ~basis.common] | (sizes <= _NEGLIGIBLE * whole)] = np.inf
         best = (scores**2 / sizes).argmax(axis=1)
         rows, chosen = np.arange(len(best)), loadings[best]
-        chosen = chosen - ((solver @ chosen[:, :, None]).swapaxes(1, 2) @ columns)[:, 0]
-        instruments = basis.left @ (damping * chosen).T
+        instruments = basis.left @ self._fit_free(chosen)[1].T
         after = resid - instruments * (scores / sizes)[rows, best]
         # The larger of the robust and the classical variance, so that one date cannot make a link.
         variances = np.maximum(
@@ -150,52 +182,73 @@ class Ridge:
         return np.flatnonzero(~basis.common)[best], t
 
     def _solve(self, rotated: Floats) -> tuple[Floats, Floats]:
-        """The scaled coefficients and the residuals' coordinates, from those of the responses."""
+        """The scaled coefficients and the residuals' ``e'U``, from the responses' ``y'U``."""
         basis = self.basis
         if self.penalty == 0:
             return (rotated / basis.values) @ basis.right.T, np.zeros_like(rotated)
-        places, columns, solver = self._free_part
-        own = (solver @ rotated[:, :, None])[:, :, 0]
-        left = self._damping * (rotated - (own[:, None] @ columns)[:, 0])
-        scaled = (left * basis.values * self._leeway / self.penalty) @ basis.right.T
-        scaled[np.arange(len(own))[:, None], places] += own
+        slopes, left = self._fit_free(rotated)
+        scaled = (left * self._relief / self.penalty) @ basis.loadings.T
+        scaled[np.arange(len(slopes))[:, None], self._free_columns[0]] += slopes
         return scaled, left
 
-    @cached_property
-    def _damping(self) -> Floats:
-        return self.penalty / (self.penalty + self._leeway * self.basis.values**2)
+    def _fit_free(self, rotated: Floats) -> tuple[Floats, Floats]:
+        """The free columns' GLS coefficients b, and the ridge's residuals ``W U'(y − F b)``."""
+        slopes = (self._gls @ rotated[:, :, None])[:, :, 0]
+        return slopes, self._residual * (rotated - (slopes[:, None] @ self._free_columns[1])[:, 0])
 
     @cached_property
-    def _leeway(self) -> Floats:
+    def _residual(self) -> Floats:
+        """W: the share of each direction that the ridge leaves in the residual."""
+        return self.penalty / (self.penalty + self._relief * self.basis.values**2)
+
+    @cached_property
+    def _relief(self) -> Floats:
         """How many times lighter the penalty is along each direction."""
         shares = self.basis.values**2 / np.square(self.basis.values).sum()
-        factors = (shares > _FACTOR) & (shares * len(shares) > 1 / _FACTOR)
-        return np.where(factors & self.spare_factors, 1e4, 1.0)
+        dominant = (shares > _DOMINANT_SHARE) & (shares * len(shares) > 1 / _DOMINANT_SHARE)
+        spared = dominant & self.spare_factors
+        spared[np.argsort(-shares)[: self.factors]] = True
+        return np.where(spared, _FACTOR_RELIEF, 1.0)
 
     @cached_property
-    def _free_part(self) -> tuple[np.ndarray, Floats, Floats]:
-        """Where each equation's free columns are, their rotated values, and the map to their GLS.
+    def _free_columns(self) -> tuple[Indices, Floats]:
+        """Where each equation's free columns F are, and ``F'U``.
 
         Equations with fewer are padded with zeros, so that all are solved at once.
         """
         free = self.free[:, ~self.basis.common]
         places = np.argsort(~free, axis=1, kind="stable")[:, : free.sum(axis=1).max()]
-        present = np.take_along_axis(free, places, axis=1)
-        columns = (self.basis.right * self.basis.values)[places] * present[:, :, None]
-        weighted = columns * self._damping
-        inverse = np.linalg.pinv(weighted @ columns.swapaxes(1, 2), 1e-13, hermitian=True)
-        return places, columns, inverse @ weighted
+        columns = self.basis.loadings[places]
+        columns[~np.take_along_axis(free, places, axis=1)] = 0
+        return places, columns
+
+    @cached_property
+    def _gls(self) -> Floats:
+        """Each equation's ``(F'WF)⁻¹F'W``."""
+        columns = self._free_columns[1]
+        weighted = columns * self._residual
+        return np.linalg.pinv(weighted @ columns.swapaxes(1, 2), 1e-13, hermitian=True) @ weighted
 
 
-def _decompose(x: Floats) -> tuple[Floats, Floats, Floats]:
+def _svd(x: Floats) -> tuple[Floats, Floats, Floats]:
     """``x = left @ diag(values) @ right.T``, without the directions that it does not span."""
-    if len(x) > x.shape[1] > _WIDE:  # Several times faster, and as good unless ill-conditioned.
-        squares, right = np.linalg.eigh(x.T @ x)
-        if squares[0] > 1e-6 * squares[-1]:
-            return x @ (right / np.sqrt(squares)), np.sqrt(squares), right
+    if len(x) > x.shape[1] > _GRAM_COLUMNS:
+        left, values, right = _gram_svd(x)
+        if len(values) == x.shape[1] and values[0] > 1e-3 * values[-1]:  # Well conditioned.
+            return left, values, right
     try:
         left, values, right = np.linalg.svd(x, full_matrices=False)
     except np.linalg.LinAlgError:  # The fast algorithm fails to converge on a rare matrix.
         left, values, right = linalg.svd(x, full_matrices=False, lapack_driver="gesvd")
-    rank = np.count_nonzero(values > NEGLIGIBLE * values.max(initial=0))
+    rank = np.count_nonzero(values > _NEGLIGIBLE * values.max(initial=0))
     return left[:, :rank], values[:rank], right[:rank].T
+
+
+def _gram_svd(x: Floats) -> tuple[Floats, Floats, Floats]:
+    """The same from the smaller of ``x'x`` and ``xx'``: much faster, but to half the digits."""
+    if len(x) < x.shape[1]:
+        return _gram_svd(x.T)[::-1]
+    squares, right = np.linalg.eigh(x.T @ x)
+    kept = squares > 1e-12 * squares.max(initial=0)
+    values, right = np.sqrt(squares[kept]), right[:, kept]
+    return x @ (right / values), values, right

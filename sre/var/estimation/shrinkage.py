@@ -1,7 +1,9 @@
-"""The coefficients behind a VAR's dynamics: OLS, or shrinkage chosen by forecast error.
+"""How much a VAR's coefficients are shrunk: by forecast error, or by the marginal likelihood.
 
 The LASSO's penalty keeps every noise regressor out of the whole system, and most weak links with
-them. That suits tests. Responses and connectedness add those links up, so here all are kept.
+them. That suits tests. Forecasts and responses add those links up, so a ridge keeps them all.
+One-step forecasts do best under heavy shrinkage, since they hardly notice a small effect that
+lasts for years. Responses need that effect, and the likelihood shrinks little enough to keep it.
 """
 
 from collections.abc import Callable
@@ -9,39 +11,47 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.special import stdtrit
 
 from sre.core.arrays import Floats, Mask
 from sre.var.estimation.ridge import Basis, Ridge
 
-# Rows for each coefficient that OLS is used from. It costs a forecast's variance about one part
-# in that many. Each series of a small system is there because it matters, so "no effect" is a poor
-# guess to shrink toward, and OLS is used sooner.
-_PLENTY, _PLENTY_IF_SMALL, _SMALL = 20, 4, 8
-# The penalties tried, for columns whose squared weights sum to one.
+# Rows for each coefficient from which OLS is used. Its noise then adds about a twentieth to the
+# variance of a forecast.
+_OLS_ROWS = 20
+# The same in a system of few series. Each is there because it matters, so "no effect" is a poor
+# guess to shrink toward.
+_OLS_ROWS_IF_SMALL, _SMALL_SYSTEM = 4, 8
+# The values of λ that are tried, over the sum of the columns' squared weights.
 _STRENGTHS = np.logspace(-4, 2, 19)
-# Beyond this the data cannot tell small links from none, and intervals must not assume none.
-_HEAVIEST = 1.0
-# Each of the last three sixths of the rows is forecast from those before it.
-_CUTS = np.array([3, 4, 5, 6]) / 6
-_FALSE_LINK = 0.05
-# Strong links must cut their equation's squared forecast errors to this share. In macroeconomic
-# data many are significant, gain a few percent, and lose more than that in the next decade.
-_WORTH = 0.9
-_FAR = 5.0
+# The most that the likelihood may choose. Beyond it the data cannot tell small links from none,
+# and intervals must not assume none.
+_MAX_LIKELIHOOD_STRENGTH = 1.0
+# The ends of the validation folds: each of the last three sixths is forecast from earlier rows.
+_FOLD_EDGES = np.array([3, 4, 5, 6]) / 6
+# The chance that any of a system's null links is found significant, and so left unshrunk.
+_STRONG_LINK_LEVEL = 0.05
+# For forecasts, strong links must also cut their equation's squared errors to this share. In
+# macroeconomic data many are significant, gain a few percent, and lose more in the next decade.
+_STRONG_LINK_MSE_RATIO = 0.9
+# A regressor is an outlier beyond both the sample's range and this many standard deviations.
+_OUTLIER_IN_SDS = 5.0
 
 
-def plentiful(rows: int, coefficients: int, series: int) -> bool:
-    """Whether there are rows enough for OLS."""
-    return rows >= coefficients * (_PLENTY_IF_SMALL if series <= _SMALL else _PLENTY)
+def enough_for_ols(rows: int, coefficients: int, series: int) -> bool:
+    """Whether an equation has so many rows for its coefficients that shrinkage gains little."""
+    return rows >= coefficients * (_OLS_ROWS_IF_SMALL if series <= _SMALL_SYSTEM else _OLS_ROWS)
 
 
 @dataclass(frozen=True, eq=False)
 class RidgeSystem:
-    """Each column of ``y`` on all of ``x``, by a ridge that leaves the ``free`` columns alone.
+    """Each column of ``y`` on all of ``x``, by a ridge that does not penalise the ``free`` columns.
 
-    ``free`` is equations x columns. So is ``strong``, the links that the data themselves set free.
-    A column with a lower weight is shrunk more, and a ``strength`` of zero is OLS.
+    ``free`` is equations x columns. So is ``strong``, the links that are unpenalised because they
+    are significant. A column with a lower weight is shrunk more, and a ``strength`` of zero is OLS.
+    ``spare_factors`` and ``factors`` are those of `Ridge`. The strength is chosen by the marginal
+    likelihood if ``bayes``, and otherwise by forecast error.
     """
 
     x: Floats
@@ -51,73 +61,90 @@ class RidgeSystem:
     strength: float = 0.0
     strong: Mask | bool = False
     spare_factors: bool = False
+    factors: int = 0
+    bayes: bool = False
 
     def estimator(self, basis: Basis | None = None) -> Ridge:
-        basis = basis or Basis(self.x, np.asarray(self.free.all(axis=0)), self.weights)
+        """The ridge. Pass the ``basis`` of another with the same ``x``, to save decomposing it."""
+        if basis is None:
+            basis = Basis(self.x, np.asarray(self.free.all(axis=0)), self.weights, not self.bayes)
         penalty = self.strength * np.square(self.weights[~basis.common]).sum()
-        return Ridge(basis, self.free | self.strong, penalty, self.spare_factors)
+        return Ridge(basis, self.free | self.strong, penalty, self.spare_factors, self.factors)
 
-    def bounded(self, x: Floats) -> Floats:
+    def winsorized(self, x: Floats) -> Floats:
         """``x``, with values far outside the sample's moved to the edge.
 
         A link is measured on ordinary values, and says nothing of one that is a hundred
         standard deviations out, as bank reserves were in 2008.
         """
-        centre, reach = self.x.mean(axis=0), _FAR * self.x.std(axis=0)
+        centre, reach = self.x.mean(axis=0), _OUTLIER_IN_SDS * self.x.std(axis=0)
         lower = np.minimum(self.x.min(axis=0), centre - reach)
         return np.clip(x, lower, np.maximum(self.x.max(axis=0), centre + reach))
 
-    def predict(self, table: Floats, x: Floats, bounded: Floats) -> Floats:
-        """The free columns enter as they are, and the others ``bounded``."""
-        return x @ (table * self.free).T + bounded @ (table * ~self.free).T
+    def predict(self, table: Floats, x: Floats, winsorized: Floats) -> Floats:
+        """The free columns enter as they are, and the others ``winsorized``."""
+        return x @ (table * self.free).T + winsorized @ (table * ~self.free).T
 
 
-def shrunk(plain: RidgeSystem, acceptable: Callable[[Floats], bool] | None = None) -> RidgeSystem:
-    """Free the links that stand out, and shrink the rest as far as forecasts gain by it.
+def tune_by_forecasts(
+    system: RidgeSystem, acceptable: Callable[[Floats], bool] | None = None
+) -> RidgeSystem:
+    """Choose the strong links and the strength by the errors of one-step forecasts.
 
-    If the coefficients are then not ``acceptable``, the lightest heavier shrinkage that makes
-    them so is used.
+    If the coefficients are then not ``acceptable``, the least further shrinkage that makes them so
+    is used.
     """
-    basis = plain.estimator().basis
+    basis = system.estimator().basis
     if basis.common.all():
-        return plain
-    errors = _ForecastErrors(plain)
-    found, before = errors.tuned(False)
+        return system
+    validation = _Validation(system)
+    found, before = validation.best(False)
     strong = _strong_links(found, basis)
     if strong.any():
-        strong &= (errors.tuned(strong)[1] < _WORTH * before)[:, None]
-        found = errors.tuned(strong)[0] if strong.any() else found
+        strong &= (validation.best(strong)[1] < _STRONG_LINK_MSE_RATIO * before)[:, None]
+        found = validation.best(strong)[0] if strong.any() else found
     trials = (replace(found, strength=float(s)) for s in _STRENGTHS if s >= found.strength)
     good = (t for t in trials if acceptable is None or acceptable(t.estimator(basis).fit(t.y)[0]))
     return next(good, found)
 
 
-def likeliest(found: RidgeSystem) -> RidgeSystem:
-    """The shrinkage that best describes how large the links are, which intervals must know.
+def tune_by_likelihood(system: RidgeSystem, basis: Basis) -> RidgeSystem:
+    """Choose the strength by the marginal likelihood (empirical Bayes), and the strong links.
 
-    Forecasts want more than that, since they also fear that the links will change.
+    The likelihood is maximised, the significant links are freed, and it is maximised again.
     """
-    if not found.strength:
-        return found
-    basis = found.estimator().basis
+    if not basis.values.size:  # Nothing is penalised.
+        return system
+    grid = np.log(_STRENGTHS[_STRENGTHS <= _MAX_LIKELIHOOD_STRENGTH])
 
-    def best(start: RidgeSystem) -> RidgeSystem:
-        trials = [replace(start, strength=float(s)) for s in _STRENGTHS if s <= _HEAVIEST]
-        return min(trials, key=lambda trial: trial.estimator(basis).deviance(trial.y))
+    def maximised(start: RidgeSystem) -> RidgeSystem:
+        ridge = replace(start, strength=1.0).estimator(basis)
+        deviance = ridge.deviance(system.y)
 
-    return best(replace(found, strong=_strong_links(best(found), basis)))
+        def at(log_strength: float) -> float:
+            return deviance(ridge.penalty * np.exp(log_strength))
+
+        if start.bayes:  # To within a tenth, which moves a response by about a hundredth.
+            best = minimize_scalar(at, bounds=grid[[0, -1]], options={"xatol": 0.3}).x
+        else:  # The intervals around a ridge that was tuned by forecasts keep to its grid.
+            best = min(grid, key=at)
+        return replace(start, strength=float(np.exp(best)))
+
+    first = maximised(system)
+    strong = _strong_links(first, basis)
+    return first if (strong == first.strong).all() else maximised(replace(system, strong=strong))
 
 
-class _ForecastErrors:
+class _Validation:
     """The errors of one-step forecasts of later rows, from fits on the rows before them."""
 
     def __init__(self, whole: RidgeSystem) -> None:
         self.whole, self.folds = whole, []
-        for start, stop in pairwise((len(whole.x) * _CUTS).astype(int)):
+        for start, stop in pairwise((len(whole.x) * _FOLD_EDGES).astype(int)):
             early = replace(whole, x=whole.x[:start], y=whole.y[:start])
             self.folds.append((early, early.estimator().basis, slice(start, stop)))
 
-    def tuned(self, strong: Mask | bool) -> tuple[RidgeSystem, Floats]:
+    def best(self, strong: Mask | bool) -> tuple[RidgeSystem, Floats]:
         """The regressions at the chosen strength, and each one's mean squared error there.
 
         It is the heaviest within two standard errors of the best, since links also drift.
@@ -125,10 +152,10 @@ class _ForecastErrors:
         folds = []
         for early, basis, later in self.folds:
             x, y = self.whole.x[later], self.whole.y[later]
-            bounded = early.bounded(x)
+            winsorized = early.winsorized(x)
             trials = (replace(early, strength=s, strong=strong) for s in _STRENGTHS)
             tables = (trial.estimator(basis).fit(early.y)[0] for trial in trials)
-            folds.append([np.square(y - early.predict(table, x, bounded)) for table in tables])
+            folds.append([np.square(y - early.predict(table, x, winsorized)) for table in tables])
         errors: Floats = np.concatenate(folds, axis=1)  # strength x row x equation
         means = np.maximum(errors.mean(axis=1), np.finfo(float).tiny)
         # Logarithms and ratios weigh the series alike, whatever their units.
@@ -139,14 +166,16 @@ class _ForecastErrors:
         return replace(self.whole, strength=float(_STRENGTHS[chosen]), strong=strong), means[chosen]
 
 
-def _strong_links(found: RidgeSystem, basis: Basis) -> Mask:
-    """Free one column of each equation at a time, while it passes Bonferroni's bound."""
-    strong, rows = np.zeros_like(found.free), len(found.x)
-    bound = -stdtrit(rows, _FALSE_LINK / 2 / np.count_nonzero(~found.free))
-    while True:
-        estimator = replace(found, strong=strong).estimator(basis)
-        columns, t = estimator.strongest(estimator.fit(found.y)[1])
-        enter = (t > bound) & (estimator.free.sum(axis=1) < rows / _PLENTY_IF_SMALL)
-        if not enter.any():
-            return strong
-        strong[enter, columns[enter]] = True
+def _strong_links(system: RidgeSystem, basis: Basis) -> Mask:
+    """Forward selection: free one column of each equation while it passes Bonferroni's bound."""
+    strong, rows = np.zeros_like(system.free), len(system.x)
+    bound = -stdtrit(rows, _STRONG_LINK_LEVEL / 2 / np.count_nonzero(~system.free))
+    whole = system.estimator(basis)
+    active = np.arange(len(strong))  # The equations that gained a column in the last round.
+    while len(active):
+        ridge = replace(whole, free=(system.free | strong)[active])
+        columns, t = ridge.most_significant(ridge.fit(system.y[:, active])[1])
+        enter = (t > bound) & (ridge.free.sum(axis=1) < rows / _OLS_ROWS_IF_SMALL)
+        active = active[enter]
+        strong[active, columns[enter]] = True
+    return strong

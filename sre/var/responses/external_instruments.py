@@ -1,7 +1,7 @@
 """Structural shocks of a VAR, identified by external instruments."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,24 @@ from sre.formula import align, as_block, as_table, has_labels
 from sre.model import Missing, model_of
 from sre.report.summary import PVALUE, Summary, Table
 from sre.results.system_results import SystemResults
-from sre.systems.inputs import design_of, positions
+from sre.systems.inputs import design_of
 from sre.var.estimation.reduced_form import FittedVAR, regressors_of
-from sre.var.estimation.shrinkage import RidgeSystem, plentiful, shrunk
+from sre.var.estimation.shrinkage import RidgeSystem, enough_for_ols, tune_by_forecasts
+from sre.var.responses import decompositions
 from sre.var.responses.identification import Shocks
-from sre.var.responses.impulse_responses import ImpulseResponses, follow
+from sre.var.responses.impulse_responses import ImpulseResponses, included_positions
 
-# Staiger and Stock's rule of thumb for the first-stage F.
-_STRONG = 10
-_ALIKE = 0.7
-# A ridge that leaves a residual out.
-_LEFT_OUT = 1e30
-_RELEVANT = 0.05
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Staiger and Stock's rule of thumb: an instrument with a lower first-stage F is weak.
+_WEAK_F = 10
+# Two shocks with a higher correlation share half their variance, and are probably the same one.
+_SAME_SHOCK_CORRELATION = 0.7
+# A ridge penalty so large that it leaves a residual out of the regression.
+_EXCLUDING_PENALTY = 1e30
+# The level of the joint test that an instrument is unrelated to all residuals.
+_RELEVANCE_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,17 +44,27 @@ class StructuralResults(SystemResults):
     This is a `SystemResults` with an equation for each instrument and a row ``u[name]`` for each
     series, so every interval and joint test applies to the rows of ``A``. Each shock is signed to
     move with its instrument.
+
+    References
+    ----------
+    Stock, J. H. and M. W. Watson (2018). Identification and estimation of dynamic causal effects in
+    macroeconomics using external instruments. *Economic Journal* 128(610).
+
+    Gertler, M. and P. Karadi (2015). Monetary policy surprises, credit costs, and economic
+    activity. *American Economic Journal: Macroeconomics* 7(1).
     """
 
     _var: FittedVAR
-    _ridge: Floats | None = None  # That of `Shocks`, unless the dynamics are the LASSO's.
+    _ridge: Floats | None = None  # As in `Shocks`; None if the dynamics are the LASSO's.
     _units: Indices | None = None
 
     @property
     def rows(self) -> pd.DataFrame:
         """The de-biased rows of ``A`` up to scale, instruments x series."""
         slopes = self.record.targets.by_slot(self.record.targets.found.values)[:, 1:]
-        return pd.DataFrame(self._var.spread(slopes, 1), self._instruments, self._var.names.copy())
+        return pd.DataFrame(
+            self._var.pad_excluded(slopes, 1), self._instruments, self._var.names.copy()
+        )
 
     @property
     def relevance(self) -> pd.DataFrame:
@@ -74,7 +90,7 @@ class StructuralResults(SystemResults):
         They run over all the VAR's dates, including those that lack the instruments. A shock is
         NaN if nothing shows that its instrument is relevant.
         """
-        values = self._var.resid.loc[:, self._var.live]
+        values = self._var.resid.loc[:, self._var.included]
         return pd.DataFrame(values.to_numpy() @ self._weights(), values.index, self._instruments)
 
     @property
@@ -83,40 +99,112 @@ class StructuralResults(SystemResults):
 
         The deviation is that on the instruments' dates, as in Gertler and Karadi (2015).
         """
-        values = self._var.spread(self._impact(), 0)
+        values = self._var.pad_excluded(self._impact(), 0)
         return pd.DataFrame(values, self._var.names.copy(), self._instruments)
 
     def irf(
-        self, steps: int = 10, *, unit: Any = None, cumulative: bool = False
+        self, steps: int = 10, *, unit: Any = None, cumulative: Any = False
     ) -> ImpulseResponses:
         """The responses to each structural shock, at steps 0 to ``steps``.
 
         Parameters
         ----------
         steps : int
+            The last step.
         unit : label, optional
             Scale each shock to raise this series by one on impact, instead of to one standard
             deviation.
-        cumulative : bool
-            Sum the responses over the steps, which turns those of growth rates into levels.
+        cumulative : bool or list
+            As in `VARResults.irf`.
+
+        Returns
+        -------
+        ImpulseResponses
         """
         shocks, var = self._shocks(), self._var
         if unit is None:
-            return follow(var, shocks, self._impact(), self._instruments, steps, cumulative)
-        (place,) = _live_positions(var, [unit])
-        weak = self._first_stages()[place] < _STRONG
+            return ImpulseResponses.of(
+                var, shocks, self._impact(), self._instruments, steps, cumulative
+            )
+        (place,) = included_positions(var, [unit])
+        weak = self._first_stages()[place] < _WEAK_F
         if weak.any():
             warn(
                 f"The first-stage F of {unit!r} on {listing(self._instruments[weak])} is below "
-                f"{_STRONG}, so the scale of these responses, and even their sign, is unreliable.",
+                f"{_WEAK_F}, so the scale of these responses, and even their sign, is unreliable.",
                 IdentificationWarning,
             )
         impact = self._covariances()
         shocks = replace(shocks, unit=int(place))
-        return follow(var, shocks, impact / impact[place], self._instruments, steps, cumulative)
+        return ImpulseResponses.of(
+            var, shocks, impact / impact[place], self._instruments, steps, cumulative
+        )
+
+    def fevd(
+        self, periods: int = 10, *, cumulative: Any = False
+    ) -> decompositions.VarianceDecomposition:
+        """The shocks' shares in the variance of forecast errors, with the rest as ``"other"``.
+
+        Parameters
+        ----------
+        periods, cumulative
+            As in `VARResults.fevd`.
+
+        Returns
+        -------
+        VarianceDecomposition
+
+        Notes
+        -----
+        The errors' variance is that of all the VAR's dates, and so is the shock's. If the
+        instruments cover only some dates, the scale therefore differs from that of `impact`.
+        """
+        var, shocks, impact = self._var, self._shocks(), self._over_all_dates()[0]
+        return decompositions.structural_fevd(
+            var, shocks, impact, self._instruments, periods, cumulative
+        )
+
+    def historical_decomposition(self) -> pd.DataFrame:
+        """What the shocks have added to each series by each date.
+
+        Returns
+        -------
+        DataFrame
+            Dates x (series, part). The parts are the instruments' shocks, ``"other"`` for all
+            other shocks, and ``"baseline"``, as in `VARResults.historical_decomposition`.
+        """
+        return decompositions.structural_history(
+            self._var, *self._over_all_dates(), self._instruments
+        )
+
+    def plot_decomposition(
+        self, series: Any = None, *, baseline: bool = True, ax: Any = None
+    ) -> "Figure":
+        """Draw the `historical_decomposition` as stacked bars under the series.
+
+        Parameters
+        ----------
+        series, baseline, ax
+            As in `VARResults.plot_decomposition`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return decompositions.plot_history(self.historical_decomposition(), series, baseline, ax)
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
-        """The summary of the regressions, with each instrument's relevance."""
+        """The summary of the regressions, with each instrument's relevance.
+
+        Parameters
+        ----------
+        alpha, max_rows
+            As in `SystemResults.summary`.
+
+        Returns
+        -------
+        Summary
+        """
         base = super().summary(alpha, max_rows)
         formats: dict[Any, str] = {"statistic": ".2f", "F": ".2f", "pvalue": PVALUE}
         tables = [Table(self.relevance, "Relevance of the instruments", formats), *base.tables]
@@ -133,7 +221,7 @@ class StructuralResults(SystemResults):
         return self.lasso.record.design.equations.rename("instrument")
 
     def _covariances(self) -> Floats:
-        """Of each residual with each instrument."""
+        """The covariance of each residual with each instrument."""
         design = self.lasso.record.design
         centred = np.where(
             self.lasso.record.exact, np.nan, design.endog - design.endog.mean(axis=0)
@@ -145,22 +233,37 @@ class StructuralResults(SystemResults):
         if self._ridge is None:
             weights = np.nan_to_num(self.lasso.record.coef(post_lasso=True)[:, 1:].T)
         else:
-            weights = self._shocks().projections(self._var.estimate.root)[1] * self._identified()
-        deviations = np.linalg.norm(self._var.estimate.root @ weights, axis=0)
+            weights = (
+                self._shocks().projections(self._var.estimate.scaled_resid)[1] * self._identified()
+            )
+        deviations = np.linalg.norm(self._var.estimate.scaled_resid @ weights, axis=0)
         return weights / np.where(deviations > 0, deviations, np.nan)
+
+    def _over_all_dates(self) -> tuple[Floats, Floats]:
+        """The impact b of shocks ``w'u`` that have unit variance over all the VAR's dates, and w.
+
+        After OLS, ``w = Σ⁻¹b``, which leaves the other shocks uncorrelated with these even if the
+        instruments are short. Otherwise Σ may be singular, and w is that of `shocks`.
+        """
+        covariances, weights = self._covariances(), self._weights()
+        if self._var.estimator == "ols":
+            resid, known = self._var.estimate.scaled_resid, np.isfinite(weights[0])
+            sizes = np.linalg.norm(resid, axis=0)[:, None]
+            correlations = resid.T @ resid / sizes / sizes.T
+            solved = np.linalg.lstsq(correlations, covariances[:, known] / sizes, rcond=1e-12)[0]
+            weights[:, known] = solved / sizes / np.linalg.norm(resid @ (solved / sizes), axis=0)
+        return covariances / (weights * covariances).sum(axis=0), weights  # Since w'b is one.
 
     def _impact(self) -> Floats:
         if self._ridge is None:
-            # A A⁻¹ has a unit diagonal, which sets the scale without inverting any covariance.
-            covariances = self._covariances()
-            return covariances / (self._weights() * covariances).sum(axis=0)
+            return self._over_all_dates()[0]
         estimate = self._var.estimate
         with np.errstate(invalid="ignore"):  # A constant instrument gives 0 / 0.
-            impact = self._shocks().impact(estimate.root) * self._identified()
+            impact = self._shocks().impact_in(self._var) * self._identified()
         if self._var.estimator != "ols":
             return impact
-        # The published studies take all the VAR's coefficients off the instruments' dates. That
-        # overdoes it for a short instrument, so at most twice their share is taken.
+        # Gertler and Karadi divide the squared residuals on the instrument's m dates by m − k, for
+        # k coefficients. That is too few if m is small, so k / m is held to twice k / n.
         rows = len(estimate.resid)
         used = min(1 - np.nanmean(estimate.freedom) / rows, 0.25)
         return impact * np.sqrt((1 - used) / (1 - used * min(rows / self.nobs, 2)))
@@ -169,14 +272,18 @@ class StructuralResults(SystemResults):
         """One for each instrument that the LASSO or the joint test finds relevant, else NaN."""
         selected = self.lasso.record.support[:, 1:].any(axis=1)
         if not selected.all():
-            selected |= self.relevance["pvalue"].to_numpy() <= _RELEVANT
+            selected |= self.relevance["pvalue"].to_numpy() <= _RELEVANCE_LEVEL
         return np.where(selected & ~self.lasso.record.exact, 1, np.nan)
 
     def _shocks(self) -> Shocks:
         design, dates = self.record.design, self._var.design.dates
         values = np.full((len(dates), len(design.equations)), np.nan)
         values[dates.get_indexer(design.dates)] = design.endog - design.endog.mean(axis=0)
-        ridge = _ridge(self, self._first_units(), None) if self._ridge is None else self._ridge
+        ridge = (
+            _instrument_ridge(self, self._first_units(), None)
+            if self._ridge is None
+            else self._ridge
+        )
         return Shocks("structural", np.arange(values.shape[1]), values, ridge)
 
     def _first_stages(self) -> Floats:
@@ -200,12 +307,12 @@ class StructuralResults(SystemResults):
         return np.nan_to_num(np.abs(self._covariances()) / deviations[:, None]).argmax(axis=0)
 
     def _checked(self, penalty: Any) -> "StructuralResults":
-        """These results with their shocks' weights, and a word on weak instruments."""
+        """These results with the ridge set, and warnings of weak or duplicate instruments."""
         found = self
         if self._var.estimator != "lasso":
-            found = replace(self, _ridge=_ridge(self, self._first_units(), penalty))
+            found = replace(self, _ridge=_instrument_ridge(self, self._first_units(), penalty))
         relevance = self.relevance
-        alike = (found.shocks.corr().abs() > _ALIKE).sum() > 1
+        alike = (found.shocks.corr().abs() > _SAME_SHOCK_CORRELATION).sum() > 1
         if alike.any():
             warn(
                 f"The shocks of {listing(alike.index[alike])} are strongly correlated, and "
@@ -213,15 +320,15 @@ class StructuralResults(SystemResults):
                 "several measure the same one, pass their weighted sum.",
                 IdentificationWarning,
             )
-        weak = (relevance["pvalue"] > _RELEVANT) | ~(relevance["F"] >= _STRONG)
+        weak = (relevance["pvalue"] > _RELEVANCE_LEVEL) | ~(relevance["F"] >= _WEAK_F)
         if found._ridge is None:
             weak |= ~self.lasso.record.support[:, 1:].any(axis=1)
         if not weak.any():
             return found
         note = (
             f"These instruments are weak: {listing(relevance.index[weak])}. The first-stage F is "
-            f"below {_STRONG}, or no residual is found relevant at {_RELEVANT:.0%}, so their "
-            "shocks and responses are NaN or unreliable."
+            f"below {_WEAK_F}, or no residual is found relevant at {_RELEVANCE_LEVEL:.0%}, so "
+            "their shocks and responses are NaN or unreliable."
         )
         warn(note, IdentificationWarning)
         notes = (*self.record.inference_notes, note)
@@ -237,7 +344,7 @@ def identify(
             "The instruments of one call share their dates. To give each its own, call identify "
             "for one at a time."
         )
-    resid = var.resid.loc[:, var.live]
+    resid = var.resid.loc[:, var.included]
     z = as_block(instruments, "z")
     if not has_labels(as_table(instruments, "z")):
         dates = {len(resid): resid.index, len(var.y): var.y.index}.get(len(z))
@@ -252,33 +359,30 @@ def identify(
         names = unit if isinstance(unit, list) else [unit] * z.shape[1]
         if len(names) != z.shape[1]:
             raise ValueError(f"unit must be one series, or one for each of {listing(z.columns)}.")
-        units = np.concatenate([_live_positions(var, [name]) for name in names])
+        units = np.concatenate([included_positions(var, [name]) for name in names])
     z = align(z, "instruments", Calendar({"the VAR": resid.index}))
     fit = model_of(design_of("z ~ u", {"z": z, "u": resid}, missing)).fit(**options)
     return StructuralResults(fit.record, var, None, units)._checked(options.get("penalty"))
 
 
-def _ridge(fit: SystemResults, units: Indices, penalty: Any) -> Floats:
-    """How the instruments are regressed on the residuals: as the VAR is, or by the set penalty."""
+def _instrument_ridge(fit: SystemResults, units: Indices, penalty: Any) -> Floats:
+    """The penalty on each residual in each instrument's regression, for `Shocks`.
+
+    It is zero with enough rows for OLS, and otherwise chosen by forecast error. If the user set
+    the LASSO's ``penalty``, it keeps just the residuals that the LASSO selected.
+    """
     design, record = fit.record.design, fit.lasso.record
     if not isinstance(penalty, str | None):
-        return np.where(record.support[:, 1:], 0, _LEFT_OUT)
+        return np.where(record.support[:, 1:], 0, _EXCLUDING_PENALTY)
     x = regressors_of(design)
     ridge, size = np.zeros((len(units), x.shape[1] - 1)), x.shape[1] - 1
-    for k in () if plentiful(len(x), size, size) else np.flatnonzero(~record.exact):
+    for k in () if enough_for_ols(len(x), size, size) else np.flatnonzero(~record.exact):
         free = record.support[[k]].copy()
         free[0, [0, 1 + units[k]]] = True
-        estimator = shrunk(
+        estimator = tune_by_forecasts(
             RidgeSystem(x, design.endog[:, [k]], free, np.ones(size + 1))
         ).estimator()
         # The ridge scales each column by what the free ones leave of it.
         left = estimator.basis.partial(x[:, 1:]).var(axis=0) / x[:, 1:].var(axis=0)
         ridge[k] = estimator.penalty * left * ~estimator.free[0, 1:]
     return ridge
-
-
-def _live_positions(var: FittedVAR, names: Any) -> Indices:
-    found = positions(var.names, names)
-    if not var.live[found].all():
-        raise DataError(f"{listing(names)} is constant or fitted perfectly, so no shock moves it.")
-    return np.cumsum(var.live)[found] - 1

@@ -1,4 +1,4 @@
-"""Impulse responses."""
+"""Impulse responses, with their bands and plots."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -6,27 +6,33 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from sre.core.arrays import Floats
+from sre.core.arrays import Floats, Indices, Mask
 from sre.core.runtime.cluster import workers_for
 from sre.core.runtime.workers import Progress
 from sre.core.settings import Seed, check_integer
-from sre.exceptions import IdentificationWarning, check_alpha, check_choice, listing, warn
+from sre.exceptions import DataError, InferenceWarning, check_alpha, check_choice, listing, warn
 from sre.memory import check_memory
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
-from sre.var.estimation.companion import propagate
-from sre.var.estimation.reduced_form import FittedVAR, source_of
-from sre.var.responses.identification import Shocks
-from sre.var.responses.response_bootstrap import Resampler, check_draws, limits
+from sre.var.estimation.companion import moving_average
+from sre.var.estimation.reduced_form import FittedVAR, regressors_of, require_fit
+from sre.var.responses.identification import Kind, Shocks, warn_of_missing_shocks
+from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws, percentile_bands
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Kind = Literal["plain", "orthogonalized", "generalized"]
-_PANELS, _BANDED_PANELS = 6, 25
-_COMPARABLE = 10
+_BAND_COLUMNS = ("estimate", "std_error", "lower", "upper", "joint_lower", "joint_upper")
+# The shocks, and the panels with bands, that a plot shows unless they are named: a page of them.
+_MAX_SHOCKS, _MAX_BANDED_PANELS = 6, 25
+# Series can share an axis if their residuals' standard deviations are within this ratio.
+_SHARED_AXIS_RATIO = 10
+# A lost response is worth a warning if, summed over the steps, it is this many standard deviations
+# of the series' residual.
+_SIZEABLE_IN_SDS = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,9 +44,9 @@ class ImpulseResponses(Storable):
     Attributes
     ----------
     kind : str
-        ``"plain"``, ``"orthogonalized"``, ``"generalized"`` or ``"structural"``.
+        As in `VARResults.irf`, or ``"structural"`` for shocks identified by instruments.
     cumulative : bool
-        Whether the responses are summed over the steps.
+        Whether all series' responses are summed over the steps.
     """
 
     kind: str
@@ -51,6 +57,7 @@ class ImpulseResponses(Storable):
     _deviations: Floats
     _var: FittedVAR | None = None
     _recipe: Shocks | None = None
+    _cumulated: Mask | None = None  # The series that are summed, if only some are.
 
     @property
     def irfs(self) -> Floats:
@@ -58,7 +65,13 @@ class ImpulseResponses(Storable):
         return self._values.copy()
 
     def to_frame(self) -> pd.DataFrame:
-        """The responses with a row for each (step, effect) and a column for each shock."""
+        """The responses as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each (step, effect) and a column for each shock.
+        """
         rows = pd.MultiIndex.from_product(
             [range(len(self._values)), self._series], names=["step", "effect"]
         )
@@ -77,15 +90,14 @@ class ImpulseResponses(Storable):
     ) -> pd.DataFrame:
         """Confidence bands, from a bootstrap that allows for changing volatility and for bias.
 
-        Where the coefficients are shrunk, the bands lie around the de-biased responses, and are
-        stretched where need be to hold the estimate. They need not be symmetric.
-
         Parameters
         ----------
         alpha : float
+            One less the coverage.
         over : {"horizons", "all"}
             The joint band holds for all horizons of one response to one shock, or for everything.
         draws : int
+            The number of bootstrap draws.
         seed : int or Generator, optional
             By default the fit's.
         n_jobs, progress, client
@@ -95,46 +107,67 @@ class ImpulseResponses(Storable):
         -------
         DataFrame
             ``estimate``, ``std_error``, ``lower``, ``upper``, ``joint_lower`` and ``joint_upper``
-            by (shock, response, horizon). The standard error is that of a normal law with the
-            draws' central 95% range.
+            by (shock, response, horizon). The standard error is that of a normal distribution with
+            the draws' central 95% range. `plot` takes the table as ``bands=``.
+
+        Notes
+        -----
+        The bands are percentiles, and need not be symmetric. With shrunk coefficients they are
+        those of de-biased responses, widened if need be to hold the estimate. Under the Bayesian
+        ridge they also hold the posterior's band, which lies around the estimate. A warning names
+        the responses of which shrinkage has demonstrably removed more than half.
+
+        References
+        ----------
+        Kilian, L. (1998). Small-sample confidence intervals for impulse response functions.
+        *Review of Economics and Statistics* 80(2).
+
+        Krampe, J., E. Paparoditis and C. Trenkler (2023). Structural inference in sparse
+        high-dimensional vector autoregressions. *Journal of Econometrics* 234(1).
         """
-        alpha, var = check_alpha(alpha), source_of(self._var)
+        alpha, var = check_alpha(alpha), require_fit(self._var)
         check_choice("over", over, ("horizons", "all"))
         draws, usable = check_draws(draws, alpha), np.isfinite(self._values[0]).any(axis=0)
-        cells: Any = np.ix_(np.arange(len(self._values)), var.live, usable)
-        check_memory(16 * draws * self._values[cells].size, "Name fewer shocks in irf(shocks=).")
-        names = ("estimate", "std_error", "lower", "upper", "joint_lower", "joint_upper")
-        columns = {name: self._values.copy() for name in names}
+        cells: Any = np.ix_(np.arange(len(self._values)), var.included, usable)
+        check_memory(24 * draws * self._values[cells].size, "Name fewer shocks in irf(shocks=).")
+        columns = {name: self._values.copy() for name in _BAND_COLUMNS}
         if self._recipe is not None and usable.any():
+            estimate, steps = self._values[cells], len(self._values) - 1
             with workers_for(n_jobs, progress, client) as workers:
                 shocks = replace(self._recipe, chosen=self._recipe.chosen[usable])
-                resampler = Resampler(
-                    var.resampled(), shocks, len(self._values) - 1, var.seed(seed)
-                )
-                keep = partial(_departures, self._values[cells], self.cumulative)
-                found = resampler.response_draws(draws, workers, keep)
-            for name, values in limits(found, alpha, (0,) if over == "horizons" else None).items():
-                if name == "std_error":
-                    columns[name][cells] = values
-                else:
-                    columns[name][cells] += (np.minimum if "lower" in name else np.maximum)(
-                        values, 0
-                    )
+                source = ResponseBootstrap(var.bootstrap_estimate(), shocks, steps, var.seed(seed))
+                statistic = partial(_deviations, estimate, self._summed[var.included])
+                found = source.response_draws(draws, workers, statistic)
+            joint = (0,) if over == "horizons" else None
+            sets = [percentile_bands(each, alpha, joint) for each in found]
+            for name in sets[0]:
+                widest = np.min if "lower" in name else np.max
+                margin = widest([each[name] for each in sets], axis=0, initial=0)
+                columns[name][cells] = margin if name == "std_error" else estimate + margin
+            if var.estimator != "ols":
+                # The smallest de-biased response within Bonferroni's bound over the whole table.
+                bound = -ndtri(alpha / 2 / estimate.size) * columns["std_error"][cells]
+                least = np.abs(estimate + np.median(found[0], axis=0)) - bound
+                lost = np.zeros(self._values.shape, bool)
+                lost[cells] = least > 2 * np.abs(estimate) + 1e-6 * self._deviations[cells[1]]
+                self._warn_of_lost(lost.any(axis=0), "Rely on the bands, which allow for it.")
         levels = [self._shocks, self._series, pd.RangeIndex(len(self._values))]
         codes = np.indices(self._values.shape[::-1]).reshape(3, -1)
         index = pd.MultiIndex(levels, codes, names=["shock", "response", "horizon"])
-        return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)
+        table = pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)
+        table.attrs["alpha"] = alpha
+        return table
 
     def plot(
         self,
         shock: Any = None,
         effect: Any = None,
         *,
-        bands: bool = False,
+        bands: bool | pd.DataFrame = False,
         ax: Any = None,
         **options: Any,
     ) -> "Figure":
-        """Draw a panel for each shock or, with ``bands``, for each response; return the figure.
+        """Draw a panel for each shock or, with ``bands``, for each response.
 
         Series whose residuals differ more than tenfold in size cannot share an axis, so they are
         then drawn in standard deviations of their residuals, and the axis says so.
@@ -146,45 +179,69 @@ class ImpulseResponses(Storable):
         effect : label or list, optional
             By default all, of which the seven that move most are named and the rest are grey. With
             ``bands``, those that move most, up to 25 panels.
-        bands : bool
-            Draw each response with its single and its joint band.
+        bands : bool or DataFrame
+            Draw each response with its single and its joint band: computed now if True, or as in a
+            table that `bands` returned.
         ax : Axes or sequence of Axes, optional
             Where to draw: one for each panel.
         **options
-            Those of `bands`.
+            Those of `bands`, with ``bands=True``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         from sre.report.paths import plot_bands, plot_responses
 
-        if options and not bands:
+        given = None if isinstance(bands, bool | np.bool_ | None) else self._checked(bands)
+        if options and (given is not None or not bands):
             raise TypeError(
                 f"plot() takes {listing(options)} only with bands=True. The kind of shock is an "
                 "argument of irf(), and the series are named in shock= and effect=."
             )
         shocks = positions(self._shocks, shock, "shock")
         effects = positions(self._series, effect)
-        title, sizes = self._title(), self._sizes()
-        if shock is None and len(shocks) > _PANELS:
-            shocks = np.sort(np.argsort(-sizes[effects].sum(axis=0), kind="stable")[:_PANELS])
-            title += f": the {_PANELS} of {len(self._shocks):,} shocks that move others most"
-        if bands:
-            most = max(_BANDED_PANELS // len(shocks), 1)
+        if given is not None:  # It may hold only some of the responses.
+            shocks = shocks if shock is not None else np.flatnonzero(given.any(axis=(0, 1)))
+            effects = effects if effect is not None else np.flatnonzero(given.any(axis=(0, 2)))
+        title = self._title()
+        if shock is None and len(shocks) > _MAX_SHOCKS:
+            title += f": the {_MAX_SHOCKS} of {len(shocks):,} shocks that move others most"
+            shocks = _largest(shocks, self._sizes()[effects].sum(axis=0), _MAX_SHOCKS)
+        if given is not None or bands:
+            most = max(_MAX_BANDED_PANELS // len(shocks), 1)
             if effect is None and len(effects) > most:
+                title += f"\nThe {most} of {len(effects):,} series that move most"
                 moves = np.abs(self._values[:, :, shocks]).max(axis=(0, 2)) / self._deviations
-                effects = np.sort(np.argsort(-moves, kind="stable")[:most])
-                title += f"\nThe {most} of {len(self._series):,} series that move most"
-            table = self._of(shocks).bands(**options)
-            rows = np.arange(len(table)).reshape(len(shocks), len(self._series), -1)[:, effects]
+                effects = _largest(effects, moves, most)
+            table: Any = self._of(shocks).bands(**options) if given is None else bands
+            shock_of, effect_of, _ = self._cells(table)
+            rows = [
+                np.flatnonzero((shock_of == j) & (effect_of == i)) for j in shocks for i in effects
+            ]
+            if not all(map(len, rows)):
+                raise DataError("The table of bands lacks some of the responses to be drawn.")
             across = len(effects) if min(len(shocks), len(effects)) > 1 else None
-            alpha = options.get("alpha", 0.05)
-            return plot_bands(table.iloc[rows.ravel()], title, alpha, ax, columns=across)
+            drawn = table.iloc[np.concatenate(rows)]
+            return plot_bands(drawn, title, table.attrs.get("alpha"), ax, columns=across)
         deviations = self._deviations[effects]
-        mixed = np.fmax.reduce(deviations) > _COMPARABLE * np.fmin.reduce(deviations)
+        mixed = np.fmax.reduce(deviations) > _SHARED_AXIS_RATIO * np.fmin.reduce(deviations)
         scales, units = (deviations, "Residual standard deviations") if mixed else (1, "")
         panels = [(self._shocks[k], self._path(k).iloc[:, effects] / scales) for k in shocks]
         return plot_responses(panels, title, units, ax)
 
     def summary(self, max_rows: int | None = 30) -> Summary:
-        """The largest responses of other series, with the step at which each peaks."""
+        """The largest responses of other series, with the step at which each peaks.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            The most responses to list; None for all.
+
+        Returns
+        -------
+        Summary
+        """
         values, sizes = self._values, self._sizes()
         order = np.argsort(-sizes, axis=None, kind="stable")[: np.count_nonzero(sizes)]
         shown = check_max_rows(max_rows, len(order))
@@ -213,6 +270,8 @@ class ImpulseResponses(Storable):
             "Point estimates, in the units of each effect and ranked in standard deviations of its "
             "residual. A series' response to its own shock is left out; bands() has everything."
         )
+        if self._var and self._var.estimator != "ols":
+            note += " Shrinkage pulls responses toward zero, which the bands allow for."
         return Summary(self._title(), header, [table] if shown else [], [note])
 
     def __getitem__(self, shock: Any) -> pd.DataFrame:
@@ -227,13 +286,97 @@ class ImpulseResponses(Storable):
         size = f"{series} series, {shocks} shocks, steps 0 to {steps - 1}"
         return f"<{type(self).__name__}: {self.kind}; {size}>"
 
-    def _of(self, shocks: np.ndarray) -> "ImpulseResponses":
+    @classmethod
+    def of(
+        cls,
+        var: FittedVAR,
+        shocks: Shocks,
+        impact: Floats,
+        names: pd.Index,
+        steps: int,
+        cumulative: Any,
+    ) -> "ImpulseResponses":
+        """The responses to ``shocks``, whose impact is given. Users call `VARResults.irf`."""
+        steps, summed = check_integer("steps", steps, 0), cumulated_series(var.names, cumulative)
+        check_memory(
+            24 * (steps + 1) * impact.size, "Ask for fewer steps, or name some in shocks=."
+        )
+        paths = moving_average(var.checked_process("impulse responses").stacked, impact, steps)
+        paths[:, :, np.isnan(impact).any(axis=0)] = np.nan
+        values = cumulate(var.pad_excluded(paths, 1), summed)
+        deviations = var.pad_excluded(np.linalg.norm(var.estimate.scaled_resid, axis=0), 0)
+        some = summed if 0 < summed.sum() < len(summed) else None
+        found = cls(shocks.kind, bool(summed.all()), values, var.names, names, deviations)
+        found = replace(found, _var=var, _recipe=shocks, _cumulated=some)
+        if var.estimator in ("shrinkage", "lasso") and steps:
+            found._compare_with_default(var, impact)
+        return found
+
+    def _compare_with_default(self, var: FittedVAR, impact: Floats) -> None:
+        """Warn if these coefficients keep under half of a sizeable response to the same impact."""
+        try:
+            default = var.refitted("auto")
+        except DataError:
+            return
+        ours, theirs = (
+            moving_average(fit.process.stacked, impact, len(self._values) - 1)[1:].sum(axis=0)
+            for fit in (var.estimate, default)
+        )
+        deviations = self._deviations[var.included, None]
+        # In standard deviations, for a shock that moves some series by one of its own on impact.
+        sizes = np.abs(theirs / deviations) / np.abs(impact / deviations).max(axis=0)
+        lost = (sizes > _SIZEABLE_IN_SDS) & (2 * ours * np.sign(theirs) < np.abs(theirs))
+        advice = (
+            f"dynamics={var.estimator!r} does that; fit without it, or a penalty, to keep them."
+        )
+        self._warn_of_lost(var.pad_excluded(lost.astype(float), 0) == 1, advice)
+
+    def _warn_of_lost(self, lost: Mask, advice: str) -> None:
+        pairs = [f"{self._shocks[j]} → {self._series[i]}" for j, i in np.argwhere(lost.T)]
+        if pairs:
+            warn(
+                f"Shrinkage has removed more than half of these responses: {listing(pairs)}. "
+                f"{advice}",
+                InferenceWarning,
+            )
+
+    @property
+    def _summed(self) -> Mask:
+        everywhere = np.full(len(self._series), self.cumulative)
+        return everywhere if self._cumulated is None else self._cumulated
+
+    def _cells(self, bands: pd.DataFrame) -> tuple[Indices, ...]:
+        """The shock, series and step of each row of a table of bands; -1 where there is none."""
+        axes = (self._shocks, self._series, pd.RangeIndex(len(self._values)))
+        levels = zip(axes, bands.index.levels, bands.index.codes, strict=True)
+        return tuple(axis.get_indexer(level)[codes] for axis, level, codes in levels)
+
+    def _checked(self, bands: Any) -> Mask:
+        """Which responses a table of bands holds. It must be one of these responses."""
+        is_table = isinstance(bands, pd.DataFrame) and bands.index.nlevels == 3
+        if not is_table or not set(_BAND_COLUMNS) <= set(bands.columns):
+            raise TypeError(
+                "bands must be True, False, or the table that bands() returned, with its three "
+                "index levels. To draw a part of it, name shock= and effect=."
+            )
+        cells, held = self._cells(bands)[::-1], np.zeros(self._values.shape, bool)
+        if np.min(cells, initial=0) < 0 or not np.allclose(
+            bands["estimate"], self._values[cells], atol=0, equal_nan=True
+        ):
+            raise DataError("These bands belong to other responses. Pass this object's bands().")
+        held[cells] = True
+        return held
+
+    def _of(self, shocks: Indices) -> "ImpulseResponses":
         recipe = self._recipe and replace(self._recipe, chosen=self._recipe.chosen[shocks])
         values = self._values[:, :, shocks]
         return replace(self, _values=values, _shocks=self._shocks[shocks], _recipe=recipe)
 
     def _title(self) -> str:
-        return f"{'cumulative ' * self.cumulative}{self.kind} impulse responses".capitalize()
+        title = f"{'cumulative ' * self.cumulative}{self.kind} impulse responses".capitalize()
+        if self._cumulated is None:
+            return title
+        return f"{title}, cumulative for {listing(self._series[self._cumulated], 3)}"
 
     def _path(self, shock: int) -> pd.DataFrame:
         steps = pd.RangeIndex(len(self._values), name="step")
@@ -244,49 +387,75 @@ class ImpulseResponses(Storable):
         sizes = np.abs(self._values).max(axis=0) / self._deviations[:, None]
         if self.kind != "structural":
             shocked = self._series.get_indexer(self._shocks)
-            sizes[shocked, np.arange(len(shocked))] = 0
+            (own,) = np.nonzero(shocked >= 0)  # The others are shocks to exog.
+            sizes[shocked[own], own] = 0
             if self.kind == "plain":
-                sizes *= self._deviations[shocked]
+                sizes[:, own] *= self._deviations[shocked[own]]
         return np.nan_to_num(sizes)
 
 
-def of_series(
-    var: FittedVAR, steps: int, kind: Kind, shocks: Any, cumulative: bool
+def series_responses(
+    var: FittedVAR, steps: int, kind: Kind, shocks: Any, cumulative: Any, unit: Any
 ) -> ImpulseResponses:
-    """The responses to the shocks of the series that ``shocks`` names."""
+    """The responses to the shocks of the series, or of the ``exog``, that ``shocks`` names."""
     check_choice("kind", kind, get_args(Kind))
-    chosen = positions(var.names, shocks, "shock")
-    shocked = Shocks(kind, np.cumsum(var.live)[chosen] - 1)
-    impact = np.where(var.live[chosen], shocked.impact(var.process.root), np.nan)
-    spanned = np.isnan(impact[0]) & var.live[chosen]
-    if spanned.any():
-        names = listing(var.names[chosen[spanned]])
-        warn(
-            f"The residuals of earlier series reproduce those of {names}, as they must with more "
-            "series than dates. These have no orthogonal shock, and the responses to it are NaN. "
-            "Put them earlier, or use kind='generalized'.",
-            IdentificationWarning,
+    size, exog = len(var.names), [] if var.exog is None else var.exog.columns.tolist()
+    # A series has the first claim on a name that it shares with exog.
+    labels = [*var.names, *(f"exog[{name}]" if name in var.names else name for name in exog)]
+    known = pd.Index(labels, tupleize_cols=False)
+    chosen = np.arange(size) if shocks is None else positions(known, shocks, "shock")
+    if chosen.max() >= size and kind != "plain":
+        raise ValueError(
+            f"A shock to exog is one unit of it, and cannot be {kind}. Ask for "
+            f"{listing(known[chosen[chosen >= size]])} in a call without kind=."
         )
-    return follow(var, shocked, impact, var.names[chosen], steps, cumulative)
+    columns = regressors_of(var.design)[:, 1 + var.lags * size :][:, : len(exog)]
+    exists = np.r_[var.included, np.ptp(columns, axis=0) > 0][chosen]
+    places = np.cumsum(np.r_[var.included, np.ones(len(exog), bool)])[chosen] - 1
+    recipe = Shocks(kind, places)
+    impact = np.where(exists, recipe.impact_in(var), np.nan)
+    names = var.names[chosen] if chosen.max() < size else known[chosen]
+    warn_of_missing_shocks(names[exists & np.isnan(impact[0])], "the responses to it are NaN")
+    if unit is not None:
+        (place,) = included_positions(var, [unit])
+        if (impact[place] == 0).any():
+            raise ValueError(
+                f"The shock of {listing(names[impact[place] == 0])} does not move {unit!r} on "
+                "impact, so it cannot be scaled by it. Name only shocks that do in shocks=."
+            )
+        recipe, impact = replace(recipe, unit=int(place)), impact / impact[place]
+    return ImpulseResponses.of(var, recipe, impact, names, steps, cumulative)
 
 
-def follow(
-    var: FittedVAR, shocks: Shocks, impact: Floats, names: pd.Index, steps: int, cumulative: bool
-) -> ImpulseResponses:
-    """The responses to ``shocks``, whose effects on impact are the columns of ``impact``."""
-    steps = check_integer("steps", steps, 0)
-    if not isinstance(cumulative, bool | np.bool_):
-        raise ValueError(f"cumulative must be True or False, not {cumulative!r}.")
-    check_memory(24 * (steps + 1) * impact.size, "Ask for fewer steps, or name some in shocks=.")
-    paths = propagate(var.checked_process("impulse responses").stacked, impact, steps)
-    paths[:, :, np.isnan(impact).any(axis=0)] = np.nan
-    values = var.spread(paths.cumsum(axis=0) if cumulative else paths.copy(), 1)
-    deviations = var.spread(np.linalg.norm(var.estimate.root, axis=0), 0)
-    return ImpulseResponses(
-        shocks.kind, bool(cumulative), values, var.names, names, deviations, var, shocks
-    )
+def included_positions(var: FittedVAR, names: Any) -> Indices:
+    """Where the named series stand among those that have an equation."""
+    found = positions(var.names, names)
+    if not var.included[found].all():
+        raise DataError(f"{listing(names)} is constant or fitted perfectly, so no shock moves it.")
+    return np.cumsum(var.included)[found] - 1
 
 
-def _departures(estimate: Floats, cumulative: bool, paths: Floats) -> Floats:
-    """A draw less the estimate, for which half the digits, and half the memory, are enough."""
-    return ((paths.cumsum(axis=0) if cumulative else paths) - estimate).astype(np.float32)
+def cumulated_series(names: pd.Index, cumulative: Any) -> Mask:
+    """The series that the option ``cumulative`` stands for."""
+    if isinstance(cumulative, bool | np.bool_):
+        return np.full(len(names), cumulative)
+    if not isinstance(cumulative, str) and not pd.api.types.is_list_like(cumulative):
+        raise ValueError(
+            f"cumulative must be True or False, or a list of series, not {cumulative!r}."
+        )
+    named = positions(names, cumulative) if len(cumulative) else []
+    return np.isin(np.arange(len(names)), named)
+
+
+def cumulate(paths: Floats, summed: Mask) -> Floats:
+    """Responses, steps x series x shocks, with those of the ``summed`` series added up."""
+    return np.where(summed[:, None], paths.cumsum(axis=0), paths)
+
+
+def _deviations(estimate: Floats, summed: Mask, paths: Floats) -> Floats:
+    """A draw less the estimate, for which single precision is enough and halves the memory."""
+    return (cumulate(paths, summed) - estimate).astype(np.float32)
+
+
+def _largest(candidates: Indices, sizes: Floats, count: int) -> Indices:
+    return np.sort(candidates[np.argsort(-sizes[candidates], kind="stable")[:count]])

@@ -1,0 +1,376 @@
+"""Decompositions by shock: of the variance of forecast errors, and of the series' history.
+
+Both come from the moving average ``y_t = baseline_t + Σ_h Θ_h e_{t−h}``, where ``Θ_h`` are the
+responses to the shocks e. Where instruments identify only some shocks, the rest is ``"other"``.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sre.core.arrays import Floats, Mask
+from sre.core.runtime.cluster import workers_for
+from sre.core.runtime.workers import Progress
+from sre.core.settings import Seed, check_integer
+from sre.dates import Calendar
+from sre.exceptions import DataError, check_alpha, check_choice, listing
+from sre.memory import check_memory
+from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
+from sre.storage.storable import Storable
+from sre.systems.inputs import positions
+from sre.var.estimation.companion import iterate_var, moving_average
+from sre.var.estimation.reduced_form import FittedVAR
+from sre.var.responses.identification import Shocks, warn_of_missing_shocks
+from sre.var.responses.impulse_responses import cumulate, cumulated_series
+from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+OTHER, BASELINE = "other", "baseline"
+# The shocks that fit across a printed page, and the panels that fit in a figure.
+_MAX_COLUMNS, _MAX_PANELS = 8, 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VarianceDecomposition(Storable):
+    """The share of each shock in the variance of each series' forecast errors.
+
+    Returned by `VARResults.fevd` and `StructuralResults.fevd`. Shares are fractions of one, and
+    horizon h is that of forecasts h steps ahead, from 1. ``fevd[series]`` is a DataFrame, horizons
+    x shocks.
+
+    Attributes
+    ----------
+    kind : str
+        The kind of shock, as in `VARResults.fevd`, or ``"structural"``.
+    """
+
+    kind: str
+    _shares: Floats
+    _shocks: pd.Index
+    _cumulated: Mask
+    _var: FittedVAR
+    _recipe: Shocks
+    _scales: Floats | None = None  # What brings each instrument's shock to unit variance.
+
+    @property
+    def decomp(self) -> Floats:
+        """The shares as an array, series x horizon x shock, as in statsmodels."""
+        return self._shares.copy()
+
+    @property
+    def periods(self) -> int:
+        """The longest horizon."""
+        return self._shares.shape[1]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The shares as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each (series, horizon) and a column for each shock.
+        """
+        rows = _product([self._var.names, self._horizons], ["series", "horizon"])
+        return pd.DataFrame(self.decomp.reshape(len(rows), -1), rows, self._shocks.rename("shock"))
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        series: Any = None,
+        draws: int = 500,
+        seed: Seed = None,
+        n_jobs: int | None = None,
+        progress: Progress = "auto",
+        client: Any = None,
+    ) -> pd.DataFrame:
+        """An interval for each share, from the bootstrap of `ImpulseResponses.bands`.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage.
+        series : label or list, optional
+            The series whose shares are wanted; by default all.
+        draws, seed, n_jobs, progress, client
+            As in `ImpulseResponses.bands`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper`` by (series, horizon, shock).
+
+        Notes
+        -----
+        The limits are percentiles. Noise raises a small share, once in the estimate and again in
+        a draw, so no percentile would reach a true share of zero. On the scale of the share's
+        root, the lower limit is therefore moved down by twice the draws' median excess over the
+        estimate, and the upper limit up by twice any shortfall. With shrunk coefficients the draws
+        are the posterior's, since de-biasing would add noise to every square.
+        """
+        alpha, var = check_alpha(alpha), self._var
+        draws, chosen = check_draws(draws, alpha), positions(var.names, series)
+        estimate, known = self._shares[chosen], var.included[chosen]
+        check_memory(16 * draws * estimate.size, "Name fewer series in series=, or fewer periods.")
+        rows = (np.cumsum(var.included) - 1)[chosen[known]]
+        statistic = partial(_root_shares, self._cumulated[var.included], self._scales, rows)
+        with workers_for(n_jobs, progress, client) as workers:
+            shocks = self._recipe if self._scales is None else _AmongAll(**vars(self._recipe))
+            fit = var.bootstrap_estimate()
+            source = ResponseBootstrap(fit, shocks, self.periods - 1, var.seed(seed))
+            sample = source.posterior_draws if source.ridge.penalty else source.response_draws
+            found = sample(draws, workers, statistic)[0]
+        roots = np.full((3, *estimate.shape), np.nan)
+        levels = [alpha / 2, 0.5, 1 - alpha / 2]
+        found = np.quantile(found, levels, axis=0, method="weibull")
+        roots[:, known] = found if self._scales is not None else var.pad_excluded(found, 3)
+        excess = roots[1] - np.sqrt(estimate)
+        columns = {
+            "estimate": estimate,
+            "lower": np.minimum((roots[0] - 2 * excess.clip(min=0)).clip(0, 1) ** 2, estimate),
+            "upper": np.maximum((roots[2] - 2 * excess.clip(max=0)).clip(0, 1) ** 2, estimate),
+        }
+        axes = [var.names[chosen], self._horizons, self._shocks]
+        index = _product(axes, ["series", "horizon", "shock"])
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+    def plot(self, series: Any = None, *, ax: Any = None) -> "Figure":
+        """Draw each series' shares as stacked bars over the horizons.
+
+        Parameters
+        ----------
+        series : label or list, optional
+            A panel for each; by default all, or the first twelve. Of many shocks, the series' own
+            and the six largest others are named, and the rest are pooled.
+        ax : Axes or sequence of Axes, optional
+            Where to draw: one for each series.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from sre.report.stacked_bars import plot_shares
+
+        names, title = self._var.names, self._title()
+        chosen = positions(names, names[:_MAX_PANELS] if series is None else series)
+        if series is None and len(chosen) < len(names):
+            title += f"\nThe first {len(chosen)} of {len(names):,} series"
+        return plot_shares([(names[k], 100 * self._table(k)) for k in chosen], title, ax)
+
+    def summary(self, horizons: Any = None, max_rows: int | None = 30) -> Summary:
+        """The shares in percent; of more than eight shocks, each series' own and its largest other.
+
+        Parameters
+        ----------
+        horizons : int or list of int, optional
+            By default 1, 4, 8, 12, 24 and the last, or with many series only the last.
+        max_rows : int or None
+            The most series to show; None for all.
+
+        Returns
+        -------
+        Summary
+        """
+        names, last = self._var.names, self.periods
+        if horizons is None:
+            usual = (1, 4, 8, 12, 24) if len(names) <= _MAX_COLUMNS else ()
+            horizons = [*(h for h in usual if h < last), last]
+        steps, shown = (
+            positions(self._horizons, horizons, "horizon"),
+            check_max_rows(max_rows, len(names)),
+        )
+        percent = 100 * self._shares[:shown, steps].reshape(-1, len(self._shocks))
+        rows = _product([names[:shown], self._horizons[steps]], ["series", "horizon"])
+        table = pd.DataFrame(percent, rows, self._shocks)
+        if self._scales is None and len(self._shocks) > _MAX_COLUMNS:
+            own = np.arange(len(names)) == np.arange(shown).repeat(len(steps))[:, None]
+            others = np.nan_to_num(np.where(own, -1, percent))
+            columns = {
+                "own shock": percent[own],
+                "largest other": self._shocks[others.argmax(axis=1)].tolist(),
+                "its share": others.max(axis=1),
+            }
+            table = pd.DataFrame(columns, rows)
+        title = excerpt_title(
+            "Percent of the forecast error variance, by series", shown, len(names)
+        )
+        header = {"Series": len(names), "Periods": last, "Coefficients": self._var.label}
+        note = "Horizon h is that of forecasts h steps ahead. conf_int() has intervals."
+        if self.kind == "generalized":
+            note += " Generalised shocks are correlated, so each row is rescaled to sum to 100."
+        formats = dict.fromkeys(table.select_dtypes("number"), ".1f")
+        return Summary(self._title(), header, [Table(table, title, formats)], [note])
+
+    def __getitem__(self, series: Any) -> pd.DataFrame:
+        return self._table(positions(self._var.names, [series])[0])
+
+    def __repr__(self) -> str:
+        size = f"{len(self._shares)} series, {len(self._shocks)} shocks, {self.periods} periods"
+        return f"<{type(self).__name__}: {self.kind}; {size}>"
+
+    @property
+    def _horizons(self) -> pd.Index:
+        return pd.RangeIndex(1, self.periods + 1, name="horizon")
+
+    def _table(self, series: int) -> pd.DataFrame:
+        return pd.DataFrame(
+            self._shares[series].copy(), self._horizons, self._shocks.rename("shock")
+        )
+
+    def _title(self) -> str:
+        title, summed = (
+            f"Variance decomposition, {self.kind} shocks",
+            self._var.names[self._cumulated],
+        )
+        return title + f", cumulative for {listing(summed, 3)}" * bool(len(summed))
+
+
+class _AmongAll(Shocks):
+    """Identified shocks, followed by all Cholesky shocks, which give the total variance."""
+
+    def impact(
+        self, resid: Floats, stacked: Floats, exog: Floats, weights: Floats | None = None
+    ) -> Floats:
+        cholesky = Shocks("orthogonalized", np.arange(resid.shape[1]))
+        everything = np.nan_to_num(cholesky.impact(resid, stacked, exog, weights))
+        return np.hstack([super().impact(resid, stacked, exog, weights), everything])
+
+
+def all_shocks(var: FittedVAR, kind: str) -> tuple[Shocks, Floats]:
+    """One shock for each included series, and their impact, which is zero for one that has none."""
+    shocks = Shocks(kind, np.arange(var.included.sum()))
+    impact = shocks.impact_in(var)
+    warn_of_missing_shocks(var.names[var.included][np.isnan(impact[0])], "its part is zero")
+    return shocks, np.nan_to_num(impact)
+
+
+def series_fevd(var: FittedVAR, periods: int, kind: str, cumulative: Any) -> VarianceDecomposition:
+    """The decomposition by the shocks of all series."""
+    check_choice("kind", kind, ("orthogonalized", "generalized", "long-run"))
+    shocks, impact = all_shocks(var, kind)
+    shares, summed = _decompose(var, impact, None, periods, cumulative)
+    return VarianceDecomposition(kind, var.pad_excluded(shares, 2), var.names, summed, var, shocks)
+
+
+def structural_fevd(
+    var: FittedVAR, shocks: Shocks, impact: Floats, names: pd.Index, periods: int, cumulative: Any
+) -> VarianceDecomposition:
+    """The decomposition by identified ``shocks``, whose ``impact`` is that of a unit variance."""
+    with np.errstate(invalid="ignore"):  # A constant instrument gives 0 / 0.
+        unscaled = _AmongAll(**vars(shocks)).impact_in(var)
+    scales = np.linalg.norm(impact, axis=0) / np.linalg.norm(unscaled[:, : len(names)], axis=0)
+    shares, summed = _decompose(var, unscaled, scales, periods, cumulative)
+    parts = _with_label(names, OTHER)
+    return VarianceDecomposition("structural", shares, parts, summed, var, shocks, scales)
+
+
+def series_history(var: FittedVAR, kind: str) -> pd.DataFrame:
+    """The historical decomposition by the shocks of all series, ``e_t = B⁻¹ u_t``."""
+    if kind == "generalized":
+        raise ValueError(
+            "Generalised shocks are correlated, so their parts do not add up to the series. Use "
+            "kind='orthogonalized', or 'plain' for the parts of the residuals themselves."
+        )
+    check_choice("kind", kind, ("orthogonalized", "long-run", "plain"))
+    impact, resid = all_shocks(var, kind)[1], var.estimate.resid[:, var.included]
+    # Rows and columns are scaled, so that the series' units do not decide the rank.
+    deviations = resid.std(axis=0)[:, None]
+    lengths = np.linalg.norm(impact / deviations, axis=0)
+    impact = impact / np.where(lengths > 0, lengths, 1)
+    shocks = np.linalg.lstsq(impact / deviations, resid.T / deviations, rcond=1e-12)[0].T
+    return _history(var, var.pad_excluded(_contributions(var, impact, shocks), 2), var.names)
+
+
+def structural_history(
+    var: FittedVAR, impact: Floats, weights: Floats, names: pd.Index
+) -> pd.DataFrame:
+    """The historical decomposition by identified shocks, ``e_t = weights.T @ u_t``."""
+    resid = var.estimate.resid[:, var.included]
+    parts = _contributions(var, impact, resid @ weights)
+    other = _accumulated(var, resid[:, :, None]) - np.nansum(parts, axis=2, keepdims=True)
+    return _history(var, np.dstack([parts, other]), _with_label(names, OTHER))
+
+
+def plot_history(table: pd.DataFrame, series: Any, baseline: bool, ax: Any) -> "Figure":
+    """Draw the named series of a historical decomposition, by default the first few."""
+    from sre.report.stacked_bars import plot_contributions
+
+    names, parts = table.columns.levels
+    values = table.to_numpy().reshape(len(table), len(names), len(parts))
+    chosen = positions(names, names[:_MAX_COLUMNS] if series is None else series)
+    panels = [(names[k], pd.DataFrame(values[:, k], table.index, parts)) for k in chosen]
+    title = "Historical decomposition"
+    if series is None and len(chosen) < len(names):
+        title += f": the first {len(chosen)} of {len(names):,} series"
+    return plot_contributions(panels, baseline, title, ax)
+
+
+def _decompose(
+    var: FittedVAR, impact: Floats, scales: Floats | None, periods: int, cumulative: Any
+) -> tuple[Floats, Mask]:
+    periods, summed = check_integer("periods", periods, 1), cumulated_series(var.names, cumulative)
+    check_memory(40 * periods * impact.size, "Use fewer periods.")
+    paths = moving_average(var.checked_process("variance shares").stacked, impact, periods - 1)
+    return var.pad_excluded(_shares(cumulate(paths, summed[var.included]), scales), 0), summed
+
+
+def _shares(paths: Floats, scales: Floats | None) -> Floats:
+    """``Σ_{s<h} Θ_s[i, j]²`` over its sum across the shocks j: series x horizon h x shock.
+
+    With ``scales``, the first shocks are the identified ones, and the others give that sum.
+    """
+    squares = np.square(paths).cumsum(axis=0).swapaxes(0, 1)
+    if scales is None:
+        squares = np.nan_to_num(squares)
+        return squares / squares.sum(axis=2, keepdims=True)
+    identified, everything = np.split(squares, [len(scales)], axis=2)
+    shares = identified * scales**2 / everything.sum(axis=2, keepdims=True)
+    # Each instrument identifies its shock by itself, so by chance their shares can pass one.
+    explained = np.nansum(shares, axis=2, keepdims=True)
+    return np.dstack([shares / explained.clip(1), 1 - explained.clip(max=1)])
+
+
+def _root_shares(summed: Mask, scales: Floats | None, rows: Any, paths: Floats) -> Floats:
+    return np.sqrt(_shares(cumulate(paths[:, rows], summed[rows]), scales)).astype(np.float32)
+
+
+def _contributions(var: FittedVAR, impact: Floats, shocks: Floats) -> Floats:
+    """What each shock has added to each series by each date: ``Σ_h Θ_h[:, j] e_{t−h, j}``."""
+    check_memory(40 * len(shocks) * impact.size, "Identify single shocks, or use fewer series.")
+    var.checked_process("historical decompositions")
+    return _accumulated(var, impact * shocks[:, None, :])
+
+
+def _accumulated(var: FittedVAR, errors: Floats) -> Floats:
+    """Run ``errors`` through the VAR. Dates that the fit dropped pass, with no known error."""
+    calendar = Calendar({"y": var.y.index})
+    ticks = calendar.ticks[calendar.dates.get_indexer(var.design.dates)]
+    inputs = np.zeros((ticks.max() - ticks.min() + 1, *errors.shape[1:]))
+    inputs[ticks - ticks.min()] = errors
+    return iterate_var(var.process.stacked, inputs)[ticks - ticks.min()]
+
+
+def _history(var: FittedVAR, parts: Floats, names: pd.Index) -> pd.DataFrame:
+    """Label the shocks' ``parts``, and add what they leave of each series as the baseline."""
+    baseline = var.design.endog[:, var.included] - np.nansum(parts, axis=2)
+    values = var.pad_excluded(np.dstack([parts, baseline]), 1)
+    columns = _product([var.names, _with_label(names, BASELINE)], ["series", "part"])
+    return pd.DataFrame(values.reshape(len(values), -1), var.design.dates.copy(), columns)
+
+
+def _with_label(names: pd.Index, label: str) -> pd.Index:
+    if label in names.tolist():
+        raise DataError(f"A decomposition calls one of its parts {label!r}. Rename that variable.")
+    return pd.Index([*names, label], tupleize_cols=False)
+
+
+def _product(levels: list[pd.Index], names: list[str]) -> pd.MultiIndex:
+    """Every combination of the levels, which keep their order and any tuples as labels."""
+    codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
+    flat = [level.to_flat_index() for level in levels]
+    return pd.MultiIndex(flat, codes, names=names)
