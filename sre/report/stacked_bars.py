@@ -87,8 +87,8 @@ def _stack(
         for _, colour, part in layers:
             start = np.where(part[k] >= 0, top, bottom)
             # One patch for all of a layer's bars, since thousands of rectangles draw slowly.
-            style = {"baseline": start, "fill": True, "color": colour, "linewidth": 0}
-            handles.append(panel.stairs(start + part[k], edges, **style))
+            bars = panel.stairs(start + part[k], edges, baseline=start, fill=True, fc=colour, lw=0)
+            handles.append(bars)
             top, bottom = top + part[k].clip(min=0), bottom + part[k].clip(max=0)
         panel.use_sticky_edges = False
         panel.margins(x=0)

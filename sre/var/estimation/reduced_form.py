@@ -34,8 +34,8 @@ _ROWS_PER_UNSHRUNK = 6
 # Rows for each coefficient from which OLS also forecasts. In small macroeconomic VARs with fewer,
 # its errors are a tenth to a third larger than an autoregression's.
 _OLS_FORECAST_ROWS = 10
-# The Bayesian ridge leaves up to eight factors unshrunk, about as many as Bai and Ng's criterion
-# finds in US macroeconomic panels, but at most one for every 10 series and for every 30 rows.
+# The Bayesian ridge leaves up to eight factors unshrunk, about as many as US macroeconomic panels
+# have, but at most one for every 10 series and for every 30 rows.
 _MAX_FACTORS, _SERIES_PER_FACTOR, _ROWS_PER_FACTOR = 8, 10, 30
 # It leaves so many own lags unshrunk. Later ones are small, and one outlier near the end of the
 # sample can make them explosive.
@@ -277,7 +277,7 @@ def estimate(
     variation = y.std(axis=0)
     kept = included & (variation > 1e-13 * np.abs(y).max(axis=0))
     if not kept.any():
-        return Estimate(lags, *(np.full(shape, np.nan) for shape in (free.shape, y.shape, size)))
+        return Estimate(lags, np.full(free.shape, np.nan), np.nan * y, np.full(size, np.nan))
 
     end, most = 1 + lags * size, rows // _ROWS_PER_UNSHRUNK
     unshrunk = np.zeros_like(free)
@@ -314,10 +314,10 @@ def _bayesian_ridge(system: RidgeSystem, lags: int, included: Mask) -> Estimate:
     Lag l has the weight 1/l², which the likelihood prefers in monthly macroeconomic data. All lags
     of a series share one scale, even if an outlier is among only some of them.
     """
-    (rows, size), columns = system.y.shape, slice(1, 1 + lags * len(included))
+    columns = slice(1, 1 + lags * len(included))
     weights, deviations = system.weights**2, system.x[:, columns].std(axis=0).reshape(lags, -1)
     weights[columns] *= (deviations / deviations.max(axis=0).clip(np.finfo(float).tiny)).ravel()
-    factors = min(_MAX_FACTORS, size // _SERIES_PER_FACTOR, rows // _ROWS_PER_FACTOR)
+    factors = _count_factors(system.y)
     system = replace(system, weights=weights, factors=factors, bayes=True)
     basis = system.estimator().basis
     tuned, trials = tune_by_likelihood(system, basis), []
@@ -327,6 +327,20 @@ def _bayesian_ridge(system: RidgeSystem, lags: int, included: Mask) -> Estimate:
         if trials[-1].process.spectral_radius < 1:
             break
     return min(trials, key=lambda trial: trial.process.spectral_radius)
+
+
+def _count_factors(y: Floats) -> int:
+    """The k that minimises Bai and Ng's ``IC_p2 = log V(k) + k log(min(N, T)) (N + T) / NT``.
+
+    V(k) is the variance that k principal components leave of the standardised series.
+    """
+    rows, size = y.shape
+    most = min(_MAX_FACTORS, size // _SERIES_PER_FACTOR, rows // _ROWS_PER_FACTOR)
+    if not most:
+        return 0
+    left = np.linalg.eigvalsh(np.corrcoef(y.T)).cumsum()[::-1][: most + 1]
+    price = np.log(min(rows, size)) * (rows + size) / (rows * size)
+    return int(np.argmin(np.log(left.clip(_IDENTITY_VARIANCE)) + price * np.arange(most + 1)))
 
 
 def _fitted(system: RidgeSystem, ridge: Ridge, lags: int, included: Mask) -> Estimate:

@@ -110,30 +110,29 @@ class VarianceDecomposition(Storable):
         The limits are percentiles. Noise raises a small share, once in the estimate and again in
         a draw, so no percentile would reach a true share of zero. On the scale of the share's
         root, the lower limit is therefore moved down by twice the draws' median excess over the
-        estimate, and the upper limit up by twice any shortfall. With shrunk coefficients the draws
-        are the posterior's, since de-biasing would add noise to every square.
+        estimate, and the upper limit up by twice any shortfall.
         """
         alpha, var = check_alpha(alpha), self._var
         draws, chosen = check_draws(draws, alpha), positions(var.names, series)
         estimate, known = self._shares[chosen], var.included[chosen]
-        check_memory(16 * draws * estimate.size, "Name fewer series in series=, or fewer periods.")
+        check_memory(24 * draws * estimate.size, "Name fewer series in series=, or fewer periods.")
         rows = (np.cumsum(var.included) - 1)[chosen[known]]
         statistic = partial(_root_shares, self._cumulated[var.included], self._scales, rows)
         with workers_for(n_jobs, progress, client) as workers:
             shocks = self._recipe if self._scales is None else _AmongAll(**vars(self._recipe))
             fit = var.bootstrap_estimate()
             source = ResponseBootstrap(fit, shocks, self.periods - 1, var.seed(seed))
-            sample = source.posterior_draws if source.ridge.penalty else source.response_draws
-            found = sample(draws, workers, statistic)[0]
-        roots = np.full((3, *estimate.shape), np.nan)
-        levels = [alpha / 2, 0.5, 1 - alpha / 2]
-        found = np.quantile(found, levels, axis=0, method="weibull")
-        roots[:, known] = found if self._scales is not None else var.pad_excluded(found, 3)
+            found = source.response_draws(draws, workers, statistic)
+        found = np.quantile(found, [alpha / 2, 0.5, 1 - alpha / 2], axis=1, method="weibull")
+        roots = np.full((*found.shape[:2], *estimate.shape), np.nan)
+        roots[:, :, known] = found if self._scales is not None else var.pad_excluded(found, 4)
         excess = roots[1] - np.sqrt(estimate)
+        lower = (roots[0] - 2 * excess.clip(min=0)).min(axis=0).clip(0, 1) ** 2
+        upper = (roots[2] - 2 * excess.clip(max=0)).max(axis=0).clip(0, 1) ** 2
         columns = {
             "estimate": estimate,
-            "lower": np.minimum((roots[0] - 2 * excess.clip(min=0)).clip(0, 1) ** 2, estimate),
-            "upper": np.maximum((roots[2] - 2 * excess.clip(max=0)).clip(0, 1) ** 2, estimate),
+            "lower": np.minimum(lower, estimate),
+            "upper": np.maximum(upper, estimate),
         }
         axes = [var.names[chosen], self._horizons, self._shocks]
         index = _product(axes, ["series", "horizon", "shock"])
@@ -278,6 +277,9 @@ def series_history(var: FittedVAR, kind: str) -> pd.DataFrame:
         )
     check_choice("kind", kind, ("orthogonalized", "long-run", "plain"))
     impact, resid = all_shocks(var, kind)[1], var.estimate.resid[:, var.included]
+    if not impact.any(axis=0).all():
+        # Σ is singular, and spans the residuals only without their degrees-of-freedom correction.
+        impact = impact * np.sqrt(var.estimate.freedom[var.included, None].clip(1))
     # Rows and columns are scaled, so that the series' units do not decide the rank.
     deviations = resid.std(axis=0)[:, None]
     lengths = np.linalg.norm(impact / deviations, axis=0)

@@ -140,17 +140,20 @@ class ImpulseResponses(Storable):
                 found = source.response_draws(draws, workers, statistic)
             joint = (0,) if over == "horizons" else None
             sets = [percentile_bands(each, alpha, joint) for each in found]
-            for name in sets[0]:
-                widest = np.min if "lower" in name else np.max
-                margin = widest([each[name] for each in sets], axis=0, initial=0)
-                columns[name][cells] = margin if name == "std_error" else estimate + margin
+            columns["std_error"][cells] = error = np.max([s["std_error"] for s in sets], axis=0)
+            # Both sides of the Bayesian estimate keep at least half of a normal band's margin.
+            least = -ndtri(alpha / 2) * error / 2 * (var.estimator == "bayes")
+            for name in _BAND_COLUMNS[2:]:
+                sign = -1 if "lower" in name else 1
+                margins = [least, *(sign * each[name] for each in sets)]
+                columns[name][cells] += sign * np.max(margins, axis=0)
             if var.estimator != "ols":
                 # The smallest de-biased response within Bonferroni's bound over the whole table.
-                bound = -ndtri(alpha / 2 / estimate.size) * columns["std_error"][cells]
-                least = np.abs(estimate + np.median(found[0], axis=0)) - bound
+                bound = -ndtri(alpha / 2 / estimate.size) * error
+                smallest = np.abs(estimate + np.median(found[0], axis=0)) - bound
                 lost = np.zeros(self._values.shape, bool)
-                lost[cells] = least > 2 * np.abs(estimate) + 1e-6 * self._deviations[cells[1]]
-                self._warn_of_lost(lost.any(axis=0), "Rely on the bands, which allow for it.")
+                lost[cells] = smallest > 2 * np.abs(estimate) + 1e-6 * self._deviations[cells[1]]
+                self._warn_of_lost(lost.max(axis=0), "Rely on the bands, which allow for it.")
         levels = [self._shocks, self._series, pd.RangeIndex(len(self._values))]
         codes = np.indices(self._values.shape[::-1]).reshape(3, -1)
         index = pd.MultiIndex(levels, codes, names=["shock", "response", "horizon"])
@@ -443,7 +446,7 @@ def cumulated_series(names: pd.Index, cumulative: Any) -> Mask:
         raise ValueError(
             f"cumulative must be True or False, or a list of series, not {cumulative!r}."
         )
-    named = positions(names, cumulative) if len(cumulative) else []
+    named: Any = positions(names, cumulative) if len(cumulative) else []
     return np.isin(np.arange(len(names)), named)
 
 

@@ -72,7 +72,7 @@ class ResponseBootstrap:
         self.lags = lag_columns(estimate.included, estimate.lags)
         self.exog = slice(1 + estimate.lags * len(estimate.table), None)
         self.resid = self.ridge.fit(system.y)[1] / np.sqrt(np.maximum(self.ridge.freedom, 1))
-        self.sigma_root = np.linalg.qr(self.resid, mode="r")
+        self.sigma_root = np.asarray(np.linalg.qr(self.resid, mode="r"))
         self.debiasing_penalty = _DEBIASING_PENALTY if system.bayes else None
         self.fit = self._refit(self.ridge, system.y, shocks)
         self.cost = system.x.size * min(system.x.shape)
@@ -85,7 +85,8 @@ class ResponseBootstrap:
     def response_draws(self, draws: int, workers: Workers, statistic: Statistic) -> Floats:
         """Draws of a ``statistic`` of the responses, de-biased and corrected for short samples.
 
-        The first axis has one set of them, and for the Bayesian ridge also `posterior_draws`.
+        The first axis has one set of them. The Bayesian ridge has a second, around the shrunk
+        responses themselves, which approximates their posterior.
         """
         count = _BIAS_SAMPLES if self.cost < _SLOW_REFIT else _BIAS_SAMPLES_IF_SLOW
         bias = np.ma.masked_invalid(self._simulated("fit_errors", count, workers))
@@ -98,11 +99,10 @@ class ResponseBootstrap:
         times = 0 if self.shocks.unit is not None or self.from_coefs else 1 if shrunk else 2
         centre = _Fit(self._corrected(coefs_bias), self.fit.step, -times * impact_bias)
         centres = [centre, None] if self.system.bayes else [centre]
-        return self._drawn(draws, workers, centres, statistic)
-
-    def posterior_draws(self, draws: int, workers: Workers, statistic: Statistic) -> Floats:
-        """Draws around the shrunk responses: about the posterior that the ridge's prior gives."""
-        return self._drawn(draws, workers, [None], statistic)
+        cost = self.fit.table.size * (len(self.resid) + 3 * self.steps * self.fit.impact.shape[1])
+        chunks = split(range(draws), [cost] * draws)
+        parts = workers.map(_call, chunks, self, "draw", centres, statistic, label="responses")
+        return np.concatenate(parts, axis=1)
 
     def share_draws(self, draws: int, workers: Workers, squares: Statistic) -> Floats:
         """Draws of variance shares: the estimate less a simulated error.
@@ -170,15 +170,19 @@ class ResponseBootstrap:
             # Blocks, because squared errors are autocorrelated although the errors are not.
             weights = np.repeat(rng.exponential(size=rows // self.block + 2), self.block)
             weights = weights[rng.integers(self.block) :][:rows]
+            # The Bayesian ridge's errors enter to first order, since in full they would make many
+            # draws of a persistent system explode.
+            linear, full = (error, 0.0) if self.system.bayes else (0.0, error)
             impact = None
             for centre, kept in zip(centres, found, strict=True):
-                table = (centre or self.fit).table + error
+                table = (centre or self.fit).table
                 if impact is None or self.from_coefs:
-                    impact = self._impact(table, weights / weights.mean())
+                    impact = self._impact(table + full, weights / weights.mean())
                 corrected = impact + centre.impact if centre else impact
-                paths = moving_average(table[:, self.lags], corrected, self.steps)
-                if centre and self.ridge.penalty:
-                    paths = paths + self._first_order(centre.table, centre.step + step)
+                paths = moving_average((table + full)[:, self.lags], corrected, self.steps)
+                if self.ridge.penalty or self.system.bayes:
+                    change = linear + centre.step + step if centre else error
+                    paths = paths + self._first_order(table, change)
                 kept.append(statistic(paths))
         return np.array(found)
 
@@ -193,12 +197,6 @@ class ResponseBootstrap:
             return added
         change = (self._impact(table + _FINITE_DIFFERENCE * step) - impact) / _FINITE_DIFFERENCE
         return added + moving_average(coefs, change, self.steps)
-
-    def _drawn(self, draws: int, workers: Workers, *shared: Any) -> Floats:
-        cost = self.fit.table.size * (len(self.resid) + 3 * self.steps * self.fit.impact.shape[1])
-        chunks = split(range(draws), [cost] * draws)
-        parts = workers.map(_call, chunks, self, "draw", *shared, label="responses")
-        return np.concatenate(parts, axis=1)
 
     def _simulated(self, method: str, count: int, workers: Workers, *shared: Any) -> Floats:
         batches = range(-(-count // _BATCH))
