@@ -28,10 +28,10 @@ if TYPE_CHECKING:
     from sre.systems.alphas import AlphaTest, alpha_test
     from sre.systems.graphical import graphical_model
     from sre.var.autoregression import VAR
-    from sre.var.connectedness import Connectedness
-    from sre.var.responses import ImpulseResponses
-    from sre.var.rolling import RollingConnectedness
-    from sre.var.structural import StructuralResults
+    from sre.var.connectedness.rolling_windows import RollingConnectedness
+    from sre.var.connectedness.spillover_table import Connectedness
+    from sre.var.responses.external_instruments import StructuralResults
+    from sre.var.responses.impulse_responses import ImpulseResponses
     from sre.var.var_results import VARLassoResults, VARResults
 
 __version__ = "0.2.0"

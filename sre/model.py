@@ -33,7 +33,7 @@ from sre.core.settings import (
     Settings,
     make_settings,
 )
-from sre.exceptions import DataError, FormulaError, suggestion, warn
+from sre.exceptions import DataError, FormulaError, check_options, warn
 from sre.formula import Design, design_from_arrays, design_from_formula
 from sre.memory import check_memory
 from sre.results import groups
@@ -261,6 +261,8 @@ class SystemOfEquations(Versioned):
     def _adopt(self, design: Design, unpenalized: Group) -> None:
         self._design = design
         self._free = groups.resolve(design, () if unpenalized is None else unpenalized)
+        slots = [row + 1 for row in design.unpenalized]  # Principal components.
+        self._free[:, slots] = groups.present(design)[:, slots]
 
     def _targets(self, group: Group) -> Mask:
         if group is None:
@@ -327,12 +329,8 @@ def model_of(design: Design, unpenalized: Group = ()) -> SystemOfEquations:
 
 
 def _refuse(unknown: Mapping[str, Any], method: Callable[..., Any]) -> None:
-    """Python's own error for a misspelt option does not say what was meant."""
-    for name in unknown:
-        if name in _ELSEWHERE:
-            raise TypeError(f"{method.__name__}() has no option {name!r}. {_ELSEWHERE[name]}")
-        valid = list(inspect.signature(method).parameters)[:-1]
-        raise TypeError(f"{method.__name__}() has no option {name!r}. {suggestion(name, valid)}")
+    valid = list(inspect.signature(method).parameters)[:-1]
+    check_options(method.__name__, unknown, valid, _ELSEWHERE)
 
 
 def _report(findings: Iterable[diagnostics.Finding]) -> tuple[str, ...]:
