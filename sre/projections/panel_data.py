@@ -84,14 +84,9 @@ def is_panel(table: Any) -> bool:
 def build_panel(tables: dict[str, Any], asked: Specification, missing: str) -> Panel:
     """Put all series on the dates and units of ``y``, and find the complete observations."""
     if not is_panel(y := tables["y"]):
-        raise DataError(
-            f"{listing(name for name in tables if is_panel(tables[name]))} has an (entity, time) "
-            "index and y has not. For a panel, index y by (entity, time) too."
-        )
+        raise DataError("Some series have an (entity, time) index. For a panel, index y by it too.")
     if asked.effects and asked.trend == "n":
-        raise ValueError(
-            "trend='n' leaves out the constant, which effects include. Pass effects=None."
-        )
+        raise ValueError("Effects include a constant, so trend='n' needs effects=None.")
     grid = _unstacked(pd.Series(0.0, y.index), "y")[0]
     calendar, units = Calendar({"y": grid.index}), grid.columns
     calendar.need_order("A projection", tables)
@@ -103,6 +98,7 @@ def build_panel(tables: dict[str, Any], asked: Specification, missing: str) -> P
     )
 
     def columns(argument: str, table: Any) -> Iterator[tuple[str, str, Floats]]:
+        """Each of an argument's series, with its name, as periods x units."""
         names = series_names(column_labels(table, argument), argument)
         if isinstance(table, np.ndarray):
             if len(table) != len(y):
@@ -127,25 +123,23 @@ def build_panel(tables: dict[str, Any], asked: Specification, missing: str) -> P
     listed, series, _ = list_regressors(given, asked)
     values = np.stack([*series, np.indices(shape)[0]])
     del series
-    absent = np.isnan(values)
+    absent, state = np.isnan(values), None
     needed = dict(zip(listed.labels, zip(listed.series, listed.lags, strict=True), strict=True))
     needed["shock"] = listed.numbers["shock"][0], 0
     holes = {label: _lagged(absent[k], lag) for label, (k, lag) in needed.items()}
-    if "state" in tables:
-        given_state = tables["state"]
-        codes, labels = pd.factorize(pd.DataFrame(given_state).iloc[:, 0])
+    if "state" in tables:  # Its labels are aligned as numbers.
+        codes, labels = pd.factorize(pd.DataFrame(tables["state"]).iloc[:, 0])
         coded = np.where(codes < 0, np.nan, codes)
-        coded = pd.Series(coded, given_state.index) if hasattr(given_state, "iloc") else coded
-        state_codes = next(columns("state", coded))[2]
-        holes["state"] = np.isnan(state_codes)
+        index = getattr(tables["state"], "index", None)
+        ((*_, aligned),) = columns("state", coded if index is None else pd.Series(coded, index))
+        holes["state"] = np.isnan(aligned)
     calendar.warn_of_doubts()
 
     observed = np.logical_not(absent[list(listed.numbers["y"])].all(axis=0))
     rows = np.flatnonzero(_complete(holes, observed, units, asked, missing))
-    panel_state = (
-        pd.Series(labels.take(state_codes.take(rows).astype(int))) if "state" in tables else None
-    )
-    levels, states = split_states(panel_state, np.ones(len(rows), bool))
+    if "state" in tables:
+        state = pd.Series(labels.take(aligned.take(rows).astype(int)))
+    levels, states = split_states(state, np.ones(len(rows), bool))
     cells = cell_index(levels, column_labels(y, "y"), asked.horizon)
     dates = calendar.dates[np.isin(calendar.ticks, rows // len(units))]
     panel = Panel(asked, listed, cells, values, rows, states, dates)
@@ -167,9 +161,7 @@ def _unstacked(table: Any, name: str) -> pd.DataFrame:
             "Name the levels, as with rename_axis(['entity', 'time'])."
         )
     if units.hasnans or times.hasnans:
-        raise DataError(
-            f"Row {(units.isna() | times.isna()).argmax()} of {name} has no unit or no date."
-        )
+        raise DataError(f"Row {(units.isna() | times.isna()).argmax()} of {name} lacks a label.")
     index = pd.MultiIndex.from_arrays([times, units])
     if index.has_duplicates:
         date, unit = index[index.duplicated().argmax()]
@@ -206,9 +198,7 @@ def _complete(
     dates = asked.lags + asked.horizon + least
     needs = f"lags={asked.lags} and horizon={asked.horizon}, which need {dates}"
     if short.all():
-        raise DataError(
-            f"Every unit has too few dates for {needs}. Use fewer lags or a shorter horizon."
-        )
+        raise DataError(f"Every unit has too few dates for {needs}. Use fewer of either.")
     if short.any():
         warn(
             f"These units have too few dates for {needs}: {listing(units[short])}. They count "

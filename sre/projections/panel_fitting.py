@@ -130,15 +130,11 @@ def _warnings(panel: Panel, found: PooledProjections, clusters: str) -> Iterator
     if (fewest := found.clusters[~lacking].min()) < _FEW_DATES / 2:
         yield f"Some bands rest on only {fewest} {clusters}, and are rough.", InferenceWarning
     large = np.abs(found.lag_bias) > np.linalg.norm(found.scores[0], axis=1)
-    biased = (large & (found.roots > _NEAR_UNIT_ROOT)).reshape(-1, *panel.cells.levshape[-2:])
-    walks = np.array([wanders(panel.values[k]).mean() > 0.5 for k in panel.regressors.numbers["y"]])
-    yield from unit_root_warnings(
-        panel.cells.levels[-2],
-        walks,
-        panel.specification,
-        len(panel.dates),
-        biased.any(axis=(0, 2)),
-    )
+    cells, responses = panel.cells, panel.regressors.numbers["y"]
+    biased = np.bincount(cells.codes[-2], large & (found.roots > _NEAR_UNIT_ROOT)) > 0
+    walks = np.array([wanders(panel.values[k]).mean() > 0.5 for k in responses])
+    asked, dates = panel.specification, len(panel.dates)
+    yield from unit_root_warnings(cells.levels[-2], walks, asked, dates, biased)
 
 
 def _remarks(panel: Panel, by_unit: bool, correct: bool) -> Iterator[str]:

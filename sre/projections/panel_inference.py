@@ -83,7 +83,8 @@ class PanelFit:
         scores, errors = scores[known], np.linalg.norm(scores[known], axis=1)
         tvalues = gaps[known] / errors
         if statistic == "wald":
-            return JointTest(*_hotelling(tvalues, scores / errors[:, None]), count, statistic)
+            wald = _hotelling(tvalues, scores / errors[:, None], freedom[known].mean())
+            return JointTest(*wald, count, statistic)
         singles = 2 * stats.t.sf(np.abs(tvalues), freedom[known])
         squares, draws = stats.chi2.isf(singles, 1), self._draws(scores) ** 2
         if statistic == "sum":
@@ -100,22 +101,14 @@ class PanelFit:
         return (axes * sizes) @ (axes.T @ normal)
 
 
-def _hotelling(tvalues: Floats, scores: Floats) -> tuple[float, float]:
-    """Wald's statistic for q estimates, and its p-value by Hotelling's T².
-
-    The degrees of freedom are ``q (q + 2) / Σ h² − 2``, with h each cluster's leverage on the
-    scores: about the number of clusters if those are alike, and fewer if some dominate.
-    """
-    axes, sizes, clusters = np.linalg.svd(scores, False)
-    q, count = int((sizes**2 > EXACT).sum()), int(scores.any(axis=0).sum())
-    if 2 * len(tvalues) > count:
+def _hotelling(tvalues: Floats, scores: Floats, freedom: float) -> tuple[float, float]:
+    """Wald's W for q estimates. By Hotelling, ``W (ν − q + 1) / νq`` is F(q, ν − q + 1)."""
+    if (q := len(tvalues)) > freedom:
         raise DataError(
-            f"A Wald test of {len(tvalues)} responses needs twice as many independent sums of "
-            f"scores, and there are {count}. Use statistic='max' or 'sum', or fewer horizons."
+            f"A Wald test of {q} responses needs as many degrees of freedom, and the clusters give "
+            f"{int(freedom)}. Use statistic='max' or 'sum', or fewer horizons."
         )
-    wald = float(np.square(tvalues @ axes[:, :q] / sizes[:q]).sum())
-    leverage = np.square(clusters[:q]).sum(axis=0)
-    freedom = np.clip(q * (q + 2) / (leverage @ leverage) - 2, q, count - 1)
+    wald = float(tvalues @ np.linalg.pinv(scores @ scores.T, EXACT, hermitian=True) @ tvalues)
     return wald, float(stats.f.sf(wald * (freedom - q + 1) / (freedom * q), q, freedom - q + 1))
 
 

@@ -1,6 +1,7 @@
 """Estimated local projections, with their bands and tests."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -77,7 +78,7 @@ class ProjectionResults(Storable):
     @property
     def nobs_by_equation(self) -> pd.Series:
         """The number of observations in each projection that was estimated."""
-        return pd.Series(self._estimates.nobs, self._cells[self._estimated], name="nobs")
+        return pd.Series(self._estimates.nobs.copy(), self._cells[self._estimated], name="nobs")
 
     @property
     def first_stage(self) -> pd.DataFrame | None:
@@ -255,7 +256,7 @@ class ProjectionResults(Storable):
         horizons = f"horizons 0 to {self.specification.horizon}"
         return f"<{type(self).__name__}: {size}, {horizons}, {self.nobs} rows>"
 
-    @property
+    @cached_property
     def _estimates(self) -> SystemEstimates | PanelFit:
         return self.record if isinstance(self.record, PanelFit) else SystemEstimates(self.record)
 

@@ -4,11 +4,9 @@ This is the only module of the package that reads a system's record. `PanelFit` 
 attributes and methods for a panel, so `ProjectionResults` serves both.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sre.core.arrays import Floats, Indices, Mask
 from sre.results.combinations import combine
@@ -16,51 +14,19 @@ from sre.results.joint import JointTest
 from sre.results.record import Fit
 
 
-@dataclass(frozen=True, eq=False)
 class SystemEstimates:
     """Arrays have one entry for each regression, and ``chosen`` is a mask over those."""
 
-    record: Fit
-
-    @property
-    def values(self) -> Floats:
-        return self.record.targets.column(self.record.targets.found.values)
-
-    @property
-    def errors(self) -> Floats:
-        return self.record.targets.column(self.record.targets.found.errors)
-
-    @property
-    def pvalues(self) -> Floats:
-        return self.record.targets.column(self.record.targets.inference.tails.pvalues)
-
-    @property
-    def nobs(self) -> Indices:
-        return self.record.design.used.sum(axis=0)
-
-    @property
-    def total_nobs(self) -> int:
-        return len(self.dates)
-
-    @property
-    def dates(self) -> pd.Index:
-        return self.record.design.dates
-
-    @property
-    def controls(self) -> int:
-        return len(self.record.design.regressors) - 1
-
-    @property
-    def method(self) -> str:
-        return self.record.settings.method
-
-    @property
-    def header(self) -> dict[str, Any]:
-        """The summary's lines on the method."""
-        targets = self.record.targets
+    def __init__(self, record: Fit) -> None:
+        self.record, targets, design = record, record.targets, record.design
+        self.values = targets.column(targets.found.values)
+        self.errors = targets.column(targets.found.errors)
+        self.pvalues = targets.column(targets.inference.tails.pvalues)
+        self.nobs, self.total_nobs, self.dates = design.used.sum(0), len(design.dates), design.dates
+        self.controls, self.method = len(design.regressors) - 1, record.settings.method
         exact = np.isin(targets.found.equations, targets.inference.exact)
         kinds = ["exact"] * int(exact.any()) + ["LASSO"] * (not exact.all())
-        return {"Method": f"{self.method}, {' and '.join(kinds)} instruments"}
+        self.header = {"Method": f"{self.method}, {' and '.join(kinds)} instruments"}
 
     def margins(self, alpha: float) -> Floats:
         """Half the width of each single interval."""

@@ -88,9 +88,8 @@ class WithinRegression:
         self.sample, self.regressors = sample, regressors
         self.gram, self.controls, self._root = gram, controls, inverse_root(gram, controls)
         self.v = self.residual(regressors[0])
-        self.common_share = sample.common_share(self.v)
-        self.spare_rows = len(self.v) - sample.absorbed - len(self._root) - 1
-        self.identified = self.spare_rows > 0 and self.v @ self.v > EXACT * gram[0, 0]
+        spare_rows = len(self.v) - sample.absorbed - len(self._root) - 1
+        self.identified = spare_rows > 0 and self.v @ self.v > EXACT * gram[0, 0]
 
     def residual(self, values: Floats) -> Floats:
         """``values`` less their least-squares fit on the controls."""
@@ -115,7 +114,7 @@ class WithinRegression:
         if self.sample.absorbed == 1 and not self.sample.has_unit_effects:  # A plain constant.
             basis = np.vstack([basis, np.bincount(period, None, length) / np.sqrt(len(period))])
         diagonals = [np.vdot(basis[:, : length - j], basis[:, j:]) for j in range(horizon + 1)]
-        sums = pairs[: horizon + 1] + self.common_share * np.array(diagonals)
+        sums = pairs[: horizon + 1] + self.sample.common_share(self.v) * np.array(diagonals)
         return sums / max(len(period) - sums[0], 1)
 
     def scores(self, resid: Floats) -> tuple[Floats, float]:
