@@ -125,12 +125,14 @@ def compare(
 
 def _columns(fits: Mapping[Any, Estimates], wanted: Any) -> list[tuple[Any, Hashable]]:
     """The fit and equation of each column. A response stands for its column in each state."""
-    names = None if wanted is None else _as_list(wanted, "equations")
+    known = [each for fit in fits.values() for each in fit.params]
+    names = None if wanted is None else _as_list(wanted, known, "equations")
     columns, matched = [], set()
     for key, fit in fits.items():
         have = chosen = fit.params.columns.tolist()
+        by_state = fit.params.columns.nlevels > 1
         if names is not None:
-            pairs = [(n, e) for n in names for e in have if n in (e, *_parts(e)[-1:])]
+            pairs = [(n, e) for n in names for e in have if n == e or (by_state and n == e[-1])]
             matched |= {name for name, _ in pairs}
             chosen = [each for _, each in pairs] or have * (len(have) == 1)
             if not chosen:
@@ -139,7 +141,6 @@ def _columns(fits: Mapping[Any, Estimates], wanted: Any) -> list[tuple[Any, Hash
                 raise FormulaError(f"{which} has no equation {listing(map(repr, names))}. {near}")
         columns += [(key, each) for each in dict.fromkeys(chosen)]
     for name in (name for name in names or () if name not in matched):
-        known = (each for fit in fits.values() for each in fit.params)
         raise FormulaError(f"Unknown equation {name!r}. {suggestion(name, known)}")
     return columns
 
@@ -150,7 +151,7 @@ def _rows(fits: list[Estimates], wanted: Any) -> list[Hashable]:
     if wanted is None:
         return sorted(known, key=lambda row: row == INTERCEPT)
     rows: list[Hashable] = []
-    for name in _as_list(wanted, "regressors"):
+    for name in _as_list(wanted, known, "regressors"):
         found = [INTERCEPT if name == "const" else name]
         for design in (fit.design for fit in fits if fit.design is not None):
             with suppress(FormulaError):
@@ -190,13 +191,10 @@ def _statistic(fit: Estimates, equation: Hashable, name: str) -> str:
     return "" if pd.isna(value) else cell(value, ".3f")
 
 
-def _parts(name: Hashable) -> tuple[Hashable, ...]:
-    return name if isinstance(name, tuple) else ()
-
-
-def _as_list(names: Any, argument: str) -> list[Hashable]:
-    """One name or several, as a list."""
-    listed = [*names] if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    if not listed:
+def _as_list(names: Any, known: Iterable[Hashable], argument: str) -> list[Hashable]:
+    """One name or several, as a list. A tuple is one name if it is among the ``known``."""
+    if not pd.api.types.is_list_like(names) or (isinstance(names, tuple) and names in known):
+        return [names]
+    if not (listed := list(names)):
         raise FormulaError(f"{argument} is empty: name at least one, or leave it out.")
     return [each.item() if isinstance(each, np.generic) else each for each in listed]

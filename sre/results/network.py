@@ -313,7 +313,7 @@ def groups_of(units: Iterable[Hashable], groups: Groups) -> list[Hashable]:
     if not isinstance(groups, Mapping | pd.Series):
         raise TypeError(
             "groups must map each unit to its group, as a dict or a Series indexed by unit, not "
-            f"a {type(groups).__name__}."
+            f"a {type(groups).__name__}. From a table, take table.set_index('ticker')['sector']."
         )
     units = list(units)
     found: dict[Hashable, Hashable] = {}

@@ -13,7 +13,7 @@ from sre.core.inference.quadratic import Statistic
 from sre.core.inference.residual import residual_critical_values
 from sre.core.runtime.cluster import workers_for
 from sre.core.settings import FEWEST_DRAWS, check_integer
-from sre.exceptions import check_alpha, check_choice
+from sre.exceptions import FormulaError, check_alpha, check_choice
 from sre.report.summary import Summary
 from sre.results import combinations, excerpt, groups, plots
 from sre.results.groups import Group
@@ -279,9 +279,12 @@ class SystemResults(Storable):
         These are means over the units at hand, in the units of the data, so the series should
         share a scale. The standard errors allow for correlation across equations and over time.
         """
-        return mean_effects(
+        means = mean_effects(
             self.record.targets, [terms] if isinstance(terms, str) else terms, alpha
         )
+        if means.empty:
+            raise FormulaError("No term has estimates for the equations' own units. Name a term.")
+        return means
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row for each target, as plain columns.

@@ -123,6 +123,14 @@ def test_projections_have_a_row_for_each_horizon(res):
     assert [x.count("*") for x in row(joint, "Horizon 0")] == [3, 0]
 
 
+def test_a_response_stands_for_its_column_in_each_state():
+    state = pd.Series(np.resize(["high", "low"], 150))
+    lp = sre.LocalProjections(Y, X["x"], horizon=1, lags=1, state=state).fit(draws=99)
+    assert rows(sre.compare(lp, "b"))[0] == ["", "high, b", "low, b"]
+    table = sre.compare(lp, ("low", "a"), stars=False)
+    assert row(table, "Horizon 1") == [f"{lp.params.loc[1, ('low', 'a')]:.3f}"]
+
+
 def test_a_term_stands_for_its_regressors(res):
     assert [each[0] for each in rows(sre.compare(res, "a", "X"))[1:7:2]] == list(res.params.index)
 
