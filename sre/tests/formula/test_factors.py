@@ -119,3 +119,10 @@ def test_new_data_get_the_weights_of_the_fit_also_after_saving(imported, tmp_pat
     new = {"P": P.iloc[-6:, ::-1].assign(extra=1.0), "x": DATA["x"].iloc[-6:]}
     for each in res, sre.load(tmp_path / "fit.sre"):
         assert_allclose(each.predict(new).iloc[1:], res.fittedvalues.iloc[-5:])
+
+
+def test_no_penalty_removes_them():
+    res = sre.SystemOfEquations("y ~ lags(factors(P, 2), 2) + x", DATA).fit_lasso(penalty=1e9)
+    ols = sre.SystemOfEquations("y ~ lags(factors(P, 2), 2)", DATA).fit_lasso(penalty=0)
+    assert_allclose(res.params.drop("x"), ols.params)
+    assert (res.params.loc["x"] == 0).all()

@@ -43,6 +43,7 @@ ARGUMENTS = {
     "conf_int": [{"alpha": 0.1}, {"method": "residual", "draws": 19}, {"draws": 40}],
     "bands": [{"alpha": 0.1}, {"draws": 40}],
     "joint_test": [{}, {"statistic": "sum"}, {"statistic": "wald"}],
+    "by_frequency": [{"periods": [4]}],
     "network": [{"term": "B"}, {"term": "exog"}],
 }
 
