@@ -1,13 +1,16 @@
 """The decorators that compile the inner loops."""
 
 import hashlib
+import marshal
 import os
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
@@ -26,15 +29,31 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-class _CheckedFiles:
-    """numba's cache files, with a checksum on each entry.
+def _compiled_inputs(function: Any, seen: set[Any]) -> Iterator[bytes]:
+    """What goes into a function's machine code: its bytecode, its constants, and its callees'."""
+    seen.add(function)
+    # Later versions of marshal depend on reference counts, and so differ from run to run.
+    yield marshal.dumps(function.__code__, 2) + repr(function.__defaults__).encode()
+    names, scope = function.__code__.co_names, function.__globals__
+    modules = [vars(scope[name]) for name in names if isinstance(scope.get(name), ModuleType)]
+    for value in (each.get(name) for each in (scope, *modules) for name in names):
+        if isinstance(value, int | float | tuple | np.number | np.ndarray):
+            yield repr(value.tolist() if isinstance(value, np.ndarray) else value).encode()
+        elif numba.extending.is_jitted(value) and value.py_func not in seen:
+            yield from _compiled_inputs(value.py_func, seen)
 
-    Damaged machine code would crash the process. And numba writes an index before the entry that
-    it names, so a full disk can leave it pointing at the code of an earlier version.
+
+class _CheckedFiles:
+    """numba's cache files, with a checksum of each entry and of the code that it was made from.
+
+    numba alone misses a change to a function or constant in another file. Damaged machine code
+    would crash the process. And numba writes an index before the entry that it names, so a full
+    disk can leave it pointing at the code of an earlier version.
     """
 
-    def __init__(self, files: Any, source_stamp: Any) -> None:
-        self._files, self._stamp, self.flush = files, source_stamp, files.flush
+    def __init__(self, files: Any, function: Callable[..., Any], source_stamp: Any) -> None:
+        self._files, self.flush = files, files.flush
+        self._function, self._stamp = function, source_stamp
 
     def load(self, key: Any) -> Any:
         checksum, content = self._files.load(key) or (None, b"")
@@ -50,7 +69,8 @@ class _CheckedFiles:
             self._files.save(key, entry)
 
     def _checksum(self, key: Any, content: bytes) -> bytes:
-        return hashlib.sha256(repr((self._stamp, key)).encode() + content).digest()
+        inputs = b"".join(_compiled_inputs(self._function, set()))
+        return hashlib.sha256(repr((self._stamp, key)).encode() + inputs + content).digest()
 
 
 class _OptionalCache(FunctionCache):
@@ -59,7 +79,7 @@ class _OptionalCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stamp = numba.__version__, self._impl.locator.get_source_stamp()
-        self._cache_file: Any = _CheckedFiles(self._cache_file, stamp)
+        self._cache_file: Any = _CheckedFiles(self._cache_file, function, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):
