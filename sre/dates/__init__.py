@@ -8,7 +8,7 @@ lags, and ``forecast_dates`` continues a calendar.
 from sre.dates.calendar import Calendar
 from sre.dates.forecast_dates import STEP, dates_after, dates_at, future_dates
 from sre.dates.frequency import DAY, Frequency
-from sre.dates.parsing import decode
+from sre.dates.parsing import dates_from_numbers
 from sre.dates.row_labels import (
     are_names,
     are_row_numbers,
@@ -20,10 +20,12 @@ from sre.dates.row_labels import (
 from sre.dates.time_columns import (
     date_columns,
     entity_and_time,
-    find_clock,
+    find_time_column,
     may_hold_time,
-    timeliness,
+    time_score,
 )
+
+decode = dates_from_numbers
 
 __all__ = [
     "DAY",
@@ -35,14 +37,14 @@ __all__ = [
     "date_columns",
     "dates_after",
     "dates_at",
-    "decode",
+    "dates_from_numbers",
     "entity_and_time",
-    "find_clock",
+    "find_time_column",
     "future_dates",
     "may_hold_time",
     "read_dates",
     "read_labels",
     "show_date",
     "spells_dates",
-    "timeliness",
+    "time_score",
 ]

@@ -19,7 +19,7 @@ from sre.dates.frequency import (
     regular_frequency,
     seconds_apart,
 )
-from sre.dates.row_labels import are_names, are_row_numbers, decoded, read_labels, show_date
+from sre.dates.row_labels import are_names, are_row_numbers, dates_or_labels, read_labels, show_date
 from sre.dates.time_columns import TimeColumn
 from sre.exceptions import DataError, listing, warn
 
@@ -124,10 +124,12 @@ class Calendar:
         return int(size) if unit == "months" else None
 
     @property
-    def ticks(self) -> PeriodNumbers:
+    def period_numbers(self) -> PeriodNumbers:
         """Each date's period number, from 0. An absent month skips a number; a weekend does not."""
-        ticks = self._periods[1]
-        return np.arange(len(self)) if ticks is None else ticks
+        numbers = self._periods[1]
+        return np.arange(len(self)) if numbers is None else numbers
+
+    ticks = period_numbers
 
     def coarser(self, rows: NDArray[np.bool_]) -> str:
         """A sentence for a warning if the chosen ``rows`` have a lower frequency, or else empty."""
@@ -147,9 +149,9 @@ class Calendar:
 
     def rows_before(self, lag: int) -> NDArray[np.intp]:
         """The row that lies ``lag`` periods before each date (after it, if negative), or -1."""
-        wanted = self.ticks - lag
-        rows = np.searchsorted(self.ticks, wanted).clip(max=len(self) - 1)
-        return np.where(self.ticks[rows] == wanted, rows, -1)
+        wanted = self.period_numbers - lag
+        rows = np.searchsorted(self.period_numbers, wanted).clip(max=len(self) - 1)
+        return np.where(self.period_numbers[rows] == wanted, rows, -1)
 
     def need_order(self, what: str, variables: Iterable[Hashable], by_row: bool = False) -> None:
         """Record that the term ``what`` lags the ``variables``, by period or ``by_row``."""
@@ -194,20 +196,20 @@ class Calendar:
             )
         if not self._lagged:
             return
-        frequency, ticks = self._periods
+        frequency, numbers = self._periods
         expected = self._expected
         if expected and frequency and frequencies_differ(expected, frequency):
             yield (
                 f"The new data are {describe_frequency(frequency)} and those of the fit were "
                 f"{describe_frequency(expected)}, so a lag does not mean the same."
             )
-        if self._by_row and len(gaps := np.flatnonzero(np.diff(self.ticks) > 1)):
+        if self._by_row and len(gaps := np.flatnonzero(np.diff(self.period_numbers) > 1)):
             yield (
                 f"{self._by_row} goes by row, and so reaches across the gap after "
                 f"{listing(map(self.date_of, gaps), 3)}. lag() does not: write lag(x) or "
                 "I(x - lag(x)), or put the absent rows back with reindex."
             )
-        if ticks is not None or are_names(self._times):
+        if numbers is not None or are_names(self._times):
             return
         for name in sorted(self._lagged.intersection(self._unused), key=str):
             yield (
@@ -242,7 +244,7 @@ class Calendar:
 
     @cached_property
     def _times(self) -> pd.Index:
-        return decoded(self.dates) if self._column.times is None else self._column.times
+        return dates_or_labels(self.dates) if self._column.times is None else self._column.times
 
     @cached_property
     def _periods(self) -> tuple[Frequency | None, PeriodNumbers | None]:
@@ -309,7 +311,7 @@ def _match_dates(
 
 def _frequency(labels: pd.Index) -> Frequency | None:
     timeless = are_names(labels) or are_row_numbers(labels)
-    return None if timeless else regular_frequency(decoded(labels.sort_values()))
+    return None if timeless else regular_frequency(dates_or_labels(labels.sort_values()))
 
 
 def _in_same_period(theirs: pd.Index, ours: pd.Index, frequency: Frequency) -> NDArray[np.intp]:

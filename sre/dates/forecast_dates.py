@@ -8,8 +8,8 @@ from pandas.tseries import offsets
 
 from sre.dates.calendar import Calendar
 from sre.dates.frequency import DAY, ordinals, seconds_apart
-from sre.dates.parsing import YEARS, dates_from_counts, decode
-from sre.dates.row_labels import decoded, read_dates, show_date
+from sre.dates.parsing import YEARS, dates_from_counts, dates_from_numbers
+from sre.dates.row_labels import dates_or_labels, read_dates, show_date
 from sre.exceptions import DataError, warn
 
 STEP = "step"
@@ -46,7 +46,7 @@ def dates_at(calendar: Calendar, periods: np.ndarray, row: int = -1) -> pd.Index
     if len(dates) < 2 or not dates.is_monotonic_increasing:
         return None
     if dates.dtype.kind in "iuf":
-        if unit != "numbers" and (times := decode(dates)) is not None:
+        if unit != "numbers" and (times := dates_from_numbers(dates)) is not None:
             later = dates_at(Calendar({"y": times}), periods, row) if unit else None
             for digits in (1, 2) if later is not None else ():
                 if np.allclose(_encoded(times, dates, digits), dates, rtol=0):
@@ -69,8 +69,11 @@ def dates_at(calendar: Calendar, periods: np.ndarray, row: int = -1) -> pd.Index
                 return dates[row] + pd.to_timedelta(days * periods, unit="D")
             return None if later is None else later.tz_localize(dates.tz)
     steps = (dates[1:] - dates[:-1]).sort_values()
-    step = steps[0] if calendar.ticks[-1] >= len(dates) else steps[len(steps) // 2]
-    if calendar.ticks[-1] < len(dates) and np.mean(np.abs(steps / step - 1) < 0.01) < _MIN_SHARE:
+    step = steps[0] if calendar.period_numbers[-1] >= len(dates) else steps[len(steps) // 2]
+    if (
+        calendar.period_numbers[-1] < len(dates)
+        and np.mean(np.abs(steps / step - 1) < 0.01) < _MIN_SHARE
+    ):
         return None
     return pd.Index([dates[row] + int(k) * step for k in periods])
 
@@ -107,7 +110,7 @@ def _checked(dates: pd.Index, steps: int, past: Calendar, following: pd.Index | 
 
 def _as_times(dates: pd.Index) -> pd.Index:
     """Dates of any kind as plain timestamps, and other labels as they are."""
-    times = decoded(dates)
+    times = dates_or_labels(dates)
     if isinstance(times, pd.PeriodIndex):
         return times.to_timestamp()
     return times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times

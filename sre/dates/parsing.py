@@ -81,7 +81,7 @@ def dates_from_counts(counts: pd.Series, origin: str, unit: str, step: float) ->
     return pd.Series(dates, counts.index).mask(np.isnan(values))
 
 
-def decode(numbers: pd.Index) -> pd.Index | None:
+def dates_from_numbers(numbers: pd.Index) -> pd.Index | None:
     """Return the dates that 1990, 19901, 199001, 19900131, 1990.1, 1990.01 or 1990.25 stand for."""
     if numbers.dtype.kind not in "iuf" or not len(numbers) or not YEARS[0] <= numbers[0] < 10**8:
         return None

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sre.dates.grammar import frequency_of, looks_like_date
-from sre.dates.parsing import DateError, are_fiscal_years, decode, parse_dates
+from sre.dates.parsing import DateError, are_fiscal_years, dates_from_numbers, parse_dates
 from sre.exceptions import DataError, listing
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ].+)?)?")
@@ -51,7 +51,7 @@ def are_row_numbers(labels: pd.Index) -> bool:
     unnamed = labels.name is None or str(labels.name).startswith("Unnamed: ")
     if not unnamed or labels.dtype.kind not in "iu" or not len(labels):
         return False
-    return labels.max() < 10**8 and decode(labels) is None
+    return labels.max() < 10**8 and dates_from_numbers(labels) is None
 
 
 def read_labels(index: pd.Index, name: Hashable) -> pd.Index:
@@ -118,7 +118,7 @@ def _in_own_zone(instants: pd.DatetimeIndex, texts: pd.Index) -> pd.DatetimeInde
     return next((each for each in converted if (each.tz_localize(None) == local).all()), instants)
 
 
-def decoded(labels: pd.Index) -> pd.Index:
+def dates_or_labels(labels: pd.Index) -> pd.Index:
     """The dates that the labels stand for, or else the labels."""
-    dates = decode(labels)
+    dates = dates_from_numbers(labels)
     return labels if dates is None else dates

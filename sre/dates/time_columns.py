@@ -9,7 +9,7 @@ import pandas as pd
 
 from sre.dates.frequency import month_numbers
 from sre.dates.grammar import names_own_date, part_named
-from sre.dates.parsing import YEARS, decode
+from sre.dates.parsing import YEARS, dates_from_numbers
 from sre.dates.row_labels import are_plain_dates, spells_dates, text_to_dates
 from sre.exceptions import DataError, held_warnings, warn
 
@@ -59,7 +59,7 @@ def _plain(labels: pd.Index) -> pd.Index:
     return labels.astype(labels.categories.dtype) if labels.dtype == "category" else labels
 
 
-def timeliness(labels: pd.Index) -> int:
+def time_score(labels: pd.Index) -> int:
     """Score labels as time (positive) or units (negative): ±2 for the name, ±3 for the values.
 
     Numbers that could be dates, such as 1990, count 1 in place of 3.
@@ -67,7 +67,7 @@ def timeliness(labels: pd.Index) -> int:
     distinct = _plain(labels.unique())
     named = 2 * (_names_time(labels.name) - _is_called(_UNIT_NAME, labels.name))
     if distinct.dtype.kind in "iuf":
-        return named + (decode(distinct) is not None)
+        return named + (dates_from_numbers(distinct) is not None)
     if distinct.dtype.kind == "m" or are_plain_dates(distinct) or spells_dates(distinct):
         return named + 3
     return named - 3
@@ -81,7 +81,7 @@ def entity_and_time(first: pd.Index, second: pd.Index) -> tuple[pd.Index, pd.Ind
                 f"The index levels {year.name} and {part.name} are both parts of a date, but two "
                 "levels mean (entity, time). Join them, as with pd.PeriodIndex.from_fields."
             )
-    lead = timeliness(first) - timeliness(second)
+    lead = time_score(first) - time_score(second)
     if lead == 0 and are_plain_dates(first.unique()):
         return second, first
     if lead == 0 and first.nunique() > second.nunique():
@@ -92,7 +92,7 @@ def entity_and_time(first: pd.Index, second: pd.Index) -> tuple[pd.Index, pd.Ind
     return (second, first) if lead > 0 else (first, second)
 
 
-def find_clock(columns: Mapping[Hashable, pd.Series], strict: bool) -> TimeColumn:
+def find_time_column(columns: Mapping[Hashable, pd.Series], strict: bool) -> TimeColumn:
     """Look for a column that dates numbered rows. If ``strict``, refuse dates out of order."""
     units = (x for name, x in columns.items() if _is_called(_UNIT_NAME, name))
     stacked = any(1 < x.astype(str).nunique() < len(x) for x in units)
@@ -127,14 +127,14 @@ def date_columns(block: pd.DataFrame) -> list[Hashable]:
     for k, (name, dtype) in enumerate(zip(block.columns, block.dtypes, strict=True)):
         if dtype.kind in "MO" or _names_time(name):
             labels = pd.Index(block.iloc[:50, k]).dropna()
-            coded = labels.dtype.kind in "iuf" and decode(labels) is not None
+            coded = labels.dtype.kind in "iuf" and dates_from_numbers(labels) is not None
             if coded or (dtype.kind in "MO" and len(labels) and spells_dates(labels)):
                 found.append(name)
     return found
 
 
 def may_hold_time(name: Hashable, dtype: object) -> bool:
-    """Whether `find_clock` has any use for a column of this name and type."""
+    """Whether `find_time_column` has any use for a column of this name and type."""
     named = _names_time(name) or _is_called(_UNIT_NAME, name) or _is_called(_INDEX_NAME, name)
     return named or getattr(dtype, "kind", "O") not in "fbc"
 
@@ -145,7 +145,11 @@ def _time_columns(
     """Each column that tells the time, the ways to read it, and whether it surely holds dates."""
     for name in sorted(columns, key=lambda name: not _names_time(name)):
         called, column = _names_time(name), columns[name]
-        if column.dtype.kind in "iu" and not called and decode(pd.Index(column[:2])) is None:
+        if (
+            column.dtype.kind in "iu"
+            and not called
+            and dates_from_numbers(pd.Index(column[:2])) is None
+        ):
             continue
         labels = _plain(pd.Index(column))
         if not len(labels) or labels.dtype.kind in "bm":
@@ -158,7 +162,7 @@ def _time_columns(
                 yield name, _readings(labels), False
         elif part_named(name) == "year" and (months := _with_months(column, columns)) is not None:
             yield name, [months], False
-        elif (dates := decode(labels)) is not None and (
+        elif (dates := dates_from_numbers(labels)) is not None and (
             called or labels[0] > 10**5 or _is_called(_INDEX_NAME, name)
         ):
             yield name, [dates], False
@@ -183,7 +187,7 @@ def _with_months(years: pd.Series, columns: Mapping[Hashable, pd.Series]) -> pd.
     for part, months in _MONTHS_IN.items():
         if part in parts:
             codes = 100 * years.to_numpy(float) + months * parts[part].to_numpy(float)
-            return decode(pd.Index(codes))
+            return dates_from_numbers(pd.Index(codes))
     return None
 
 

@@ -74,14 +74,14 @@ class Sample:
         return keep, np.where(used, self.endog, np.nan)[keep]
 
     def _lost_to_lags(self, max_lead: int) -> Mask:
-        ticks, max_lag = self.calendar.ticks, self.max_lag
-        if ticks[-1] < max_lag + max_lead:
+        numbers, max_lag = self.calendar.period_numbers, self.max_lag
+        if numbers[-1] < max_lag + max_lead:
             needs = [f"lag {max_lag}"] * (max_lag > 0) + [f"lead {max_lead}"] * (max_lead > 0)
             raise DataError(
-                f"The formula needs {' and '.join(needs)}, but the data have only {len(ticks)} "
+                f"The formula needs {' and '.join(needs)}, but the data have only {len(numbers)} "
                 "dates. Use fewer lags or more dates."
             )
-        return (ticks < max_lag) | (ticks > ticks[-1] - max_lead)
+        return (numbers < max_lag) | (numbers > numbers[-1] - max_lead)
 
     def _used(self, absent: Mask) -> Mask:
         """Dates x equations: where an equation's response and regressors are all there."""
@@ -94,7 +94,7 @@ class Sample:
 
     def _gaps(self) -> str:
         """A sentence on gaps in the calendar, if a lag or lead could fall into one."""
-        gaps = np.flatnonzero(np.diff(self.calendar.ticks) > 1)
+        gaps = np.flatnonzero(np.diff(self.calendar.period_numbers) > 1)
         if not len(gaps) or not (self.max_lag or self.max_lead):
             return ""
         after = listing(map(self.calendar.date_of, gaps), 3)

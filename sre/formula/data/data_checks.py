@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sre.dates import are_row_numbers, date_columns, show_date, timeliness
+from sre.dates import are_row_numbers, date_columns, show_date, time_score
 from sre.exceptions import DataError, FormulaError, listing, warn
 from sre.formula.data.variables import Floats
 
@@ -33,7 +33,7 @@ def check_layout(table: Any, name: Hashable) -> None:
             )
     if not isinstance(table, pd.DataFrame) or isinstance(table.index, pd.MultiIndex):
         return
-    if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) or timeliness(table.index) > 0:
+    if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) or time_score(table.index) > 0:
         return
     numbered = are_row_numbers(table.index)
     # Only a numeric column of dates could pass for a response. Others fail when they are read.
@@ -45,7 +45,7 @@ def check_layout(table: Any, name: Hashable) -> None:
         )
     # Column labels such as 2001 are taken for years if the rows have names. If the rows are merely
     # numbered, they may be codes of units.
-    if table.shape[1] > 2 and timeliness(table.columns[:20].rename(None)) > numbered:
+    if table.shape[1] > 2 and time_score(table.columns[:20].rename(None)) > numbered:
         warn(
             f"{name} has dates as its columns, from {show_date(table.columns[0])} on, so each date "
             f"gets an equation. For a row for each date, pass its transpose, {name}.T."

@@ -14,12 +14,12 @@ from sre.dates import (
     are_names,
     are_row_numbers,
     entity_and_time,
-    find_clock,
+    find_time_column,
     may_hold_time,
     read_dates,
     read_labels,
     show_date,
-    timeliness,
+    time_score,
 )
 from sre.exceptions import DataError, FormulaError, suggestion, warn
 from sre.formula.data.data_checks import TIME_EFFECTS_ADVICE, check_layout
@@ -64,16 +64,16 @@ class Dataset:
     ) -> Calendar:
         """The dates of the ``leading`` variables. Arrays borrow those of one of the ``others``."""
         indexes = self._indexes(leading, others)
-        (owner, index), clock = next(iter(indexes.items())), None
+        (owner, index), column = next(iter(indexes.items())), None
         labels = read_labels(index, owner)
         framed = isinstance(self._data, pd.DataFrame)
         if self._timed:
             pass
         elif are_names(labels) or are_row_numbers(labels):
-            clock = find_clock(self._series(index), strict=framed and not are_names(labels))
-        elif labels.dtype.kind in "iu" and timeliness(labels) <= 0:
-            clock = find_clock(self._series(index), strict=framed)
-        return Calendar(indexes, fitted, clock)
+            column = find_time_column(self._series(index), strict=framed and not are_names(labels))
+        elif labels.dtype.kind in "iu" and time_score(labels) <= 0:
+            column = find_time_column(self._series(index), strict=framed)
+        return Calendar(indexes, fitted, column)
 
     def has_integers(self, name: Hashable) -> bool:
         """Whether a variable that `table` gives as floats was given as integers."""
@@ -235,7 +235,7 @@ def read_data(data: Any, entity: Hashable = None, time: Hashable = None) -> Data
         if wide:
             raise DataError("The data have units in both the rows and the columns. Choose one.")
         dataset = _LongDataset(data, entities, times)
-        if entity is not None and timeliness(entities) > 1 and timeliness(times) < 0:
+        if entity is not None and time_score(entities) > 1 and time_score(times) < 0:
             warn(
                 f"entity={entity!r} looks like time and time={times.name!r} like units. Swap them."
             )
@@ -283,7 +283,7 @@ def _time_candidates(frame: pd.DataFrame) -> dict[Hashable, pd.Series]:
 def _check_numbered_rows(frame: pd.DataFrame, unit: NDArray[np.intp], numbers: pd.Index) -> None:
     """Check an unnamed integer index of long data, which may be old row numbers, not periods."""
     for name, column in _time_candidates(frame).items():
-        if timeliness(pd.Index(column)) > 2:
+        if time_score(pd.Index(column)) > 2:
             dates = pd.DataFrame({"number": numbers, "date": column.array}).drop_duplicates()
             dates = dates.dropna().sort_values("number")
             agree = dates["number"].is_unique and dates["date"].is_unique

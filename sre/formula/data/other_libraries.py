@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sre.dates import date_columns, timeliness
+from sre.dates import date_columns, time_score
 
 _UNLABELLED = "sre: the rows have no labels"
 
@@ -65,7 +65,7 @@ def _from_xarray(array: Any) -> Any:
     if not array.indexes:
         return array.to_numpy()
     table = array.to_pandas()
-    if table.ndim == 2 and timeliness(table.columns) > max(timeliness(table.index), 0):
+    if table.ndim == 2 and time_score(table.columns) > max(time_score(table.index), 0):
         table = table.T
     return table if table.index.name in array.indexes else _unlabelled(table.rename_axis(None))
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sre import DataError
-from sre.dates import Calendar, decode, find_clock, read_labels
+from sre.dates import Calendar, dates_from_numbers, find_time_column, read_labels
 from sre.tests.files.test_dates import FORMS
 
 
@@ -18,7 +18,7 @@ def as_times(dates):
 def test_every_notation_of_a_file_is_an_index_and_a_column(written, meant):
     labels, meant = pd.Index(written.split("|")), list(map(pd.Timestamp, meant.split("|")))
     assert as_times(Calendar({"y": labels[::-1]}).dates) == meant
-    assert find_clock({"date": pd.Series(labels)}, strict=True).ordered
+    assert find_time_column({"date": pd.Series(labels)}, strict=True).ordered
 
 
 @pytest.mark.parametrize(
@@ -42,10 +42,10 @@ def test_names_stay_names(names):
 def test_the_name_of_an_index_settles_the_notation():
     assert read_labels(pd.Index(["01/02/03", "01/03/03"], name="dd/mm/yy"), "y")[0].month == 2
     quarters = pd.Index([202303, 202304, 202401], name="quarter")
-    for dates in decode(quarters), read_labels(quarters.astype(str), "y"):
+    for dates in dates_from_numbers(quarters), read_labels(quarters.astype(str), "y"):
         assert as_times(dates) == list(pd.date_range("2023-07", periods=3, freq="QS"))
 
 
 def test_decimal_years_may_mark_the_middle_of_a_month():
     years = pd.Index((1990 + (np.arange(14) + 0.5) / 12).round(3))
-    assert decode(years).equals(pd.period_range("1990-01", periods=14, freq="M"))
+    assert dates_from_numbers(years).equals(pd.period_range("1990-01", periods=14, freq="M"))
