@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import compress
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import null_space
 
 from sre.core.arrays import EXACT, Floats, Mask
 from sre.core.settings import FEW_ROWS, FEWEST_ROWS
@@ -17,19 +17,25 @@ from sre.exceptions import (
 )
 from sre.formula import INTERCEPT, Design
 from sre.results import groups
-from sre.results.persistence import like_prices, unit_root_warning, wanders
+from sre.results.persistence import series_behind, unit_root_warning, wanders
 from sre.results.record import Selection
 from sre.results.targets import Targets
 
-__all__ = ["Finding", "like_prices", "redundant_columns", "wanders"]
+__all__ = ["Finding", "redundant_columns", "wanders"]
 
 Finding = tuple[str, type[SREWarning]]
 
-# Where the warnings start; docs/error-rates.md shows how often they then fire.
+# Scores are too persistent if their long-run variance over their variance exceeds 1 by more than
+# n / 100, and by at least 1. docs/error-rates.md shows how often the warnings fire.
 _ROWS_PER_EXCESS, _LEAST_EXCESS = 100, 1.0
+# That ratio is noisy, so an equation's mean counts only if it is over this many targets.
 _FEWEST_AVERAGED = 5
+# A target whose instrument varies in fewer blocks than this, in effect, has no robust variance.
 _FEWEST_EFFECTIVE = 2.0
+# Residual degrees of freedom below which a variance is too rough for an interval.
 _FEWEST_SPARE_ROWS = 10
+# A standardised column whose weight in an identity is below this takes no real part in it.
+_ROUNDING = 0.001
 
 
 def about_the_data(lasso: Selection) -> Iterator[Finding]:
@@ -65,6 +71,7 @@ def about_the_data(lasso: Selection) -> Iterator[Finding]:
     if exact.any():
         tied = exact & (np.fmax.reduce(design.endog) > np.fmin.reduce(design.endog))
         advice = _which_to_drop(
+            design,
             design.equations[tied],
             design.endog[:, tied],
             "Look for an identity among the variables, or for a penalty too small for so many "
@@ -99,6 +106,7 @@ def about_the_inference(targets: Targets, lasso: Selection) -> Iterator[Finding]
     if missing.any():
         columns = np.unique(design.columns[missing[:, 1:]])
         advice = _which_to_drop(
+            design,
             np.array(design.pool_names)[columns],
             design.pool[:, columns],
             "Drop them or the regressors that reproduce them, or raise the penalty if you set one",
@@ -207,8 +215,9 @@ def _regressors(design: Design, chosen: Mask) -> str:
 def redundant_columns(values: Floats) -> Mask:
     """Which columns to drop, so that no linear combination of the others is constant.
 
-    Each null vector of the correlation matrix is one identity. Pivoted QR picks from each the
-    column with the largest weight: the total rather than a part, and the later of two duplicates.
+    Each null vector of the correlation matrix is one identity. It loses its total, if the most
+    variable of its columns is a sum of the others. Otherwise it loses its last column, since
+    derived series such as spreads and copies mostly follow their sources.
     """
     values = values[~np.isnan(values).any(axis=1)]
     rows, count = values.shape
@@ -217,13 +226,22 @@ def redundant_columns(values: Floats) -> Mask:
         centred = values - values.mean(axis=0)
         centred /= np.maximum(np.linalg.norm(centred, axis=0), np.finfo(float).tiny)
         variances, directions = np.linalg.eigh(centred.T @ centred)
-        identities = directions[:, variances < EXACT].T * np.linspace(1, 1.001, count)
-        if len(identities):
-            redundant[qr(identities, mode="r", pivoting=True)[1][: len(identities)]] = True
+        identities = directions[:, variances < EXACT]
+        while identities.shape[1]:
+            last = np.flatnonzero(np.linalg.norm(identities, axis=1) > _ROUNDING)[-1]
+            weights = identities @ identities[last]
+            largest = np.abs(weights).argmax()
+            shares = weights / weights[largest]
+            is_total = np.sum(shares > _ROUNDING) == 1 and np.sum(shares < -_ROUNDING) > 1
+            column = largest if is_total else last
+            redundant[column] = True
+            identities = identities @ null_space(identities[[column]])  # Those that lack it.
     return redundant
 
 
-def _which_to_drop(names: Iterable[object], values: Floats, otherwise: str) -> str:
+def _which_to_drop(design: Design, names: Iterable[object], values: Floats, otherwise: str) -> str:
     """Advice that removes the identities among these columns, if there are any."""
     drop = [*compress(names, redundant_columns(values))]
+    if len(series := [*dict.fromkeys(series_behind(design, drop))]) < len(drop):
+        return f"Drop the series {listing(series, 20)}"
     return f"Drop {listing(drop, 20)}" if drop else otherwise

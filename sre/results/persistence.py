@@ -36,15 +36,15 @@ def unit_root_warning(design: Design) -> str | None:
     if not (responses.any() or regressors.any()):
         return None
     terms = (np.unique(design.columns[:, list(term.rows)]) for term in design.terms)
-    if like_prices(endog) or any(like_prices(pool[:, each[each >= 0]]) for each in terms):
+    if _like_prices(endog) or any(_like_prices(pool[:, each[each >= 0]]) for each in terms):
         advice = (
             "Tests on such series can find links that do not exist. Use differences or growth "
             "rates (returns, not prices)."
         )
     else:
         # A response is also safe if it is a lead of a regressor, as in a local projection.
-        held = {*_series(design, design.pool_names)}
-        responses &= [name not in held for name in _series(design, design.equations)]
+        held = {*series_behind(design, design.pool_names)}
+        responses &= [name not in held for name in series_behind(design, design.equations)]
         responses[responses] = ~_is_lag(pool, endog[:, responses]).any(axis=0)
         walks = pool[:, regressors]
         regressors[regressors] = ~(_is_lag(pool, walks) | _is_lag(walks, pool).T).any(axis=0)
@@ -53,7 +53,7 @@ def unit_root_warning(design: Design) -> str | None:
             "or more), or use differences or growth rates."
         )
     walking = [*design.equations[responses], *np.array(design.pool_names)[regressors]]
-    names = dict.fromkeys(_series(design, walking))
+    names = dict.fromkeys(series_behind(design, walking))
     if not names:
         return None
     return f"These series look like random walks or trends: {listing(names)}. {advice}"
@@ -77,7 +77,7 @@ def wanders(data: Floats) -> Mask:
     return smooth
 
 
-def like_prices(data: Floats) -> bool:
+def _like_prices(data: Floats) -> bool:
     """Whether most columns are random walks whose changes do not predict the next change."""
     steps = _unit_changes(data[:, wanders(data)])
     autocorrelations = np.einsum("tp,tp->p", steps[1:], steps[:-1])
@@ -99,7 +99,7 @@ def _unit_changes(data: Floats) -> Floats:
     return steps / np.maximum(np.linalg.norm(steps, axis=0), np.finfo(float).tiny)
 
 
-def _series(design: Design, names: Iterable[object]) -> list[str]:
+def series_behind(design: Design, names: Iterable[object]) -> list[str]:
     """The series behind each name: ``x[a]`` for ``lag(x, 2)[a]``; ``a`` if x is the response."""
     left = design.formula.partition("~")[0].strip()
     response, *series = (_LAG_OR_LEAD.sub(r"\1\2", str(name)) for name in (left, *names))

@@ -49,6 +49,20 @@ def test_prices_are_named_whatever_the_lags(formula):
         fit(formula, {"p": PRICES, "e": WHITE})
 
 
+def test_spreads_are_dropped_rather_than_the_rate_that_they_share():
+    rates = WHITE.cumsum().assign(a=lambda x: 2 * x["a"])
+    spreads = rates[["b", "c"]].sub(rates["a"], axis=0).add_suffix("_a")
+    y = rates.diff().join(spreads).dropna()
+    with pytest.warns(sre.SREWarning) as caught:
+        sre.SystemOfEquations("e ~ lags(y, 3)", {"y": y, "e": NOISE[1:]}).fit(draws=99)
+    assert any("Drop the series y[b_a], y[c_a]." in str(each.message) for each in caught)
+
+
+def test_a_total_of_many_parts_is_dropped_wherever_it_stands():
+    parts = np.random.default_rng(0).standard_normal((200, 12))
+    assert np.flatnonzero(redundant_columns(np.c_[parts.sum(axis=1), parts])).tolist() == [0]
+
+
 def test_an_identity_loses_its_total_and_a_duplicate_its_copy():
     x = WHITE.assign(total=WHITE["a"] + WHITE["b"], copy=2 * WHITE["c"])[["total", *"abc", "copy"]]
     assert list(x.columns[redundant_columns(x.to_numpy())]) == ["total", "copy"]
