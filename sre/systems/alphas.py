@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
+from sre.core.arrays import EXACT, Floats
 from sre.core.inference.bootstrap import tail_count
 from sre.core.inference.quadratic import Statistic
 from sre.exceptions import check_alpha, check_choice, warn
@@ -43,6 +45,13 @@ _ALPHA_COLUMNS = {
     "pvalue_stepdown": "step-down",
 }
 _FORMATS: dict[Hashable, str] = {"t": ".2f", "P>|t|": PVALUE, "step-down": PVALUE}
+
+
+class FTest(NamedTuple):
+    """An F statistic and its p-value."""
+
+    statistic: float
+    pvalue: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +94,40 @@ class AlphaTest(Storable):
         )
         return table.set_axis(self.results.params.columns.rename("asset"))
 
+    @property
+    def grs(self) -> FTest | None:
+        """The ``statistic`` and ``pvalue`` of Gibbons, Ross and Shanken (1989), for comparison.
+
+        That test assumes normal errors that are independent over time and of constant variance.
+        It uses OLS on the T dates that all N assets have, and is None unless T exceeds N + K, for
+        K factors. With ``μ`` and ``Ω`` the factors' mean and covariance, and ``Σ`` the residuals'::
+
+            (T − N − K) / N × α'Σ⁻¹α / (1 + μ'Ω⁻¹μ)  ~  F(N, T − N − K)
+        """
+        design = self.results.record.design
+        rows = design.used.all(axis=1)
+        factors = design.pool[np.ix_(rows, design.columns[0])]
+        # It equals the F test for adding the returns to a regression of 1 on the factors.
+        short, k = _regress_one(factors)
+        long, rank = _regress_one(np.hstack([factors, design.endog[rows]]))
+        assets, freedom = rank - k, rows.sum() - rank
+        if assets < 1 or rows.sum() <= len(design.equations) + k or long < EXACT * rows.sum():
+            return None
+        statistic = float((short - long) / assets / (long / freedom))
+        return FTest(statistic, float(fdtrc(assets, freedom, statistic)))
+
     def summary(self, max_rows: int | None = 30) -> Summary:
-        """The joint test, and the alphas from the largest ``|t|`` down."""
+        """Summarise the joint test and the alphas.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            How many alphas to show, the largest ``|t|`` first; ``None`` shows all.
+
+        Returns
+        -------
+        Summary
+        """
         return _summary(self, max_rows)
 
     def __repr__(self) -> str:
@@ -135,6 +176,21 @@ def alpha_test(
     Returns
     -------
     AlphaTest
+
+    References
+    ----------
+    Gibbons, M. R., Ross, S. A. and Shanken, J. (1989). A test of the efficiency of a given
+    portfolio. *Econometrica* 57(5).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> market = rng.normal(0.5, 4, (120, 1))
+    >>> returns = market + rng.normal(size=(120, 10)) + np.eye(10)[0]  # Simulated: one alpha.
+    >>> test = alpha_test(returns, market)
+    >>> test.pvalue < 0.01, test.grs.pvalue < 0.01, int(test.alphas["reject"].sum())
+    (True, True, 1)
     """
     check_alpha(alpha)
     check_choice("statistic", statistic, STATISTICS)
@@ -167,6 +223,14 @@ def alpha_test(
     return AlphaTest(test.statistic, test.pvalue, alpha, fit, statistic)
 
 
+def _regress_one(columns: Floats) -> tuple[float, int]:
+    """The residual sum of squares of 1 on those ``columns`` that vary, and their rank."""
+    varying = columns[:, (columns != columns[:1]).any(axis=0)]
+    scaled, one = varying / np.linalg.norm(varying, axis=0), np.ones(len(columns))
+    slopes, _, rank, _ = np.linalg.lstsq(scaled, one, rcond=np.sqrt(EXACT))
+    return float(np.square(one - scaled @ slopes).sum()), int(rank)
+
+
 def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
     """The joint test, and the strongest alphas."""
     fit, alphas = test.results, test.alphas
@@ -185,6 +249,8 @@ def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
         "Alphas not zero": int(alphas["reject"].sum()),
         "Bootstrap": f"{settings.draws:,} draws, blocks of {fit.block_size}",
     }
+    if grs := test.grs:
+        header |= {"GRS F": f"{grs.statistic:.3f}", "GRS p-value": cell(grs.pvalue, PVALUE)}
     shown = check_max_rows(max_rows, len(alphas))
     order = np.argsort(-alphas["tvalue"].abs().to_numpy(), kind="stable")[:shown]
     table = alphas.iloc[order][list(_ALPHA_COLUMNS)].rename(columns=_ALPHA_COLUMNS)
@@ -194,6 +260,8 @@ def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
         f"joint intervals hold for all assets at once with {100 * (1 - test.level):g}% confidence, "
         f"and an alpha counts as not zero if its step-down p-value is at most {test.level:g}."
     )
+    if grs:
+        note += " Gibbons, Ross and Shanken's test (GRS) assumes independent normal errors."
     if settings.median:
         note += (
             " These are the intercepts of median regressions. Unless the errors are symmetric they "

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import sre
 from sre.tests.systems.samples import FAST, monthly
@@ -109,3 +110,24 @@ def test_the_order_of_rows_and_columns_makes_no_difference(seed):
     assert_allclose(
         sre.alpha_test(*shuffled, **FAST).alphas.loc[r.columns] * 1.0, expected * 1.0, 1e-5
     )
+
+
+def test_grs_is_the_textbook_formula_whatever_the_units_or_the_fit():
+    r, f = market(90, 12, 3)
+    r += 0.15
+    ols = [sm.OLS(r[name], sm.add_constant(f)).fit() for name in r]
+    alphas, sigma = [x.params["const"] for x in ols], np.cov([x.resid for x in ols], ddof=0)
+    sharpe = f.mean() @ np.linalg.solve(f.cov(ddof=0), f.mean())
+    expected = (90 - 12 - 3) / 12 * (alphas @ np.linalg.solve(sigma, alphas)) / (1 + sharpe)
+    test = sre.alpha_test(r, f, **FAST)
+    assert_allclose(test.grs, [expected, stats.f.sf(expected, 12, 75)])
+    assert f"{expected:.3f}" in test.summary().as_text()
+    repeated = (1e7 * r).assign(copy=r["s0"])
+    assert_allclose(sre.alpha_test(repeated, 1e-7 * f, unpenalized=[], **FAST).grs, test.grs)
+
+
+def test_grs_needs_more_dates_than_assets_and_factors():
+    assert sre.alpha_test(*market(60, 56, 3), **FAST).grs.pvalue > 0
+    test = sre.alpha_test(*market(60, 57, 3), **FAST)
+    assert test.grs is None
+    assert "GRS" not in test.summary().as_text()
