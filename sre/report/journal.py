@@ -56,7 +56,8 @@ class JournalTable(Summary):
             rows.insert(-len(self._footer), rule)
             rows.insert(len(self._headings), rule)
             lines += ["=" * page, *(line for row in rows for line in row)]
-        above, below = (wrap(each, max(page, 60)) for each in (self.title, " ".join(self.notes)))
+        above = wrap(self.title, max(page, 60))
+        below = [line for note in self.notes for line in wrap(note, max(page, 60))]
         return "\n".join(line.rstrip() for line in [*above, *lines, "=" * page, *below]).strip("\n")
 
     def as_html(self) -> str:
@@ -106,12 +107,13 @@ class JournalTable(Summary):
             lines.append(rf"\caption{{{tex(self.title)}}}{key}")
         # The table is set in a box first, so that the note can take its width.
         width = r"\ifdim\wd0<0.6\linewidth 0.6\linewidth\else\wd0\fi"
+        notes = r"\par ".join(map(tex, self.notes))
         return [
             *lines,
             rf"\smallskip\setlength{{\tabcolsep}}{{11pt}}\sbox0{{{markup.SHRINK_TO_FIT}",
             *tabular,
             r"}}\usebox0\par\smallskip",
-            rf"\parbox{{{width}}}{{\footnotesize {tex(' '.join(self.notes))}}}",
+            rf"\parbox{{{width}}}{{\footnotesize {notes}}}",
             r"\end{table}",
         ]
 

@@ -309,7 +309,7 @@ def labels(names: Iterable[Hashable], title: str, unique: bool = True) -> pd.Ind
 
 
 def groups_of(units: Iterable[Hashable], groups: Groups) -> list[Hashable]:
-    """The group of each of ``units``. Each must have exactly one."""
+    """The one group of each of ``units``. A name may be listed in upper or lower case."""
     if not isinstance(groups, Mapping | pd.Series):
         raise TypeError(
             "groups must map each unit to its group, as a dict or a Series indexed by unit, not "
@@ -318,7 +318,11 @@ def groups_of(units: Iterable[Hashable], groups: Groups) -> list[Hashable]:
     units = list(units)
     found: dict[Hashable, Hashable] = {}
     needed = set(units)
-    for unit, group in groups.items():
+    # Only a name that no unit has may stand for a unit that ``groups`` lacks.
+    unlisted = {x.casefold(): x for x in needed - {*groups.keys()} if isinstance(x, str)}
+    for name, group in groups.items():
+        respelt = isinstance(name, str) and name not in needed
+        unit = unlisted.get(name.casefold(), name) if respelt else name
         if not pd.api.types.is_hashable(group):
             raise DataError(
                 f"groups must map each unit to one group, but it maps {unit!r} to a "

@@ -256,3 +256,11 @@ def test_the_summary_names_only_the_statistic_that_was_used(res, panel):
     summary = res.network("B", groups=panel.groups, statistic="sum").summary()
     text = " ".join(str(summary).split())
     assert "by sum of t^2" in text and "by the largest" not in text
+
+
+def test_a_table_of_sectors_may_spell_tickers_in_another_case(res, panel):
+    expected = res.network("B", groups=panel.groups).tests
+    assert res.network("B", groups=panel.groups.rename(str.lower)).tests.equals(expected)
+    # A name that is spelt as the unit is settles it.
+    both = {**panel.groups, "ene1": "Tech"}
+    assert res.network("B", groups=both).tests.equals(expected)
