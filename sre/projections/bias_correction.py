@@ -21,7 +21,7 @@ def corrected_responses(regressions: Regressions, all_controls: Mask) -> Floats:
     """The corrected left-hand sides, by date, state, response and horizon.
 
     ``all_controls`` says which regressions partial out every control. The others count only the
-    unpenalised ones, since what the LASSO will add to them is not cache yet.
+    unpenalised ones, since what the LASSO will add to them is not known yet.
     """
     endog = regressions.endog
     out, horizons = np.empty_like(endog), endog.shape[-1]
@@ -45,12 +45,12 @@ def corrected_responses(regressions: Regressions, all_controls: Mask) -> Floats:
     return np.where(np.isnan(endog), np.nan, out)
 
 
-def _hat_diagonals(controls: Floats, ticks: Indices, horizons: int) -> tuple[Floats, int]:
+def _hat_diagonals(controls: Floats, periods: Indices, horizons: int) -> tuple[Floats, int]:
     """The sums ``Σ_t P[t, t + j]`` for j = 0, 1, ..., and the rank of the hat matrix ``P``."""
     sizes, directions = np.linalg.eigh(controls.T @ controls)
     kept = sizes > EXACT * sizes.max(initial=0)
-    basis = np.zeros((ticks[-1] + 1 + horizons, kept.sum()))
-    basis[ticks] = controls @ (directions[:, kept] / np.sqrt(sizes[kept]))
+    basis = np.zeros((periods[-1] + 1 + horizons, kept.sum()))
+    basis[periods] = controls @ (directions[:, kept] / np.sqrt(sizes[kept]))
     sums = [np.vdot(basis[: len(basis) - j], basis[j:]) for j in range(horizons)]
     return np.array(sums), int(kept.sum())
 

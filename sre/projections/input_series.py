@@ -18,7 +18,7 @@ from sre.formula import (
     check_missing_codes,
     label_index,
 )
-from sre.systems.lookalikes import refuse_transposed
+from sre.systems.input_checks import refuse_transposed
 
 # A series with more distinct values than the months of a year is taken for a mistake.
 _MOST_STATES = 12

@@ -90,7 +90,7 @@ def build_panel(tables: dict[str, Any], asked: Specification, missing: str) -> P
     grid = _unstacked(pd.Series(0.0, y.index), "y")[0]
     calendar, units = Calendar({"y": grid.index}), grid.columns
     calendar.need_order("A projection", tables)
-    shape = calendar.ticks[-1] + 1 + asked.horizon, len(units)
+    shape = calendar.period_numbers[-1] + 1 + asked.horizon, len(units)
     width = sum(len(column_labels(table, name)) for name, table in tables.items())
     check_memory(
         8.0 * width * (2 * np.prod(shape) + (asked.lags + 1) * len(y)),
@@ -113,7 +113,7 @@ def build_panel(tables: dict[str, Any], asked: Specification, missing: str) -> P
         for k, name in enumerate(names):
             own = wide[k].reindex(columns=units) if is_panel(table) else wide[k]
             values = np.full(shape, np.nan)
-            values[calendar.ticks] = as_block(align(own, name, calendar), name).to_numpy()
+            values[calendar.period_numbers] = as_block(align(own, name, calendar), name).to_numpy()
             if np.isnan(values).all():
                 raise DataError(f"{name} is all missing on the units and dates of y.")
             check_missing_codes(values.ravel(), name, None)
@@ -141,7 +141,7 @@ def build_panel(tables: dict[str, Any], asked: Specification, missing: str) -> P
         state = pd.Series(labels.take(aligned.take(rows).astype(int)))
     levels, states = split_states(state, np.ones(len(rows), bool))
     cells = cell_index(levels, column_labels(y, "y"), asked.horizon)
-    dates = calendar.dates[np.isin(calendar.ticks, rows // len(units))]
+    dates = calendar.dates[np.isin(calendar.period_numbers, rows // len(units))]
     panel = Panel(asked, listed, cells, values, rows, states, dates)
     shocks = {name: panel.take(*needed[name], rows)[0] for name in (listed.labels[0], "shock")}
     check_variation(shocks, panel.take(listed.numbers.get("current", ()), 0, rows).T)

@@ -133,7 +133,7 @@ def build_regressions(
 ) -> Regressions:
     """Take the lags and leads, and keep the dates that have every regressor."""
     y, lags, horizons = blocks["y"], specification.lags, specification.horizon + 1
-    if lags + horizons > calendar.ticks[-1]:
+    if lags + horizons > calendar.period_numbers[-1]:
         raise DataError(
             f"lags={lags} and horizon={specification.horizon} leave too few of the {len(calendar)} "
             "dates. Use fewer lags, a shorter horizon or more dates."
@@ -153,7 +153,11 @@ def build_regressions(
         ),
         specification,
     )
-    names, terms, table = listed.labels, listed.terms, np.column_stack([*series, calendar.ticks])
+    names, terms, table = (
+        listed.labels,
+        listed.terms,
+        np.column_stack([*series, calendar.period_numbers]),
+    )
     pool = np.empty((len(table), len(names)))
     for lag in range(lags + 1):
         where = listed.lags == lag
@@ -206,7 +210,7 @@ def build_regressions(
         leads,
         shock[keep, 0],
         states,
-        calendar.ticks[keep],
+        calendar.period_numbers[keep],
         listed.unpenalised(states.sum(axis=1).min()),
         sums,
     )
