@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sre.exceptions import DataError, MissingDataWarning, listing, warn
-from sre.formula.data.variables import Floats
+from sre.formula.data.data_checks import check_layout, check_missing_codes
+from sre.formula.data.variables import Floats, as_table
 from sre.formula.from_arrays import as_block
 
 # The most factors that Bai and Ng's criterion tries: it finds about ten in large
@@ -57,7 +58,9 @@ def factors(frame: Any, k: int | None = None) -> pd.DataFrame:
     >>> sre.factors(returns, 2).columns.tolist()
     ['F1', 'F2']
     """
+    check_layout(as_table(frame, "frame"), "frame")
     block = as_block(frame, "frame")
+    check_missing_codes(block.to_numpy(), "frame", block.columns)
     weights = factor_weights(block, k, name="frame")
     if gaps := describe_gaps(block, "frame"):
         warn(gaps, MissingDataWarning)

@@ -21,7 +21,7 @@ TIME_EFFECTS_ADVICE = (
 
 
 def check_layout(table: Any, name: Hashable) -> None:
-    """Refuse a correlation matrix as responses, and warn if their dates are in the columns."""
+    """Refuse a correlation matrix in place of data, and warn of dates in the columns."""
     if table.ndim != 2:
         return
     if 2 < len(table) == table.shape[1] and np.asarray(table).dtype.kind == "f":
@@ -40,15 +40,15 @@ def check_layout(table: Any, name: Hashable) -> None:
     dated = [x for x in date_columns(table) if table[x].dtype.kind in "iuf"] if numbered else []
     if dated:
         warn(
-            f"The column {dated[0]} of {name} looks like dates, but gets an equation, and the rows "
-            f"are taken as they stand. Move it to the index, as with set_index({dated[0]!r})."
+            f"The column {dated[0]} of {name} looks like dates, but counts as a series, and the "
+            f"rows are taken as they stand. Move it to the index, as with set_index({dated[0]!r})."
         )
     # Column labels such as 2001 are taken for years if the rows have names. If the rows are merely
     # numbered, they may be codes of units.
     if table.shape[1] > 2 and time_score(table.columns[:20].rename(None)) > numbered:
         warn(
             f"{name} has dates as its columns, from {show_date(table.columns[0])} on, so each date "
-            f"gets an equation. For a row for each date, pass its transpose, {name}.T."
+            f"counts as a series. For a row for each date, pass its transpose, {name}.T."
         )
 
 

@@ -359,6 +359,8 @@ class Evaluator:
                 'series as one DataFrame, as in data={"y": y, "P": P}.'
             )
         name, rest = ast.unparse(node.args[0]), self._operands(node.args[1:])
+        if set(options) - {"k"} or len(rest) + len(options) > 1:
+            raise FormulaError(f"{code} is not valid. Write factors({name}, 3) for three factors.")
         block = labelled(as_finite(block, name), block.index, block.columns)
         weights = self.remember(code, lambda: factor_weights(block, *rest, **options, name=name))
         self.gaps.add(describe_gaps(block, name))

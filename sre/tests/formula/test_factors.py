@@ -126,3 +126,18 @@ def test_no_penalty_removes_them():
     ols = sre.SystemOfEquations("y ~ lags(factors(P, 2), 2)", DATA).fit_lasso(penalty=0)
     assert_allclose(res.params.drop("x"), ols.params)
     assert (res.params.loc["x"] == 0).all()
+
+
+@pytest.mark.parametrize("term", ["factors(P, ncomp=3)", "factors(P, 3, 1)", "factors(P, 3, k=3)"])
+def test_other_arguments_get_our_spelling(term):
+    with raises(sre.FormulaError, "Write factors(P, 3)"):
+        design_from_formula(f"y ~ {term}", DATA)
+
+
+def test_the_function_checks_its_data_as_a_model_does():
+    with raises(sre.DataError, "correlation matrix"):
+        sre.factors(P.corr(), 2)
+    with pytest.warns(sre.SREWarning, match="dates as its columns"):
+        sre.factors(P.T, 2)
+    with pytest.warns(sre.SREWarning, match=r"-9999 looks like a code .* frame\[s3\]"):
+        sre.factors(P.assign(s3=P["s3"].mask(DATES.year == 2005, -9999)), 2)
