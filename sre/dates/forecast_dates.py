@@ -69,11 +69,9 @@ def dates_at(calendar: Calendar, periods: np.ndarray, row: int = -1) -> pd.Index
                 return dates[row] + pd.to_timedelta(days * periods, unit="D")
             return None if later is None else later.tz_localize(dates.tz)
     steps = (dates[1:] - dates[:-1]).sort_values()
-    step = steps[0] if calendar.period_numbers[-1] >= len(dates) else steps[len(steps) // 2]
-    if (
-        calendar.period_numbers[-1] < len(dates)
-        and np.mean(np.abs(steps / step - 1) < 0.01) < _MIN_SHARE
-    ):
+    has_gaps = calendar.period_numbers[-1] >= len(dates)
+    step = steps[0 if has_gaps else len(steps) // 2]
+    if not has_gaps and np.mean(np.abs(steps / step - 1) < 0.01) < _MIN_SHARE:
         return None
     return pd.Index([dates[row] + int(k) * step for k in periods])
 

@@ -131,34 +131,6 @@ def _from_fractions(years: np.ndarray) -> pd.Index | None:
     return None
 
 
-def parse_iso_times(cells: np.ndarray) -> np.ndarray | None:
-    """Convert bytes that all have one ISO form with a time, or return None if any is invalid.
-
-    numpy's own cast is slower, and in a long array an invalid date crashes the interpreter.
-    """
-    digits = cells.view(np.uint8).reshape(len(cells), -1)
-
-    def number(start: int, stop: int) -> np.ndarray:
-        total = np.zeros(len(cells), dtype=np.int32)
-        for place in range(start, stop):
-            total *= 10
-            total += digits[:, place] & 15 if place < digits.shape[1] else 0
-        return total
-
-    year, month, day = number(0, 4), number(5, 7), number(8, 10)
-    hour, minute, second = number(11, 13), number(14, 16), number(17, 19)
-    ranges = [(year, 1678, 2199), (month, 1, 12), (hour, 0, 23), (minute, 0, 59), (second, 0, 59)]
-    if any(part.min() < low or part.max() > high for part, low, high in ranges):
-        return None
-    starts = np.arange("1678-01", "2200-02", dtype="datetime64[M]").astype("datetime64[D]")
-    months = 12 * (year - 1678) + month - 1
-    days = starts[months] + (day - 1)
-    if day.min() < 1 or (days >= starts[months + 1]).any():
-        return None
-    time = (3600 * hour + 60 * minute + second).astype("timedelta64[s]")
-    return days + time + number(20, 26).astype("timedelta64[us]")
-
-
 def are_fiscal_years(texts: Any) -> bool:
     """Tell whether texts such as 2008-09, 2009-10 and 2010-11 are years, and not months."""
     spans = (re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in texts)

@@ -145,11 +145,8 @@ def _time_columns(
     """Each column that tells the time, the ways to read it, and whether it surely holds dates."""
     for name in sorted(columns, key=lambda name: not _names_time(name)):
         called, column = _names_time(name), columns[name]
-        if (
-            column.dtype.kind in "iu"
-            and not called
-            and dates_from_numbers(pd.Index(column[:2])) is None
-        ):
+        unnamed_integers = column.dtype.kind in "iu" and not called
+        if unnamed_integers and dates_from_numbers(pd.Index(column[:2])) is None:
             continue
         labels = _plain(pd.Index(column))
         if not len(labels) or labels.dtype.kind in "bm":

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sre.dates.grammar import are_iso, digit_pattern, looks_like_date
-from sre.dates.parsing import parse_iso_times
+from sre.dates.grammar import are_iso, digit_pattern, look_like_dates, looks_like_date
 from sre.exceptions import DataError
 from sre.files.formats.sheets import Cells, Places, Row, Sheet
 from sre.files.request import Request
@@ -128,18 +127,19 @@ class TextSheet(Sheet):
         if ":" not in model or not are_iso([model])[0] or len(model) > 26:
             return None
         types = {column: f"S{len(model) + 1}"}
-        cells = np.concatenate(self._parse_in_chunks(np.arange(len(self)), types, (), {})[column])
-        alike = np.frombuffer(digit_pattern(cells.tobytes()), cells.dtype) == digit_pattern(
-            model.encode()
-        )
-        others = np.flatnonzero(~alike)
-        if len(others) > 1000 or any(looks_like_date(x.cell(column)) for x in self.rows(others)):
+        form, chunks = digit_pattern(model.encode()), []
+        for cells in self._parse_in_chunks(np.arange(len(self)), types, (), {})[column]:
+            alike = np.frombuffer(digit_pattern(cells.tobytes()), cells.dtype) == form
+            # Not numpy's own cast: in a long array, an invalid date crashes the interpreter.
+            texts = b"\n".join(np.where(alike, cells, b"").tolist()).decode().split("\n")
+            chunks.append(pd.to_datetime(texts, format="ISO8601", errors="coerce", cache=False))
+        times = np.concatenate(chunks)
+        # If a date is invalid or in another form, the general parser reads it or names its line.
+        others = np.flatnonzero(~(times < np.datetime64("2200")))
+        written = [row.cell(column) for row in self.rows(others[:1001])]
+        if len(others) > 1000 or look_like_dates(written or [""], None).any():
             return None
-        cells[others] = model.encode()
-        # With an invalid date this gives None, and the general parser then names the line.
-        if (times := parse_iso_times(cells)) is not None:
-            times = times.astype(pd.to_datetime([model]).dtype, copy=False)
-            times[others] = np.datetime64("NaT")
+        times[others] = np.datetime64("NaT")
         return times
 
     def _parse_in_chunks(
