@@ -94,12 +94,13 @@ def design_from_formula(
     pool_names = [name for segment in layout.segments for name in segment.names]
     pool_names += [pool_names[k] for k in copies]
 
-    max_lag = max(factors.origin(factor).max_lag for factor in left + right)
+    origins = [factors.origin(factor) for factor in left + right]
+    max_lag = max(each.max_lag for each in origins)
+    first_rows = max(each.first_rows + max(each.max_lag, 0) for each in origins)
     max_lead = max(factors.origin(factor).max_lead for factor in left)
     gaps = "".join(f" {each}" for each in sorted(factors.evaluator.gaps) if each)
-    sample = Sample(
-        values, pool, columns, endog.names + pool_names, calendar, max_lag, max_lead, gaps
-    )
+    labels = endog.names + pool_names
+    sample = Sample(values, pool, columns, labels, calendar, max_lag, max_lead, gaps, first_rows)
     calendar.warn_of_doubts()
     if check_codes:
         factors.evaluator.loader.warn_of_codes()

@@ -31,6 +31,8 @@ class Sample:
         The longest lag and lead. The rows that they cost at either end are expected.
     causes : str
         What else a message about missing values should say.
+    first_rows : int
+        The rows at the start that lags and methods such as ``diff`` cost. They get no warning.
     """
 
     endog: Floats
@@ -41,6 +43,7 @@ class Sample:
     max_lag: int = 0
     max_lead: int = 0
     causes: str = ""
+    first_rows: int = 0
 
     def rows(self, missing: str, may_differ: bool = True) -> tuple[Mask, Floats]:
         """The dates to keep, and the responses there, NaN where an equation does not use one.
@@ -103,6 +106,10 @@ class Sample:
 
     def _report(self, absent: Mask, keep: Mask, lost: Mask, missing: str, helps: bool) -> None:
         calendar = self.calendar
+        if keep.any():
+            lost = lost & (np.arange(len(lost)) >= self.first_rows)
+            if not lost.any():
+                return
         advice = ' With missing="by_equation" each equation keeps the dates that it has.' * helps
         empty = np.flatnonzero(absent.all(axis=0)).tolist()
         if empty:

@@ -48,6 +48,8 @@ class Origin:
         Which of ``own``, ``others`` and ``every`` were applied.
     max_lag, max_lead : int
         How many periods its lags go back, and its leads forward.
+    first_rows : int
+        How many rows it loses at the start to methods such as ``diff``, which go by row.
     category : tuple, optional
         The contrast and levels given to ``C``.
     components : bool
@@ -59,6 +61,7 @@ class Origin:
     selectors: set[str] = field(default_factory=set)
     max_lag: int = 0
     max_lead: int = 0
+    first_rows: int = 0
     category: tuple[Any, Any] | None = None
     components: bool = False
 
@@ -69,6 +72,7 @@ class Origin:
         self.selectors |= other.selectors
         self.max_lag = max(self.max_lag, other.max_lag)
         self.max_lead = max(self.max_lead, other.max_lead)
+        self.first_rows = max(self.first_rows, other.first_rows)
         self.category = self.category or other.category
         self.components |= other.components
 
@@ -344,6 +348,7 @@ class Evaluator:
         values = [owner, *self._operands(node.args)]
         self._check_call(method.attr, [*values, *options.values()])
         self._check_time_order(method.attr, node)
+        self._origin.first_rows += operations.rows_lost(method.attr, values[1:], options)
         result = self._call_in_suitable_dtype(
             method.attr, [method.value, *node.args], values, options
         )

@@ -35,6 +35,14 @@ _MAX_SPLINE_DEGREE = 19
 _TESTS_FOR_MISSING = ("isna", "isnan", "isnull", "notna", "notnull", "isfinite")
 
 
+def rows_lost(method: str, arguments: list[Any], options: dict[str, Any]) -> int:
+    """How many rows at the start a call such as ``x.diff()`` or ``x.rolling(3)`` leaves missing."""
+    count = arguments[0] if arguments else options.get("periods", options.get("window", 1))
+    if method not in ("shift", "diff", "pct_change", "rolling") or not isinstance(count, int):
+        return 0
+    return max(count - (method == "rolling"), 0)
+
+
 def is_dated(value: Any, dates: pd.Index) -> bool:
     """Whether ``value`` is a variable on the calendar, unlike a number or ``B.mean()``."""
     return isinstance(value, Variable) and value.index.equals(dates)

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from sre import DataError, FormulaError, MissingDataWarning
 from sre.formula import design_from_arrays, design_from_formula
 from sre.systems.inputs import design_of
-from sre.tests.formula.helpers import assert_same, flat, panel
+from sre.tests.formula.helpers import assert_same, flat, panel, warns
 
 EACH = {"missing": "by_equation"}
 
@@ -116,3 +116,15 @@ def test_the_levels_of_main_effects_are_marked():
     design = design_from_formula("y ~ x * C(a) + b", flat().astype({"b": "category"}))
     marked = design.regressors[list(design.categorical)]
     assert marked.tolist() == ["C(a)[T.low]", "C(a)[T.mid]", "b[T.2]"]
+
+
+@pytest.mark.parametrize(
+    ("term", "first"),
+    [("x.diff()", 1), ("lag(x.pct_change(periods=2))", 3), ("x.shift().rolling(4).std()", 4)],
+)
+def test_the_first_rows_that_pandas_loses_get_no_warning(term, first):
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), columns=["y", "x"])
+    assert design_from_formula(f"y ~ {term}", data, missing="raise").dropped == first
+    data.loc[first, "y"] = np.nan
+    with warns(f"Dropped 1 of 30 rows...The first is {first}"):
+        assert design_from_formula(f"y ~ {term}", data).dropped == first + 1
