@@ -117,9 +117,14 @@ SHAPES: dict[str, dict[str, str]] = {
     "Connectedness": {
         "horizon, _frequencies": f"steps; {_STEPS}",
         "_percent": "series series",
+        "_members": "members series",
         "_names": "series",
     },
-    "RollingConnectedness": {"_percent": "windows series series", "_names": "series"},
+    "RollingConnectedness": {
+        "_percent": "windows series series",
+        "_members": "windows series",
+        "_names": "series",
+    },
     "Specification": {"horizon, lags": _STEPS},
     "PanelFit": {"values, freedom, nobs": "cells", "scores": "cells clusters", "draws": _COUNT},
     "ProjectionResults": {"_cells, _known": "cells"},

@@ -40,6 +40,8 @@ def samples():
         stacked = {name: data[name].T.stack().rename(name) for name in ("r", "B")}
         pooled = sre.LocalProjections(stacked["r"], stacked["B"], horizon=2, lags=1)
         seasonal = sre.VAR(y, 1, trend="ct", seasonal=True)
+        rolling = sre.VAR(y, 1).rolling_connectedness(60, step=20)
+        sectors = dict(zip(y.columns, "aab", strict=True))
         return {
             "system": system,
             "studentized": arrays.fit("double-ls", calibration="studentized", **FAST),
@@ -64,7 +66,10 @@ def samples():
             "projections": projections.fit(**FAST),
             "panel": pooled.fit(**FAST),
             "var_shrinkage": seasonal.fit_lasso(dynamics="shrinkage", **FAST),
-            "rolling": sre.VAR(y, 1).rolling_connectedness(60, step=20),
+            "var_ridge": sre.VAR(y.iloc[:40], 4).fit_lasso(**FAST),
+            "rolling": rolling,
+            "rolling_groups": rolling.by_group(sectors),
+            "groups": var.connectedness().by_group(sectors),
             # These have no save.
             "projection_model": projections,
             "panel_model": pooled,
