@@ -1,14 +1,19 @@
 # Each target sets up .venv with the extras that it needs, and again when setup.cfg changes.
 PYTHON ?= python3
 BIN := .venv/bin
+# One process for each core, so BLAS gets one thread in each.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
 
-.PHONY: demo test docs lint
+.PHONY: demo test quick docs lint
 
 demo: .venv/has-base
 	$(BIN)/python -m sre demo
 
 test: .venv/has-test
-	$(BIN)/python -m pytest
+	$(PYTEST)
+
+quick: .venv/has-test
+	$(PYTEST) --quick
 
 docs: .venv/has-docs
 	$(BIN)/python -m mkdocs build --strict

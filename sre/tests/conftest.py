@@ -1,0 +1,26 @@
+"""``--quick`` runs a part of the tests, for use while editing."""
+
+import re
+
+# Words in the names of tests that simulate many samples, fuzz, or start other processes.
+_SLOW = re.compile(
+    r"its_level|level_holds|percent_test|bands_cover|cases_reach"
+    r"|fuzz|cluster|without_importing|without_pyarrow"
+)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="one case of each test that is not slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("quick"):
+        return
+    first_cases = {}
+    for item in items:
+        name = item.nodeid.partition("[")[0]
+        if not (_SLOW.search(name) or item.get_closest_marker("hypothesis")):
+            first_cases.setdefault(name, item)
+    chosen = set(first_cases.values())
+    config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
+    items[:] = first_cases.values()
