@@ -24,3 +24,4 @@ row = structural.rows.loc["policy"]
 rule = -row[["output", "prices"]] / row["rate"]
 print("The policy rule:", rule, sep="\n")
 print("A rise of one point:", structural.irf(4, unit="rate")["policy"][names[:3]], sep="\n")
+print("Its share in the variance of output:", structural.fevd(4)["output"], sep="\n")

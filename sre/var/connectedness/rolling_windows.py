@@ -33,16 +33,7 @@ from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.results.network import Groups
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
-from sre.var.connectedness.spillover_table import (
-    TableKind,
-    both_ends,
-    from_others,
-    group_means,
-    margins,
-    membership,
-    percent_table,
-    to_others,
-)
+from sre.var.connectedness import spillover_table as spillovers
 from sre.var.estimation.reduced_form import (
     Estimate,
     Estimator,
@@ -101,12 +92,12 @@ class RollingConnectedness(Storable):
     @property
     def to(self) -> pd.DataFrame:
         """What each series gives to the others, dates x series."""
-        return self._frame(to_others(self._percent))
+        return self._frame(spillovers.to_others(self._percent))
 
     @property
     def from_(self) -> pd.DataFrame:
         """What each series receives from the others, dates x series."""
-        return self._frame(from_others(self._percent))
+        return self._frame(spillovers.from_others(self._percent))
 
     @property
     def net(self) -> pd.DataFrame:
@@ -125,7 +116,7 @@ class RollingConnectedness(Storable):
     @property
     def across_border(self) -> pd.DataFrame:
         """As `Connectedness.across_border`, dates x (``"to"``, ``"from"`` or ``"net"``, group)."""
-        found = margins(self._sizes[:, :, None] * self._percent)
+        found = spillovers.margins(self._sizes[:, :, None] * self._percent)
         return pd.concat({name: self._frame(values) for name, values in found.items()}, axis=1)
 
     @property
@@ -145,8 +136,8 @@ class RollingConnectedness(Storable):
         -------
         RollingConnectedness
         """
-        names, members = membership(self._names, groups)
-        percent = group_means(self._percent, self._sizes, members)
+        names, members = spillovers.membership(self._names, groups)
+        percent = spillovers.group_means(self._percent, self._sizes, members)
         return replace(self, _percent=percent, _names=names, _members=self._sizes @ members)
 
     def plot(self, measure: str = "total", series: Any = None, *, ax: Any = None) -> "Figure":
@@ -227,7 +218,7 @@ class RollingConnectedness(Storable):
             "In percent of forecast error variance; 'net > 0' is in percent of the windows. Noise "
             "raises the measures of short windows, so compare only those of one length."
         )
-        tables = [Table(both_ends(table, shown), title, dict.fromkeys(table, ".2f"))]
+        tables = [Table(spillovers.both_ends(table, shown), title, dict.fromkeys(table, ".2f"))]
         return Summary("Rolling Connectedness", header, tables, [note])
 
     def __repr__(self) -> str:
@@ -276,13 +267,18 @@ class Windows:
 
 
 def fit_windows(
-    windows: Windows, dates: pd.Index, window: int, horizon: int, step: int, kind: TableKind
+    windows: Windows,
+    dates: pd.Index,
+    window: int,
+    horizon: int,
+    step: int,
+    kind: spillovers.TableKind,
 ) -> RollingConnectedness:
     """Fit each ``step``-th window of the ``dates``."""
     design, lags, options = windows.design, windows.lags, windows.options
     window = check_integer("window, a number of dates,", window, lags + FEWEST_ROWS)
     horizon, step = check_integer("horizon", horizon, 1), check_integer("step", step, 1)
-    check_choice("kind", kind, get_args(TableKind))
+    check_choice("kind", kind, get_args(spillovers.TableKind))
     if window > len(dates):
         raise DataError(f"window={window} is longer than the sample of {len(dates)} dates.")
     accepted = list(inspect.signature(SystemOfEquations.fit_lasso).parameters)[1:-1]
@@ -341,7 +337,9 @@ def _tables_and_roots(
         except DataError:
             continue
         if not found.missing_equations.any():
-            percent[k] = found.pad_excluded(percent_table(found.process, kind, horizon), 0, 1)
+            percent[k] = found.pad_excluded(
+                spillovers.percent_table(found.process, kind, horizon), 0, 1
+            )
             radius[k] = found.process.spectral_radius
     return percent, radius
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import matrix_balance
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
@@ -93,15 +94,15 @@ def _latest_first(paths: Floats, padding: int) -> Floats:
 def spectral_radius(stacked: Floats) -> float:
     """The largest modulus among the eigenvalues of the companion matrix."""
     size, width = stacked.shape
-    companion = np.vstack([stacked, np.eye(width - size, width)])
     if stacked.all():
-        return _largest_root(companion, size)
+        return _largest_root(np.vstack([stacked, np.eye(width - size, width)]), size)
     # The eigenvalues are those of the strongly connected blocks, which in a sparse VAR are small.
-    blocks = connected_components(companion != 0, connection="strong")[1]
+    companion = sparse.vstack([sparse.csr_array(stacked), sparse.eye(width - size, width)], "csr")
+    blocks = connected_components(companion, connection="strong")[1]
     radius = np.abs(companion.diagonal()[np.bincount(blocks)[blocks] == 1]).max(initial=0.0)
-    for block in np.flatnonzero(np.bincount(blocks) > 1):
-        inside = blocks == block
-        radius = max(radius, _largest_root(companion[np.ix_(inside, inside)], inside[:size].sum()))
+    for inside in (blocks == block for block in np.flatnonzero(np.bincount(blocks) > 1)):
+        block = companion[inside][:, inside].toarray()
+        radius = max(radius, _largest_root(block, inside[:size].sum()))
     return float(radius)
 
 

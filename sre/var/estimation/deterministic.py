@@ -17,7 +17,11 @@ _CYCLES = {("months", 1.0): "month", ("months", 3.0): "quarter", ("seconds", DAY
 
 @dataclass(frozen=True)
 class Deterministic:
-    """``cycle`` is what the ``seasons`` are: a part of the date, or a number of periods."""
+    """A VAR's trend and seasonal dummies.
+
+    ``cycle`` is ``"month"``, ``"quarter"``, ``"weekday"`` or a number of periods, and ``seasons``
+    are the places in it, from zero, that the sample has.
+    """
 
     trend: Trend = "c"
     cycle: str | int | None = None

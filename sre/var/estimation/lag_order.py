@@ -17,8 +17,8 @@ from sre.var.estimation.reduced_form import regressors_of
 from sre.var.estimation.ridge import Basis
 
 CRITERIA = ("aic", "bic", "hqic", "fpe")
-_MOST_LAGS = 12
-_DATES_PER_LAG = 12
+# lags="auto" tries up to a year of monthly lags, and one for every twelve dates at most.
+_MOST_LAGS, _DATES_PER_LAG = 12, 12
 
 
 def orders_of(lags: Any, dates: int) -> list[int]:
@@ -38,7 +38,7 @@ def orders_of(lags: Any, dates: int) -> list[int]:
 
 
 def usual_maximum(dates: int, size: int, others: int) -> int:
-    """Schwert's rule, as in statsmodels, as far as each coefficient keeps two rows."""
+    """Schwert's ``12 (n / 100)^¼`` as in statsmodels, but leaving each coefficient two rows."""
     return max(min(round(12 * (dates / 100) ** 0.25), (dates - 2 * others) // (1 + 2 * size)), 1)
 
 
