@@ -60,15 +60,18 @@ def sparse(x: np.ndarray, y: pd.DataFrame) -> np.ndarray:
 DESIGNS = {
     "3 factors": (4, partial(factors, count=3)),
     "3 factors, 13 lags": (13, partial(factors, count=3)),
+    "6 factors, no spreads": (4, partial(factors, count=6)),
     "12 factors": (4, partial(factors, count=12)),
-    "7 series drive all": (4, core),
     "sparse": (4, sparse),
-    "dense": (4, lambda x, y: ridge(x, y.to_numpy(), 0.1).T),
+    "dense, no spreads": (4, lambda x, y: ridge(x, y.to_numpy(), 0.02).T),
+    "7 series drive all": (4, core),
 }
 
 
 def true_var(data: pd.DataFrame, design: str) -> tuple[np.ndarray, pd.DataFrame]:
     """The lags' coefficients side by side and the residuals, both of the standardised series."""
+    if "no spreads" in design:  # They make the effect easier to find.
+        data = data.drop(columns=data.filter(regex="FFM$|^COMPAP").columns)
     (lags, fit), size = DESIGNS[design], data.shape[1]
     data = (data - data.mean()) / data.std()
     x, y = np.hstack([data[lags - lag : -lag] for lag in range(1, lags + 1)]), data[lags:]

@@ -179,3 +179,13 @@ def test_the_largest_root_among_many_near_it(density):
     stacked[:, :60] += np.diag(rng.uniform(0.9, 0.99, 60))
     expected = np.abs(np.linalg.eigvals(np.vstack([stacked, np.eye(120, 180)]))).max()
     assert spectral_radius(stacked) == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_series_that_drives_the_others_is_shrunk_less_than_the_rest():
+    rng = np.random.default_rng(0)
+    coefs = 0.3 * np.eye(40)
+    coefs[1:, 0] = 0.16
+    y = autoregression([coefs], rng.standard_normal((200, 40)))
+    found = sre.VAR(y).fit_lasso(**FAST).coefs[0]
+    assert found[1:, 0].mean() > 0.75 * 0.16
+    assert np.sqrt(np.square(found[coefs == 0]).mean()) < 0.3 / np.sqrt(200)  # OLS has over 1.

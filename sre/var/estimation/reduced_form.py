@@ -22,6 +22,7 @@ from sre.var.estimation.ridge import Ridge
 from sre.var.estimation.shrinkage import (
     RidgeSystem,
     enough_for_ols,
+    learn_weights,
     tune_by_forecasts,
     tune_by_likelihood,
 )
@@ -40,6 +41,8 @@ _MAX_FACTORS, _SERIES_PER_FACTOR, _ROWS_PER_FACTOR = 8, 10, 30
 # It leaves so many own lags unshrunk. Later ones are small, and one outlier near the end of the
 # sample can make them explosive.
 _BAYES_OWN_LAGS = 4
+# It learns a weight for each series if each has this many rows; with fewer, they are mostly noise.
+_ROWS_PER_WEIGHT = 2
 # What it tries in turn until the VAR is stable: a share of the factors, and a multiple of the
 # likelihood's shrinkage. Series that nearly duplicate each other can get a spurious root from
 # their unshrunk terms. Much more shrinkage would remove it too, but with the responses.
@@ -309,16 +312,18 @@ def estimate_for_forecasts(x: Floats, y: Floats, free: Mask, main: Estimate) -> 
 
 
 def _bayesian_ridge(system: RidgeSystem, lags: int, included: Mask) -> Estimate:
-    """The ridge whose strength maximises the marginal likelihood, with unshrunk factors.
+    """The ridge that the marginal likelihood tunes, with unshrunk factors.
 
-    Lag l has the weight 1/l², which the likelihood prefers in monthly macroeconomic data. All lags
-    of a series share one scale, even if an outlier is among only some of them.
+    Lag l starts with the weight ``l^−1.5``, between the usual two of a Minnesota prior. All lags of
+    a series share one scale, even if an outlier is among only some of them.
     """
     columns = slice(1, 1 + lags * len(included))
-    weights, deviations = system.weights**2, system.x[:, columns].std(axis=0).reshape(lags, -1)
+    weights, deviations = system.weights**1.5, system.x[:, columns].std(axis=0).reshape(lags, -1)
     weights[columns] *= (deviations / deviations.max(axis=0).clip(np.finfo(float).tiny)).ravel()
     factors = _count_factors(system.y)
     system = replace(system, weights=weights, factors=factors, bayes=True)
+    if len(system.y) >= _ROWS_PER_WEIGHT * len(included):
+        system = learn_weights(system, lags, len(included))
     basis = system.estimator().basis
     tuned, trials = tune_by_likelihood(system, basis), []
     for share, multiple in _STABILISING_TRIALS:

@@ -156,6 +156,20 @@ class Ridge:
 
         return at
 
+    def evidence(self, y: Floats) -> tuple[Floats, Floats]:
+        """For each column, ``λ b² / σ²`` as a mean over the equations, and its degrees of freedom.
+
+        They are equal where its prior variance maximises the marginal likelihood (MacKay, 1992).
+        """
+        basis, shrunk = self.basis, self._relief == 1
+        left = self._fit_free(basis.partial(y).T @ basis.left)[1]
+        variances = np.square(self.fit(y)[1]).sum(axis=0) / np.maximum(self.freedom, 1)
+        squares = np.square(left * shrunk @ basis.loadings.T) / self.penalty
+        found = np.zeros((2, len(basis.common)))
+        found[0, ~basis.common] = (squares / variances.clip(np.finfo(float).tiny)[:, None]).mean(0)
+        found[1, ~basis.common] = np.square(basis.right) @ ((1 - self._residual) * shrunk)
+        return found[0], found[1]
+
     def most_significant(self, resid: Floats) -> tuple[Indices, Floats]:
         """Each equation's shrunk column that would gain most if freed, and its robust ``|t|``."""
         basis, columns, gls = self.basis, self._free_columns[1], self._gls

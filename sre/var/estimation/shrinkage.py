@@ -28,6 +28,10 @@ _STRENGTHS = np.logspace(-4, 2, 19)
 # The most that the likelihood may choose. Beyond it the data cannot tell small links from none,
 # and intervals must not assume none.
 _MAX_LIKELIHOOD_STRENGTH = 1.0
+# Updates of the columns' weights. In simulations from FRED-MD, further ones gain little.
+_RELEVANCE_ROUNDS = 4
+# The least multiple of its first weight that a column keeps, so that bands allow for its links.
+_MIN_RELEVANCE = 0.25
 # The ends of the validation folds: each of the last three sixths is forecast from earlier rows.
 _FOLD_EDGES = np.array([3, 4, 5, 6]) / 6
 # The chance that any of a system's null links is found significant, and so left unshrunk.
@@ -115,24 +119,51 @@ def tune_by_likelihood(system: RidgeSystem, basis: Basis) -> RidgeSystem:
     """
     if not basis.values.size:  # Nothing is penalised.
         return system
-    grid = np.log(_STRENGTHS[_STRENGTHS <= _MAX_LIKELIHOOD_STRENGTH])
-
-    def maximised(start: RidgeSystem) -> RidgeSystem:
-        ridge = replace(start, strength=1.0).estimator(basis)
-        deviance = ridge.deviance(system.y)
-
-        def at(log_strength: float) -> float:
-            return deviance(ridge.penalty * np.exp(log_strength))
-
-        if start.bayes:  # To within a tenth, which moves a response by about a hundredth.
-            best = minimize_scalar(at, bounds=grid[[0, -1]], options={"xatol": 0.3}).x
-        else:  # The intervals around a ridge that was tuned by forecasts keep to its grid.
-            best = min(grid, key=at)
-        return replace(start, strength=float(np.exp(best)))
-
-    first = maximised(system)
+    first = _likeliest(system, basis)
     strong = _strong_links(first, basis)
-    return first if (strong == first.strong).all() else maximised(replace(system, strong=strong))
+    same = (strong == first.strong).all()
+    return first if same else _likeliest(replace(system, strong=strong), basis)
+
+
+def learn_weights(system: RidgeSystem, lags: int, size: int) -> RidgeSystem:
+    """Shrink less the series, and the lags, that the likelihood finds to matter across equations.
+
+    This is automatic relevance determination. A column's prior variance is a factor for its series
+    times one for its lag, and each gets MacKay's update: the ratio of the two parts of `evidence`.
+    The first weights are kept unless Akaike's criterion prefers the learned ones.
+    """
+    columns, learned, trial = slice(1, 1 + lags * size), np.ones((lags, size)), system
+    deviances: list[float] = []
+    while (basis := trial.estimator().basis).values.size:
+        ridge = _likeliest(trial, basis).estimator(basis)
+        # The restricted likelihood depends on the scale of the free columns, which must not count.
+        scale = 2 * np.sum((trial.free & ~basis.common) @ np.log(trial.weights + 1e-300))
+        deviances.append(ridge.deviance(trial.y)(ridge.penalty) - scale)
+        if len(deviances) > _RELEVANCE_ROUNDS:
+            return trial if deviances[0] - deviances[-1] > 2 * (size + lags - 2) else system
+        parts = ridge.evidence(trial.y)
+        squares, freedom = (part[columns].reshape(lags, size) + 1e-12 for part in parts)
+        learned *= np.sqrt(np.outer(*(squares.sum(axis) / freedom.sum(axis) for axis in (1, 0))))
+        learned = np.maximum(learned / np.sqrt(np.square(learned[0]).mean()), _MIN_RELEVANCE)
+        trial = replace(system, weights=system.weights.copy())
+        trial.weights[columns] *= learned.ravel()
+    return system
+
+
+def _likeliest(system: RidgeSystem, basis: Basis) -> RidgeSystem:
+    """The system at the strength that maximises the marginal likelihood."""
+    grid = np.log(_STRENGTHS[_STRENGTHS <= _MAX_LIKELIHOOD_STRENGTH])
+    ridge = replace(system, strength=1.0).estimator(basis)
+    deviance = ridge.deviance(system.y)
+
+    def at(log_strength: float) -> float:
+        return deviance(ridge.penalty * np.exp(log_strength))
+
+    if system.bayes:  # To within a tenth, which moves a response by about a hundredth.
+        best = minimize_scalar(at, bounds=grid[[0, -1]], options={"xatol": 0.3}).x
+    else:  # The intervals around a ridge that was tuned by forecasts keep to its grid.
+        best = min(grid, key=at)
+    return replace(system, strength=float(np.exp(best)))
 
 
 class _Validation:
