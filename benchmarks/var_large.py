@@ -6,6 +6,7 @@ residuals, from random dates and with random signs. The shock is the funds rate'
 one point, and the response is the level of industrial production after 12 and 24 months.
 """
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,9 +16,15 @@ import study
 from sklearn.linear_model import Lasso
 
 import sre
+from sre.var.estimation.reduced_form import FittedVAR, estimate
+from sre.var.responses.impulse_responses import series_responses
 
 HORIZONS, BURN_IN = [12, 24], 200
 CORE = ["INDPRO", "UNRATE", "CPIAUCSL", "PPICMM", "FEDFUNDS", "GS10", "M2SL"]
+
+
+def lagged(y: np.ndarray, lags: int) -> np.ndarray:
+    return np.hstack([y[lags - lag : -lag] for lag in range(1, lags + 1)])
 
 
 def ridge(x: np.ndarray, y: np.ndarray, penalty: float = 2e-4) -> np.ndarray:
@@ -58,7 +65,6 @@ def sparse(x: np.ndarray, y: pd.DataFrame) -> np.ndarray:
 
 
 DESIGNS = {
-    "3 factors": (4, partial(factors, count=3)),
     "3 factors, 13 lags": (13, partial(factors, count=3)),
     "6 factors, no spreads": (4, partial(factors, count=6)),
     "12 factors": (4, partial(factors, count=12)),
@@ -74,7 +80,7 @@ def true_var(data: pd.DataFrame, design: str) -> tuple[np.ndarray, pd.DataFrame]
         data = data.drop(columns=data.filter(regex="FFM$|^COMPAP").columns)
     (lags, fit), size = DESIGNS[design], data.shape[1]
     data = (data - data.mean()) / data.std()
-    x, y = np.hstack([data[lags - lag : -lag] for lag in range(1, lags + 1)]), data[lags:]
+    x, y = lagged(data.to_numpy(), lags), data[lags:]
     coefs = fit(x, y)
     resid = y - x @ coefs.T
     companion = np.vstack([coefs, np.eye(size * (lags - 1), size * lags)])
@@ -90,7 +96,7 @@ def iterate(coefs: np.ndarray, errors: np.ndarray) -> np.ndarray:
     return np.array(path)
 
 
-def true_response(coefs: np.ndarray, resid: pd.DataFrame) -> np.ndarray:
+def response(coefs: np.ndarray, resid: pd.DataFrame) -> np.ndarray:
     earlier, rate = resid.iloc[:, : resid.columns.get_loc("FEDFUNDS")], resid["FEDFUNDS"]
     shock = rate - earlier @ np.linalg.lstsq(earlier, rate, rcond=None)[0]
     errors = np.zeros((max(HORIZONS) + 1, len(coefs)))
@@ -99,18 +105,26 @@ def true_response(coefs: np.ndarray, resid: pd.DataFrame) -> np.ndarray:
 
 
 def trial(
-    rng: np.random.Generator, coefs: np.ndarray, resid: pd.DataFrame, draws: int
+    rng: np.random.Generator, coefs: np.ndarray, resid: pd.DataFrame, labels: FittedVAR, draws: int
 ) -> list[float]:
-    """The share recovered by the default and by dynamics="shrinkage", and the bands' coverage."""
-    lags, truth = coefs.shape[1] // len(coefs), true_response(coefs, resid)
+    """The share recovered by the default and by dynamics="shrinkage", and the bands' coverage.
+
+    Responses do not use the LASSO, so a sample skips it and takes the ``labels`` of another fit.
+    """
+    lags, truth = labels.lags, response(coefs, resid)
     dates = len(resid) + lags + BURN_IN
     errors = resid.to_numpy()[rng.integers(len(resid), size=dates)]
     y = iterate(coefs, errors * rng.choice([-1, 1], (dates, 1)))[BURN_IN:]
-    res = sre.VAR(pd.DataFrame(y, columns=resid.columns), lags).fit_lasso(draws=99, n_jobs=1)
-    options = {"shocks": "FEDFUNDS", "unit": "FEDFUNDS", "cumulative": ["INDPRO"]}
-    irfs = [fit.irf(max(HORIZONS), "orthogonalized", **options) for fit in (res, res.forecaster)]
-    shares = [irf["FEDFUNDS"]["INDPRO"][HORIZONS] / truth for irf in irfs]
-    band = irfs[0].bands(draws=draws, n_jobs=1).loc["FEDFUNDS", "INDPRO"].loc[HORIZONS]
+    x = np.column_stack([np.ones(len(resid)), lagged(y, lags)])
+    free = np.zeros((len(coefs), x.shape[1]), bool)
+    default, shrunk = (estimate(x, y[lags:], lags, name, free) for name in ("auto", "shrinkage"))
+    shares = [
+        response(fit.process.stacked, pd.DataFrame(fit.scaled_resid, columns=resid.columns)) / truth
+        for fit in (default, shrunk)
+    ]
+    var = replace(labels, dense=default)
+    irf = series_responses(var, max(HORIZONS), "orthogonalized", "FEDFUNDS", ["INDPRO"], "FEDFUNDS")
+    band = irf.bands(draws=draws, seed=rng, n_jobs=1).loc["FEDFUNDS", "INDPRO"].loc[HORIZONS]
     covered = (band["lower"] <= truth) & (truth <= band["upper"])
     return [*np.ravel(shares), *covered, *((band["upper"] - band["lower"]) / np.abs(truth))]
 
@@ -128,10 +142,10 @@ if __name__ == "__main__":
     with study.backend(args):
         for name in args.designs:
             coefs, resid = true_var(data, name)
-            percent = (
-                100 * true_response(coefs, resid) * data["INDPRO"].std() / data["FEDFUNDS"].std()
-            )
-            run = partial(trial, coefs=coefs, resid=resid, draws=args.draws)
+            percent = 100 * response(coefs, resid) * data["INDPRO"].std() / data["FEDFUNDS"].std()
+            model = sre.VAR(resid, DESIGNS[name][0])
+            labels = model.fit_lasso(dynamics="lasso", draws=99, n_jobs=1)._var
+            run = partial(trial, coefs=coefs, resid=resid, labels=labels, draws=args.draws)
             found = study.repeat(run, args.samples, args.seed)
             figures = np.r_[percent, found[:, :6].mean(axis=0), np.median(found[:, 6:], axis=0)]
             study.row([name, *(f"{a:.2f}, {b:.2f}" for a, b in figures.reshape(-1, 2))])

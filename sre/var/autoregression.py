@@ -19,8 +19,8 @@ from sre.results import groups
 from sre.results.groups import Group
 from sre.results.lasso_results import LassoResults
 from sre.storage.storable import Versioned
+from sre.systems.input_checks import refuse_correlations, refuse_transposed
 from sre.systems.inputs import as_blocks, design_of
-from sre.systems.lookalikes import refuse_correlations, refuse_transposed
 from sre.var.connectedness.rolling_windows import RollingConnectedness, Windows, fit_windows
 from sre.var.connectedness.spillover_table import TableKind
 from sre.var.estimation import lag_order
@@ -202,7 +202,7 @@ class VAR(Versioned):
     def _build(self) -> None:
         """Make the design of the longest order, and the table of what is unpenalised in it."""
         dates, lags = self._blocks["y"].index, self._orders[-1]
-        blocks = self._blocks | self._terms.blocks(dates, Calendar({"y": dates}).ticks)
+        blocks = self._blocks | self._terms.blocks(dates, Calendar({"y": dates}).period_numbers)
         terms = ["0"] * (self._terms.trend == "n") + [f"every(lags(y, {lags}))", *list(blocks)[1:]]
         # Which rows are lost is known once the order is.
         with held_warnings(MissingDataWarning) if len(self._orders) > 1 else nullcontext():

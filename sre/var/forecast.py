@@ -16,7 +16,7 @@ from sre.dates import STEP, Calendar, dates_at, future_dates, show_date
 from sre.exceptions import DataError, MissingDataWarning, check_alpha, listing, warn
 from sre.formula import as_block, as_table, has_labels, match_units
 from sre.systems.inputs import as_blocks
-from sre.var.estimation.deterministic import ticks_of
+from sre.var.estimation.deterministic import period_numbers_of
 from sre.var.estimation.reduced_form import FittedVAR, regressors_of
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -135,12 +135,12 @@ def _terms(
 
     Those are the ``past`` itself or, given ``overlap``, so many of its last dates and later ones.
     """
-    ticks = np.zeros(len(past), np.int64)
+    periods = np.zeros(len(past), np.int64)
     if var.terms.counted:
-        ticks = ticks_of(past, Calendar({"y": var.y.index}))
+        periods = period_numbers_of(past, Calendar({"y": var.y.index}))
     if overlap is not None:
-        ticks = ticks[-1] + 1 - overlap + np.arange(len(dates))
-    return var.terms.blocks(dates, ticks)
+        periods = periods[-1] + 1 - overlap + np.arange(len(dates))
+    return var.terms.blocks(dates, periods)
 
 
 def _infer_dates(var: FittedVAR, rows: pd.DataFrame) -> pd.Index:
@@ -161,8 +161,8 @@ def _infer_dates(var: FittedVAR, rows: pd.DataFrame) -> pd.Index:
 
 def _recent(past: pd.DataFrame, calendar: Calendar, lags: int) -> pd.DataFrame:
     """The rows from the last ``lags`` complete ones on, with an empty row for each absent date."""
-    rows = np.full(calendar.ticks[-1] + 1, -1)
-    rows[calendar.ticks] = np.arange(len(past))
+    rows = np.full(calendar.period_numbers[-1] + 1, -1)
+    rows[calendar.period_numbers] = np.arange(len(past))
     complete = np.append(past.notna().all(axis=1), False)[rows]
     starts = np.flatnonzero(
         sliding_window_view(np.append(complete, [False] * lags), lags).all(axis=1)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sre.core.arrays import Indices
 from sre.core.settings import check_integer
-from sre.dates import DAY, Calendar, dates_after, decode
+from sre.dates import DAY, Calendar, dates_after, dates_from_numbers
 from sre.exceptions import DataError, check_choice
 
 Trend = Literal["n", "c", "ct", "ctt"]
@@ -32,14 +32,14 @@ class Deterministic:
         """Whether the terms depend on how many periods have passed."""
         return "t" in self.trend or isinstance(self.cycle, int)
 
-    def blocks(self, dates: pd.Index, ticks: Indices) -> dict[str, pd.DataFrame]:
-        """The terms on ``dates``, which lie ``ticks`` periods after the sample's first."""
+    def blocks(self, dates: pd.Index, periods: Indices) -> dict[str, pd.DataFrame]:
+        """The terms on ``dates``, which lie ``periods`` periods after the sample's first."""
         blocks = {}
         if "t" in self.trend:
-            powers = {"linear": ticks + 1.0, "squared": (ticks + 1.0) ** 2}
+            powers = {"linear": periods + 1.0, "squared": (periods + 1.0) ** 2}
             blocks["trend"] = pd.DataFrame(powers, dates).iloc[:, : self.trend.count("t")]
         if self.cycle is not None:
-            found = _seasons(self.cycle, dates, ticks)
+            found = _seasons(self.cycle, dates, periods)
             if not np.isin(found, self.seasons).all():
                 unseen = self._name(int(np.setdiff1d(found, self.seasons)[0]))
                 raise DataError(f"The sample has no {unseen}, so that season's term is unknown.")
@@ -63,7 +63,7 @@ def deterministic(trend: Any, seasonal: Any, calendar: Calendar) -> Deterministi
         cycle: str | int = _cycle(calendar)
     else:
         cycle = check_integer("seasonal, if not True or False,", seasonal, 2)
-    seasons = np.unique(_seasons(cycle, calendar.dates, calendar.ticks))
+    seasons = np.unique(_seasons(cycle, calendar.dates, calendar.period_numbers))
     if 2 * len(seasons) > len(calendar):
         raise DataError(
             f"Seasonal terms need two whole cycles, and y has only {len(calendar)} dates. For a "
@@ -72,20 +72,20 @@ def deterministic(trend: Any, seasonal: Any, calendar: Calendar) -> Deterministi
     return Deterministic(trend, cycle, tuple(seasons.tolist()))
 
 
-def ticks_of(dates: pd.Index, sample: Calendar) -> Indices:
+def period_numbers_of(dates: pd.Index, sample: Calendar) -> Indices:
     """The periods from the sample's first date to each of ``dates``, which are in time order."""
     if dates.isin(sample.dates).all():
-        return sample.ticks[sample.dates.get_indexer(dates)]
+        return sample.period_numbers[sample.dates.get_indexer(dates)]
     if dates.dtype.kind == sample.dates.dtype.kind and sample.dates.is_monotonic_increasing:
         both = Calendar({"y": sample.dates.union(dates)}, sample.frequency)
         start = both.dates.get_loc(sample.dates[0])
-        ticks = both.ticks[both.dates.get_indexer(dates)] - both.ticks[start]
+        periods = both.period_numbers[both.dates.get_indexer(dates)] - both.period_numbers[start]
         following = dates_after(sample, 1)
         joined = dates.isin(sample.dates).any() or (following is not None and following[0] in dates)
         if isinstance(sample.dates, pd.RangeIndex):
             return (dates.to_numpy(np.int64) - sample.dates[0]) // sample.dates.step
-        if sample.spacing or joined or both.ticks[-1] >= len(both):
-            return ticks
+        if sample.spacing or joined or both.period_numbers[-1] >= len(both):
+            return periods
     raise DataError(
         "The trend or the seasons count periods from the start of the sample, and it is not known "
         "how far these dates are from it. Pass data with the sample's kind of index that overlap "
@@ -102,9 +102,9 @@ def _cycle(calendar: Calendar) -> str:
     )
 
 
-def _seasons(cycle: str | int, dates: pd.Index, ticks: Indices) -> Indices:
+def _seasons(cycle: str | int, dates: pd.Index, periods: Indices) -> Indices:
     if isinstance(cycle, int):
-        return ticks % cycle
+        return periods % cycle
     stamps = _stamps(dates)
     if cycle == "weekday":
         return np.asarray(stamps.day_of_week, np.int64)
@@ -112,7 +112,7 @@ def _seasons(cycle: str | int, dates: pd.Index, ticks: Indices) -> Indices:
 
 
 def _stamps(dates: pd.Index) -> pd.DatetimeIndex:
-    times = decode(dates) if dates.dtype.kind in "iuf" else dates
+    times = dates_from_numbers(dates) if dates.dtype.kind in "iuf" else dates
     if isinstance(times, pd.PeriodIndex):
         return times.to_timestamp(how="end")
     if not isinstance(times, pd.DatetimeIndex):

@@ -351,10 +351,10 @@ def _contributions(var: FittedVAR, impact: Floats, shocks: Floats) -> Floats:
 def _accumulated(var: FittedVAR, errors: Floats) -> Floats:
     """Run ``errors`` through the VAR. Dates that the fit dropped pass, with no known error."""
     calendar = Calendar({"y": var.y.index})
-    ticks = calendar.ticks[calendar.dates.get_indexer(var.design.dates)]
-    inputs = np.zeros((ticks.max() - ticks.min() + 1, *errors.shape[1:]))
-    inputs[ticks - ticks.min()] = errors
-    return iterate_var(var.process.stacked, inputs)[ticks - ticks.min()]
+    periods = calendar.period_numbers[calendar.dates.get_indexer(var.design.dates)]
+    inputs = np.zeros((periods.max() - periods.min() + 1, *errors.shape[1:]))
+    inputs[periods - periods.min()] = errors
+    return iterate_var(var.process.stacked, inputs)[periods - periods.min()]
 
 
 def _history(var: FittedVAR, parts: Floats, names: pd.Index) -> pd.DataFrame:
