@@ -11,7 +11,7 @@ import numpy as np
 
 from sre import diagnostics
 from sre.core.arrays import Mask
-from sre.core.debias.outliers import drawn_in, restored
+from sre.core.debias.outliers import restored, winsorized
 from sre.core.inference.estimates import infer
 from sre.core.runtime.cluster import workers_for
 from sre.core.runtime.footprint import footprint
@@ -25,7 +25,7 @@ from sre.core.selection.standardize import Problem, standardize
 from sre.core.settings import (
     FEWEST_ROWS,
     BlockSize,
-    Calibration,
+    CalibrationName,
     InstrumentKind,
     LadSolver,
     Method,
@@ -130,7 +130,7 @@ class SystemOfEquations(Versioned):
         targets: Group = None,
         penalty: Rule | Penalty | float = "joint",
         block_size: BlockSize = "auto",
-        calibration: Calibration = "spectral",
+        calibration: CalibrationName = "spectral",
         instruments: InstrumentKind = "auto",
         kernel: Kernel = "bartlett",
         maxlags: int | None = None,
@@ -218,7 +218,7 @@ class SystemOfEquations(Versioned):
         *,
         penalty: Rule | Penalty | float = "joint",
         block_size: BlockSize = "auto",
-        calibration: Calibration = "spectral",
+        calibration: CalibrationName = "spectral",
         kernel: Kernel = "bartlett",
         maxlags: int | None = None,
         draws: int = 5000,
@@ -278,8 +278,8 @@ class SystemOfEquations(Versioned):
         """The first stage, once it is clear that the whole job can be done."""
         design = self._design
         free = self._free[:, 1:] | (settings.penalty == 0)
-        robust = settings.median and settings.spectral
-        endog = drawn_in(design.endog) if robust else design.endog
+        robust = settings.median and settings.rules.winsorizes_for_median
+        endog = winsorized(design.endog) if robust else design.endog
         problem = Problem(endog, design.pool, design.columns, design.intercept, free)
         forced = rows_needed(problem, settings) - 1
         if forced.max() >= len(design.dates):
@@ -300,7 +300,7 @@ class SystemOfEquations(Versioned):
                 "unpenalised coefficients."
             )
         uneven = min(len(each.rows) for each in samples) < len(design.dates)
-        if uneven and wanted.any() and not settings.spectral:
+        if uneven and wanted.any() and not settings.rules.scores_by_date:
             raise ValueError(
                 f"calibration={settings.calibration!r} needs the same rows in all equations. Use "
                 "the default calibration, or missing='drop'."

@@ -2,21 +2,23 @@
 
 #: The classes that stored results may hold, by their tags; see ``sre.storage.registry``.
 STORED = {
-    "Calibrated": "inference.calibration.Calibrated",
+    "Calibrated": "calibrations.block_sums.Calibrated",
     "Coefficients": "inference.estimates.Coefficients",
     "FirstStage": "selection.stage.FirstStage",
     "Inference": "inference.estimates.Inference",
     "Lasso": "selection.lasso.Lasso",
     "Penalty": "selection.penalty.Penalty",
     "Pool": "selection.pool.Pool",
-    "Published": "inference.draws.Published",
+    "Published": "calibrations.paper.Published",
     "Regression": "selection.pool.Regression",
     "Sample": "selection.standardize.Sample",
     "Settings": "settings.Settings",
-    "Spectral": "inference.spectral.Spectral",
-    "Spherical": "inference.sphere.Spherical",
-    "Studentized": "inference.draws.Studentized",
+    "Spectral": "calibrations.spectral.StoredStandardErrors",
+    "Spherical": "inference.multiplier_bootstrap.Spherical",
+    "StandardErrors": "calibrations.spectral.StandardErrors",
+    "Studentized": "calibrations.studentized.Studentized",
     "System": "selection.standardize.System",
+    "SystemScores": "inference.covariance.SystemScores",
     "Tails": "inference.bootstrap.Tails",
     "Workers": "runtime.workers.Workers",
 }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -14,8 +14,11 @@ from sre.core.selection.penalty import Noise, Penalty, Rule
 from sre.core.selection.standardize import System
 from sre.exceptions import DataError, InferenceWarning, check_alpha, check_choice, warn
 
+if TYPE_CHECKING:
+    from sre.core.calibrations.calibration import Calibration
+
 Method = Literal["ls-iv", "lad-iv", "double-ls", "double-lad"]
-Calibration = Literal["spectral", "studentized", "paper"]
+CalibrationName = Literal["spectral", "studentized", "paper"]
 InstrumentKind = Literal["auto", "exact", "lasso"]
 LadSolver = Literal["exact", "inverse-qr"]
 BlockSize = Literal["auto"] | int | Sequence[int]
@@ -37,7 +40,7 @@ class Settings:
     method: Method
     penalty: Penalty | float
     block_sizes: tuple[int, ...]
-    calibration: Calibration
+    calibration: CalibrationName
     kernel: str
     lag_weights: Floats
     draws: int
@@ -47,24 +50,18 @@ class Settings:
     instruments: InstrumentKind = "auto"
 
     @property
-    def spectral(self) -> bool:
-        return self.calibration == "spectral"
+    def rules(self) -> "Calibration":
+        """The calibration's object. Its methods take settings, hence the late import."""
+        from sre.core.calibrations import CALIBRATIONS
 
-    @property
-    def paper(self) -> bool:
-        return self.calibration == "paper"
+        return CALIBRATIONS[self.calibration]
 
     @property
     def median(self) -> bool:
         return "lad" in self.method
 
-    @property
-    def median_tolerance(self) -> float:
-        """QuantReg's steps shrink long before it arrives. The block calibrations stop sooner."""
-        return 1e-5 if self.spectral else 1e-4
-
     def edges(self, nobs: int, block_size: int) -> np.ndarray:
-        return block_edges(nobs, block_size, keep_all=not self.paper)
+        return block_edges(nobs, block_size, keep_all=self.rules.keeps_last_rows)
 
     def long_run(self, system: System, block_size: int) -> LongRun:
         edges = self.edges(system.sample.span, block_size)[: None if self.kernel == "block" else 0]
@@ -73,10 +70,10 @@ class Settings:
     def noise(self, penalty: Penalty, span: int, block_size: int) -> Noise:
         edges = self.edges(span, block_size)
         long_run = LongRun(self.lag_weights, edges if self.kernel == "block" else edges[:0])
-        enough = max(PENALTY_DRAWS, round(100 / penalty.alpha)) if self.spectral else self.draws
-        return Noise(
-            penalty, long_run, span, edges, min(self.draws, enough), self.seed, separate=self.paper
-        )
+        enough = max(PENALTY_DRAWS, round(100 / penalty.alpha))
+        draws = self.draws if self.rules.penalty_uses_all_draws else min(self.draws, enough)
+        separate = self.rules.separate_multipliers
+        return Noise(penalty, long_run, span, edges, draws, self.seed, separate)
 
 
 def make_settings(
@@ -85,7 +82,7 @@ def make_settings(
     method: Method = "ls-iv",
     penalty: Rule | Penalty | float = "joint",
     block_size: BlockSize = "auto",
-    calibration: Calibration = "spectral",
+    calibration: CalibrationName = "spectral",
     kernel: Kernel = "bartlett",
     maxlags: int | None = None,
     draws: int = 5000,
@@ -96,7 +93,7 @@ def make_settings(
 ) -> Settings:
     """Check the options against each other and the number of rows."""
     check_choice("method", method, get_args(Method))
-    check_choice("calibration", calibration, get_args(Calibration))
+    check_choice("calibration", calibration, get_args(CalibrationName))
     check_choice("lad_solver", lad_solver, get_args(LadSolver))
     check_choice("instruments", instruments, get_args(InstrumentKind))
     if lad_solver != "exact" and method != "lad-iv":

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sre.core.arrays import Floats, Indices, Mask
+from sre.core.arrays import Floats, Indices, Mask, Singles
+from sre.core.calibrations.spectral import StoredStandardErrors
 from sre.core.inference import bootstrap
-from sre.core.inference.sphere import Spherical, quantiles, two_sided
+from sre.core.inference.multiplier_bootstrap import Spherical, quantiles, two_sided, unit_length
 from sre.core.runtime.blas import single_threaded_blas
 from sre.core.runtime.workers import Workers
 from sre.exceptions import DataError, FormulaError, check_alpha, listing
@@ -62,44 +63,73 @@ class Combinations:
 
 
 def covariance(targets: Targets, chosen: Mask) -> pd.DataFrame:
-    """The standard errors, joined by the correlations of the scores' block sums."""
+    """See `SystemResults.cov_params`."""
+    _refuse_stored(targets, "cov_params")
     count, members = int(chosen.sum()), targets.members(chosen)
-    check_memory(16.0 * count**2, "Name a smaller group, or use t_test for a combination.")
-    sums = targets.sphere.sums[members].astype(float)
-    scaled = np.full((count, sums.shape[1]), np.nan)
-    lengths = np.linalg.norm(sums, axis=1) / targets.found.errors[members]
-    scaled[np.isfinite(targets.column(targets.found.values, chosen))] = sums / lengths[:, None]
+    check_memory(32.0 * count**2, "Name a smaller group, or use t_test for a combination.")
+    known = np.isfinite(targets.column(targets.found.values, chosen))
+    matrix, scores = np.full((count, count), np.nan), targets.inference.by_date
     with single_threaded_blas():
-        return pd.DataFrame(scaled @ scaled.T, targets.index(chosen), targets.index(chosen))
+        if scores is not None and len(members):
+            matrix[np.ix_(known, known)] = scores.matrix(members)
+        else:
+            sums = unit_length(targets.sphere.sums[members].astype(float))
+            sums *= targets.found.errors[members, None]
+            matrix[np.ix_(known, known)] = sums @ sums.T
+    return pd.DataFrame(matrix, targets.index(chosen), targets.index(chosen))
 
 
 def combine(
     targets: Targets, rows: Indices, places: groups.Places, weights: Floats
 ) -> Combinations:
     """Combination ``rows[i]`` has the weight ``weights[i]`` on the coefficient at ``places[i]``."""
-    found, sphere, count = targets.found, targets.sphere, int(rows.max()) + 1
+    found, multipliers, count = targets.found, targets.sphere.multipliers, int(rows.max()) + 1
     members = targets.by_slot(np.arange(len(found.values), dtype=float))[places]
     lacking, used = np.isnan(members) & (weights != 0), np.isfinite(members) & (weights != 0)
+    known = np.flatnonzero(
+        (np.bincount(rows[used], minlength=count) > 0)
+        & (np.bincount(rows[lacking], minlength=count) == 0)
+    )
     matrix = sparse.csr_array(
         (weights[used], (rows[used], members[used].astype(int))), (count, len(found.values))
-    )
-    values, errors = np.full((2, count), np.nan)
-    sums, freedom = [], []
+    )[known]
     with single_threaded_blas():
-        for row in np.setdiff1d(rows[used], rows[lacking]):
-            part = slice(*matrix.indptr[row : row + 2])
-            some, own = matrix.indices[part], matrix.data[part]
-            unit = sphere.sums[some].astype(float)
-            unit /= np.linalg.norm(unit, axis=1, keepdims=True)
-            scales = own * found.errors[some]
-            error = np.linalg.norm(scales @ unit)
-            if error > 1e-6 * np.abs(scales).max():
-                values[row], errors[row] = own @ found.values[some], error
-                sums.append(scales @ unit / error)
-                freedom.append(_freedom(unit, scales / error, sphere.freedom[some]))
-    blocks = len(sphere.multipliers)
-    drawn = np.array(sums, np.float32).reshape(-1, blocks), np.array(freedom, np.int64)
-    return Combinations(values, errors, Spherical(*drawn, sphere.multipliers), targets.workers)
+        if targets.inference.by_date is not None and len(known):
+            variances, sums = targets.inference.by_date.combinations(matrix)
+            own, freedom = np.sqrt(variances.total), (variances.freedom + 1e-6).astype(np.int64)
+        else:
+            own, freedom, sums = _from_block_sums(targets, matrix)
+    # A combination that is zero by an identity has only rounding for a standard error.
+    real = own > 1e-6 * np.sqrt(matrix.power(2) @ found.errors**2)
+    values, errors = np.full((2, count), np.nan)
+    values[known[real]], errors[known[real]] = (matrix @ found.values)[real], own[real]
+    sphere = Spherical(sums[real], freedom[real], multipliers)
+    return Combinations(values, errors, sphere, targets.workers)
+
+
+def _from_block_sums(targets: Targets, matrix: sparse.csr_array) -> tuple[Floats, Indices, Singles]:
+    """Standard errors, degrees of freedom and block sums of combinations, without scores by date:
+    the members' standard errors are joined by the correlations of their block sums."""
+    sphere, count = targets.sphere, matrix.shape[0]
+    errors, freedom = np.empty(count), np.empty(count, np.int64)
+    sums = np.empty((count, len(sphere.multipliers)), np.float32)
+    for row in range(count):
+        part = slice(*matrix.indptr[row : row + 2])
+        members = matrix.indices[part]
+        unit = unit_length(sphere.sums[members].astype(float))
+        scales = matrix.data[part] * targets.found.errors[members]
+        errors[row] = max(np.linalg.norm(scales @ unit), 1e-30 * np.abs(scales).max())
+        sums[row] = scales @ unit / errors[row]
+        freedom[row] = _freedom(unit, scales / errors[row], sphere.freedom[members])
+    return errors, freedom, sums
+
+
+def _refuse_stored(targets: Targets, method: str) -> None:
+    if isinstance(targets.inference.scores, StoredStandardErrors):
+        raise DataError(
+            f"These results were stored by version 0.2, whose {method} could be far off for "
+            "correlated regressors. Fit again to use it."
+        )
 
 
 def _freedom(sums: Floats, scales: Floats, freedom: Indices) -> int:
@@ -117,6 +147,7 @@ def _freedom(sums: Floats, scales: Floats, freedom: Indices) -> int:
 
 def t_test(targets: Targets, weights: Any, value: Any, alpha: float) -> pd.DataFrame:
     """See `SystemResults.t_test`."""
+    _refuse_stored(targets, "t_test")
     alpha, design = check_alpha(alpha), targets.design
     if isinstance(weights, list | tuple) and all(isinstance(each, str) for each in weights):
         weights = ", ".join(weights)

@@ -77,8 +77,9 @@ def find_network(
     pairs, numbers = np.unique((tails * len(nodes) + heads)[kept], return_inverse=True)
     hypotheses = np.full(chosen.shape, -1)
     hypotheses[equations[kept], slots[kept]] = numbers
+    statistic = targets.statistic_for(statistic, hypotheses >= 0, int(np.bincount(numbers).max()))
     tests = _test(targets, hypotheses, len(pairs), method, alpha, statistic)
-    if statistic != "max":
+    if len(pairs) < len(numbers) or statistic != "max":
         notes = (
             f"Each pair's coefficients are tested together, by {STATISTICS[statistic]}.",
             *notes,

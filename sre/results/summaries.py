@@ -8,7 +8,6 @@ import pandas as pd
 
 from sre.core.arrays import Floats, Indices
 from sre.core.inference import bootstrap
-from sre.core.inference.spectral import Spectral
 from sre.core.selection.penalty import Penalty
 from sre.exceptions import held_warnings, listing
 from sre.formula import INTERCEPT, Design
@@ -59,7 +58,7 @@ def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
         f"{100 * alpha:g}% if max |t| exceeds crit."
         + (
             " Each coefficient has its own degrees of freedom, so a smaller |t| may also reject."
-            if settings.spectral
+            if settings.rules.scores_by_date
             else f" With {settings.draws:,} draws no p-value is below "
             f"{cell(1 / (settings.draws + 1), PVALUE)}."
         ),
@@ -141,11 +140,7 @@ def lasso_summary(lasso: Selection, max_rows: int | None) -> Summary:
 
 def drift_notes(targets: Targets, shown: groups.Places) -> list[str]:
     """Why some of the coefficients shown have a large standard error."""
-    scores = targets.inference.scores
-    if (
-        not isinstance(scores, Spectral)
-        or not (drifts := targets.marked(scores.drifts)[shown]).any()
-    ):
+    if not (drifts := targets.marked(targets.inference.scores.drifts)[shown]).any():
         return []
     return [
         f"These coefficients may drift over time: "

@@ -114,8 +114,8 @@ class SystemResults(Storable):
     def cov_params(self, group: Group = None) -> pd.DataFrame:
         """The estimates' covariance, by (equation, regressor) both ways.
 
-        Its diagonal is ``bse**2``. The correlations come from the bootstrap's blocks, so its rank
-        is less than their number: test with `t_test` and `joint_test`, which allow for that.
+        It is the cross-product of the scores, and its diagonal is ``bse**2``. Test with `t_test`
+        and `joint_test`, which also know the degrees of freedom.
         """
         return combinations.covariance(self.record.targets, self.record.targets.choose(group))
 
@@ -203,9 +203,11 @@ class SystemResults(Storable):
             A number, a DataFrame labelled like ``params``, a Series or dict by (equation,
             regressor), a dict by regressor, or a sequence: a value for each name in the group's
             list, or else for each row of ``joint_region(group).bounds``.
-        statistic : {"max", "wald", "sum"}
+        statistic : {"max", "wald", "sum", "auto"}
             The largest ``|t|`` finds one large effect. Wald's statistic finds several small ones
-            in a small group, and the sum of squared t-values in a group of any size.
+            in a group that is smaller than the sample, and the sum of squared t-values in a group
+            of any size. ``"auto"`` is Wald's for 2 to 50 coefficients, given five rows for each
+            beyond those that the fit used, and otherwise the largest ``|t|``.
         """
         targets = self.record.targets
         chosen, places = groups.listed(targets.design, group, targets.mask)
@@ -312,7 +314,7 @@ class SystemResults(Storable):
         groups: Groups | None = None,
         *,
         self_links: bool = True,
-        statistic: Statistic = "max",
+        statistic: Statistic = "auto",
     ) -> Network:
         """Who affects whom: links from the regressors' units to the equations' units.
 
@@ -332,7 +334,7 @@ class SystemResults(Storable):
         self_links : bool
             Whether to test a unit's effect on itself. With ``False``, a group's link to itself
             means that one member affects another.
-        statistic : {"max", "wald", "sum"}
+        statistic : {"auto", "max", "wald", "sum"}
             How the coefficients that join a pair are tested together, as in `joint_test`.
         """
         name = f" of {term}" if isinstance(term, str) else ""

@@ -13,12 +13,14 @@ import pandas as pd
 from scipy.special import stdtr
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
+from sre.core.calibrations.block_sums import Calibrated
+from sre.core.calibrations.spectral import StoredStandardErrors
 from sre.core.inference import bootstrap
-from sre.core.inference.calibration import Calibrated
 from sre.core.inference.draws import Bootstrap
 from sre.core.inference.estimates import USUAL_ALPHA, Coefficients, Inference
+from sre.core.inference.multiplier_bootstrap import Spherical, common_quantile, directions
 from sre.core.inference.quadratic import Quadratic, Statistic, most_for_wald, quadratic_tests
-from sre.core.inference.sphere import Spherical, common_quantile, directions
+from sre.core.inference.wald import wald_tests
 from sre.core.runtime.blas import single_threaded_blas
 from sre.core.runtime.workers import Workers
 from sre.exceptions import DataError, check_alpha, check_choice
@@ -27,6 +29,10 @@ from sre.results import groups
 from sre.results.joint import JointRegion, JointTest, align, estimate_columns
 
 Control = Literal["fwer", "fdr_bh", "fdr_by", "none"]
+
+# statistic="auto" is Wald's for a group of at most so many coefficients, with at least so many
+# residual degrees of freedom for each. In a larger one it would miss a single strong effect.
+_MOST_FOR_AUTO_WALD, _ROWS_FOR_AUTO_WALD = 50, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,7 @@ class Targets:
         own, scores = self.inference.bootstrap, self.inference.scores
         if isinstance(own, Spherical):
             return own
+        assert isinstance(scores, Calibrated)
         sums = scores.sums - scores.sums.mean(axis=1, keepdims=True)
         sums /= np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-30)
         blocks = sums.shape[1]
@@ -140,6 +147,17 @@ class Targets:
             common = common_quantile(draws.freedom[members], own[known])
         return JointRegion(common, alpha, self.index(chosen), values, errors, _criticals=own)
 
+    def statistic_for(self, statistic: Statistic, chosen: Mask, largest: int) -> Statistic:
+        """What ``statistic`` means for hypotheses about ``chosen``, of which the ``largest`` has so
+        many coefficients. The choice reads no estimate."""
+        check_choice("statistic", statistic, get_args(Statistic))
+        if statistic != "auto":
+            return statistic
+        if self.inference.by_date is None or not 1 < largest <= _MOST_FOR_AUTO_WALD:
+            return "max"
+        spare = self._spare_rows(self.members(chosen))
+        return "wald" if _ROWS_FOR_AUTO_WALD * largest <= spare.min(initial=np.inf) else "max"
+
     def test(
         self,
         chosen: Mask,
@@ -147,18 +165,21 @@ class Targets:
         statistic: Statistic = "max",
         places: Indices | None = None,
     ) -> JointTest:
-        check_choice("statistic", statistic, get_args(Statistic))
         if isinstance(value, str):
             raise TypeError(f"value must be numbers. Did you mean statistic={value!r}?")
         members = self.members(chosen)
+        statistic = self.statistic_for(statistic, chosen, len(members))
         if not len(members):
             return JointTest(np.nan, np.nan, 0, statistic)
         null = value
         if not (isinstance(value, float) and np.isfinite(value)):
             known = np.isfinite(self.column(self.found.values, chosen))
             null = align(value, self.index(chosen), known, places)[known]
-        tvalues = (self.found.values[members] - null) / self.found.errors[members]
-        count = np.array([len(members)])
+        gaps, count = self.found.values[members] - null, np.array([len(members)])
+        if statistic == "wald" and self.inference.by_date is not None:
+            (wald,), (pvalue,) = self._wald(members, count, gaps)
+            return JointTest(float(wald), float(pvalue), len(members), statistic)
+        tvalues = gaps / self.found.errors[members]
         reported, sizes, draws, units, _ = self._statistics(members, count, tvalues, statistic)
         if statistic == "max":
             maxima = self.maxima(members)
@@ -186,8 +207,8 @@ class Targets:
 
         ``hypotheses`` gives, by equation and slot, the number of each coefficient's hypothesis, or
         -1. Returns each one's statistic and adjusted p-value; NaN if it has no member.
+        ``statistic`` is one that `statistic_for` gives.
         """
-        check_choice("statistic", statistic, get_args(Statistic))
         bootstrap.tail_count(alpha, self.inference.bootstrap.draws)
         numbers = hypotheses[self.found.equations, self.found.slots]
         members = np.flatnonzero(numbers >= 0)
@@ -197,23 +218,15 @@ class Targets:
         if not len(members):
             return out[0], out[1]
 
-        tvalues = self.found.tvalues[members]
-        reported, sizes, draws, units, runs = self._statistics(members, counts, tvalues, statistic)
-        if control == "fwer":
-            total = self.maxima(members) if isinstance(draws, Spherical) else None
-            pvalues = bootstrap.stepdown(draws, units, runs, sizes, self.workers, total)
-        elif len(members) == len(tested):
-            pvalues = self.inference.tails.pvalues[members]
+        if statistic == "wald" and self.inference.by_date is not None:
+            reported, pvalues = self._wald(members, counts, self.found.values[members])
+            if control == "fwer":
+                pvalues = _holm(pvalues)
         else:
-            pvalues = bootstrap.joint_pvalues(draws, units, runs, sizes, self.workers)
+            reported, pvalues = self._by_bootstrap(members, counts, control, alpha, statistic)
         if control.startswith("fdr"):
             from statsmodels.stats.multitest import multipletests
 
-            if isinstance(draws, Quadratic):
-                tails = draws.tails(sizes)
-            else:
-                tails = self._bonferroni(reported, members, counts)
-            pvalues = bootstrap.beyond_the_draws(pvalues, tails, draws.draws, alpha, control)
             pvalues = multipletests(pvalues, alpha, control)[1]
         out[:, tested] = reported, pvalues
         return out[0], out[1]
@@ -247,6 +260,51 @@ class Targets:
             }
         )
 
+    def _spare_rows(self, members: Indices) -> Floats:
+        """The residual degrees of freedom behind each member."""
+        return (
+            self.design.used.sum(axis=0)[self.found.equations[members]] - self.found.fitted[members]
+        )
+
+    def _wald(self, members: Indices, counts: Indices, gaps: Floats) -> tuple[Floats, Floats]:
+        spare = np.maximum.reduceat(self._spare_rows(members), np.cumsum(counts) - counts)
+        worst = np.argmax(counts - spare)
+        if counts[worst] > spare[worst]:
+            raise DataError(
+                f"A Wald test of {counts[worst]:,} coefficients needs their covariance matrix, and "
+                f"the rows left after fitting give one for at most {spare[worst]:,.0f}. Use "
+                "statistic='sum', which needs none."
+            )
+        assert self.inference.by_date is not None
+        with single_threaded_blas():
+            return wald_tests(self.inference.by_date, members, counts, gaps)
+
+    def _by_bootstrap(
+        self,
+        members: Indices,
+        counts: Indices,
+        control: Control,
+        alpha: float,
+        statistic: Statistic,
+    ) -> tuple[Floats, Floats]:
+        """Each hypothesis' statistic, and its p-value: by the step-down test, or on its own."""
+        tvalues = self.found.tvalues[members]
+        reported, sizes, draws, units, runs = self._statistics(members, counts, tvalues, statistic)
+        if control == "fwer":
+            total = self.maxima(members) if isinstance(draws, Spherical) else None
+            return reported, bootstrap.stepdown(draws, units, runs, sizes, self.workers, total)
+        if len(members) == len(counts):
+            pvalues = self.inference.tails.pvalues[members]
+        else:
+            pvalues = bootstrap.joint_pvalues(draws, units, runs, sizes, self.workers)
+        if control.startswith("fdr"):
+            if isinstance(draws, Quadratic):
+                tails = draws.tails(sizes)
+            else:
+                tails = self._bonferroni(reported, members, counts)
+            pvalues = bootstrap.beyond_the_draws(pvalues, tails, draws.draws, alpha, control)
+        return reported, pvalues
+
     def _statistics(
         self, members: Indices, counts: Indices, tvalues: Floats, statistic: Statistic
     ) -> tuple[Floats, Floats, Bootstrap, Indices, Indices]:
@@ -265,12 +323,13 @@ class Targets:
             )
         scores = self.inference.scores
         lengths = (
-            np.ones(len(members))
-            if isinstance(scores, Calibrated)
-            else scores.lengths[members].astype(float)
+            scores.lengths[members].astype(float)
+            if isinstance(scores, StoredStandardErrors)
+            else np.ones(len(members))
         )
+        sphere, every = self.sphere.subset(members), np.arange(len(members))
         with single_threaded_blas():
-            tests = quadratic_tests(self.sphere, members, counts, tvalues, lengths, statistic)
+            tests = quadratic_tests(sphere, every, counts, tvalues, lengths, statistic)
         return *tests, np.arange(len(counts)), np.ones_like(counts)
 
     def _bonferroni(self, statistics: Floats, members: Indices, counts: Indices) -> Floats:
@@ -281,3 +340,10 @@ class Targets:
             return np.minimum.reduceat(self.inference.tails.pvalues[members], starts) * counts
         freedom = np.maximum(1 / self.inference.scores.concentration[members] - 1, 1)
         return np.add.reduceat(2 * stdtr(freedom, -np.repeat(statistics, counts)), starts)
+
+
+def _holm(pvalues: Floats) -> Floats:
+    """Holm's step-down adjustment. statsmodels' own calls the garbage collector, which is slow."""
+    order, out = np.argsort(pvalues, kind="stable"), np.empty(len(pvalues))
+    out[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
+    return np.minimum(out, 1)

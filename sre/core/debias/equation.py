@@ -6,7 +6,7 @@ import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask
 from sre.core.debias import median
-from sre.core.debias.mixture import Mixture, form
+from sre.core.debias.low_rank import LowRankUpdate, form
 from sre.core.runtime.compiler import in_place
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.pool import Regression, least_squares, residuals
@@ -50,7 +50,7 @@ class Equation(NamedTuple):
         constant = bool(self.system.intercept[self.number])
         return self.regressors(np.append(self.used, CONSTANT) if constant else self.used)
 
-    def moments(self, instruments: Mixture, positions: Indices) -> tuple[Floats, Floats]:
+    def moments(self, instruments: LowRankUpdate, positions: Indices) -> tuple[Floats, Floats]:
         """``v'v`` and ``v'x`` for each instrument and the regressor at its position."""
         out, v = np.empty((2, len(positions))), np.empty(self.system.nobs)
         rows = np.append(self.regression.columns, CONSTANT)[positions]
@@ -89,7 +89,10 @@ class Equation(NamedTuple):
         system, used = self.system, self.used
         regressors = self.regressors(used)
         shift = median.median_regression(
-            self.resid, regressors, bool(system.intercept[self.number]), settings.median_tolerance
+            self.resid,
+            regressors,
+            bool(system.intercept[self.number]),
+            settings.rules.median_tolerance,
         )
         coef = self.coef[:CONSTANT].copy()
         coef[used] += shift[1:]
@@ -101,7 +104,7 @@ class Equation(NamedTuple):
 
 def first_fit(system: System, j: int, fit: Lasso, settings: Settings) -> Equation:
     """The fit that de-biasing starts from: the LASSO's, or its refit at the median."""
-    if settings.median and settings.post_lasso and not settings.paper:
+    if settings.median and settings.post_lasso and settings.rules.corrects_small_samples:
         return median_fit(system, j, fit, settings)
     return _with_coef(system, j, fit.support, fit.coef(settings.post_lasso))
 
@@ -118,7 +121,9 @@ def _with_coef(system: System, j: int, support: Mask, coef: Floats) -> Equation:
 
 
 @in_place
-def _moments(instruments: Mixture, values: Floats, rows: Indices, v: Floats, out: Floats) -> None:
+def _moments(
+    instruments: LowRankUpdate, values: Floats, rows: Indices, v: Floats, out: Floats
+) -> None:
     for i in range(len(rows)):
         form(instruments, 0, i, v)
         x, square, product, total = values[rows[i]], 0.0, 0.0, 0.0

@@ -13,21 +13,19 @@ import numpy as np
 
 from sre.core.arrays import EXACT, Floats, Indices, Mask
 from sre.core.debias.equation import CONSTANT
-from sre.core.debias.mixture import Mixture
+from sre.core.debias.low_rank import LowRankUpdate
 from sre.core.debias.span import Hat, Span, flip, hat_of, span_of
-from sre.core.inference.bands import band_shares, bands_of, cosines, shares
+from sre.core.inference.frequency_bands import bands_of, cosines
 from sre.core.selection.standardize import System
 
 
 @dataclass(frozen=True, eq=False)
 class Factored:
-    """The span of some series and its hat; the cosines of its basis and then of its duals; and the
-    duals' sums of squares by band."""
+    """The span of some series, its hat matrix, and the cosine coefficients of its basis."""
 
     span: Span
     hat: Hat
     waves: Floats
-    energies: Floats
 
 
 class Change(NamedTuple):
@@ -44,10 +42,9 @@ class Change(NamedTuple):
 
 
 class Exact(NamedTuple):
-    """An equation's instruments, scaled to ``v'x = 1``, their shares in each band, and its fit."""
+    """An equation's instruments, scaled to ``v'x = 1``, and its fit."""
 
-    mixture: Mixture
-    profiles: Floats
+    duals: LowRankUpdate
     hat: Hat
     basis: Floats
     change: Change
@@ -62,10 +59,10 @@ class Exact(NamedTuple):
 
 def factorize(series: Floats) -> Factored:
     span = span_of(series)
-    waves, rank = cosines(np.vstack([span.basis, span.duals])), len(span.basis)
-    bands = bands_of(series.shape[1])
-    hat = hat_of(span.basis, bands.products(waves[:rank], waves[:rank]))
-    return Factored(span, hat, waves, bands.energies(waves[rank:]))
+    waves = cosines(span.basis)
+    return Factored(
+        span, hat_of(span.basis, bands_of(series.shape[1]).products(waves, waves)), waves
+    )
 
 
 def exact_instruments(
@@ -115,20 +112,19 @@ def _instruments(
         known = _identified(span, rows, inside, np.atleast_2d(offsets)[0])
         positions = positions[known[positions]]
     slopes = positions[positions != CONSTANT]
-    duals = Mixture(span.duals[rows[slopes]], mix[..., slopes, :], directions)
+    duals = LowRankUpdate(span.duals[rows[slopes]], mix[..., slopes, :], directions)
     duals.base[~inside[slopes]] = 0
 
-    hat, profiles = _by_band(shared, change, rows[slopes], inside[slopes], duals.mix)
+    hat = _changed_hat(shared, change)
     if intercept:  # The constant is the first cosine, and all else is centred.
         hat.leverage[:] += 1 / nobs
         hat.overlaps[..., 0, 0] += 1
     if len(slopes) < len(positions):  # The intercept is the mean less offsets times slopes.
         base = 1 / nobs - np.atleast_2d(offsets)[:1, inside] @ span.duals[rows[inside]]
         mix = -offsets[..., None, :] @ mix
-        profiles = np.concatenate([band_shares(base - mix @ directions), profiles], axis=-2)
         base, mix = np.vstack([base, duals.base]), np.concatenate([mix, duals.mix], axis=-2)
-        duals = Mixture(base, mix, directions)
-    return positions, Exact(duals, profiles, hat, span.basis, change)
+        duals = LowRankUpdate(base, mix, directions)
+    return positions, Exact(duals, hat, span.basis, change)
 
 
 def _product(stack: Floats, matrix: Floats) -> Floats:
@@ -171,13 +167,9 @@ def _identified(shared: Span, rows: Indices, inside: Mask, offsets: Floats) -> M
     return known
 
 
-def _by_band(
-    shared: Factored, change: Change, rows: Indices, inside: Mask, mix: Floats
-) -> tuple[Hat, Floats]:
-    """The equation's hat, and the profiles of the duals at ``rows`` less ``mix`` of the directions.
-
-    Both are squares of a sum: the shared part's, the change's, and twice their products.
-    """
+def _changed_hat(shared: Factored, change: Change) -> Hat:
+    """The equation's hat. Its overlaps are squares of a sum: the shared span's, the change's, and
+    twice their products."""
     waves, rank, signs = cosines(change.directions), len(shared.span.basis), change.signs
     (*stack, count, nobs), bands = waves.shape, bands_of(waves.shape[-1])
     grams = bands.products(waves, waves)
@@ -185,9 +177,6 @@ def _by_band(
     products = bands.products(waves.reshape(-1, nobs), shared.waves)
     products = np.moveaxis(products.reshape(width, *stack, count, len(shared.waves)), 0, -3)
 
-    across = products[..., :rank].reshape(*stack, width, count * rank)
+    across = products.reshape(*stack, width, count * rank)
     overlaps = shared.hat.overlaps + own.overlaps + 2 * (across * signs.repeat(rank)) @ flip(across)
-    mix = flip(mix)[..., None, :, :]
-    changes = (mix * (grams @ mix - 2 * products[..., rank + rows] * inside)).sum(axis=-2)
-    energies = np.maximum(flip(changes) + shared.energies[rows] * inside[:, None], 0)
-    return Hat(shared.hat.leverage + own.leverage, overlaps), shares(energies)
+    return Hat(shared.hat.leverage + own.leverage, overlaps)

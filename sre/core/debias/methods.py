@@ -9,14 +9,14 @@ from sre.core.arrays import EXACT, Floats, Indices, Mask
 from sre.core.debias import median
 from sre.core.debias.equation import CONSTANT, Equation
 from sre.core.debias.exact import Exact
-from sre.core.debias.mixture import Mixture
+from sre.core.debias.low_rank import LowRankUpdate
 from sre.core.debias.nodewise import Instruments
 from sre.core.selection.pool import is_exact
 from sre.core.selection.standardize import System
 from sre.core.settings import Settings
 
 # An instrument should have v'x = v'v. Beyond this relative gap it is built anew.
-_DRIFT = 0.2
+_LARGEST_GAP = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Estimates:
     """
 
     values: Floats
-    instruments: Mixture
+    instruments: LowRankUpdate
     errors: Floats
     slopes: Floats
     resid: Floats
@@ -55,22 +55,22 @@ def debias(
     if isinstance(found, Exact) and settings.method != "lad-iv":
         return _on_all_regressors(equation, positions, found, settings)
     if isinstance(found, Exact):
-        duals = found.mixture.formed()
-        v = Mixture.of(duals / np.einsum("it,it->i", duals, duals)[:, None])
+        duals = found.duals.formed()
+        v = LowRankUpdate.of(duals / np.einsum("it,it->i", duals, duals)[:, None])
         squares, products = equation.moments(v, positions)
     elif settings.method.startswith("double"):
         return _double_selection(equation, positions, found, settings)
-    elif settings.post_lasso and not settings.paper:
+    elif settings.post_lasso and settings.rules.corrects_small_samples:
         v, squares, products = _orthogonal_to_selection(equation, positions, found)
     else:
-        v = Mixture.of(found.values)
+        v = LowRankUpdate.of(found.values)
         squares, products = equation.moments(v, positions)
     # An instrument with nothing left in it identifies nothing.
     products[squares <= EXACT * equation.system.nobs] = np.nan
     # Moving a coefficient moves the residuals along x less what the controls can make up for, which
     # is x's projection on v. Along x itself, as in the paper, a target that is close to its
     # controls gets inflated errors.
-    along = None if settings.paper else products / squares
+    along = products / squares if settings.rules.corrects_small_samples else None
     if settings.median:
         return _lad_iv(equation, positions, v.formed(), products, along, settings)
     return _ls_iv(equation, positions, v, products, along)
@@ -80,7 +80,7 @@ def ols(system: System, numbers: int | Indices, positions: Indices, found: Exact
     """Least squares with exact instruments, for one equation or a stack of them."""
     rows = len(system.pool.values) - len(system.equations) + numbers
     y, mean = system.pool.values[rows], np.asarray(system.means[rows] / system.scales[rows])
-    values = found.mixture.times(y) + mean[..., None] * (positions == CONSTANT)
+    values = found.duals.times(y) + mean[..., None] * (positions == CONSTANT)
     resid = found.resid(y)
     slopes = np.where(
         np.square(resid).mean(axis=-1, keepdims=True) < EXACT, np.nan, 1 / system.nobs
@@ -88,7 +88,7 @@ def ols(system: System, numbers: int | Indices, positions: Indices, found: Exact
     fitted = round(float(found.hat.leverage.mean()) * system.nobs)
     return Estimates(
         values,
-        found.mixture,
+        found.duals,
         resid[..., None, :],
         np.broadcast_to(slopes, values.shape),
         resid,
@@ -103,16 +103,16 @@ def _on_all_regressors(
     ordinary = ols(equation.system, equation.number, positions, found)
     if not settings.median or is_exact(ordinary.resid):
         return ordinary
-    v, slopes = found.mixture.formed(), ordinary.slopes
+    v, slopes = found.duals.formed(), ordinary.slopes
     refit = equation.refit(np.ones_like(equation.support)).at_median(settings)
     errors = np.tile(refit.resid, (len(v), 1))
     heights, tied = _densities(refit, errors, v, settings)
     signs = _signs(errors), heights * slopes, _signs(refit.resid)
-    return Estimates(refit.coef[positions], found.mixture, *signs, refit.fitted, False, tied)
+    return Estimates(refit.coef[positions], found.duals, *signs, refit.fitted, False, tied)
 
 
 def _ls_iv(
-    equation: Equation, positions: Indices, v: Mixture, products: Floats, along: Floats | None
+    equation: Equation, positions: Indices, v: LowRankUpdate, products: Floats, along: Floats | None
 ) -> Estimates:
     """``v'ỹ / v'x``, written as a step from the first stage."""
     resid, steps = equation.resid, v.times(equation.resid) / products
@@ -137,7 +137,7 @@ def _lad_iv(
     x = equation.regressors(positions) if along is None else along[:, None] * v
     reach = 10 / (np.sqrt(np.einsum("it,it->i", x, x) / nobs) * np.log(nobs))
     votes = v
-    if not settings.paper:
+    if settings.rules.corrects_small_samples:
         # The points that the first stage passes through all change sign at a step of zero, and
         # would hold the root there. That is right only for a target that was part of that fit.
         outside = ~np.isin(positions, [*equation.used, CONSTANT])
@@ -149,7 +149,7 @@ def _lad_iv(
     heights, degenerate = _densities(equation, errors, v, settings)
     return Estimates(
         values=equation.coef[positions] + steps,
-        instruments=Mixture.of(v),
+        instruments=LowRankUpdate.of(v),
         errors=_signs(errors),
         slopes=heights * slopes,
         resid=_signs(resid),
@@ -186,13 +186,13 @@ def _double_selection(
             slopes[i] *= heights[0]
             degenerate |= tied
     score = _signs if settings.median else np.asarray
-    scores = Mixture.of(v), score(errors), slopes, score(equation.resid)
+    scores = LowRankUpdate.of(v), score(errors), slopes, score(equation.resid)
     return Estimates(values, *scores, fitted, False, degenerate)
 
 
 def _orthogonal_to_selection(
     equation: Equation, positions: Indices, found: Instruments
-) -> tuple[Mixture, Floats, Floats]:
+) -> tuple[LowRankUpdate, Floats, Floats]:
     """Take out of each instrument the other regressors that the first stage selected.
 
     The errors in their coefficients then cannot reach the target's estimate. Otherwise they do,
@@ -201,17 +201,17 @@ def _orthogonal_to_selection(
     used = equation.used
     selected = equation.regressors(used)
     duals = np.linalg.inv(selected @ selected.T) @ selected
-    v = Mixture(found.values, found.values @ selected.T, duals)
+    v = LowRankUpdate(found.values, found.values @ selected.T, duals)
     # A selected target keeps its own direction: its dual is orthogonal to all the others.
     for i, k in np.argwhere(positions[:, None] == used):
         v.mix[i, k] -= v.base[i] @ duals[k] / (duals[k] @ duals[k])
     squares, products = equation.moments(v, positions)
     # That lets a little of the nodewise selection back in, which matters when the target is close
     # to it, as the constant is to any regressor with a large mean. Both are then taken out at once.
-    drifted = (np.abs(products - squares) > _DRIFT * squares) | (positions == CONSTANT)
-    if len(used) and drifted.any():
+    apart = (np.abs(products - squares) > _LARGEST_GAP * squares) | (positions == CONSTANT)
+    if len(used) and apart.any():
         v = v._replace(base=v.base.copy())
-        for i in np.flatnonzero(drifted):
+        for i in np.flatnonzero(apart):
             rest = equation.partial_out(positions[i], equation.union(positions[i], found.fits[i]))
             v.base[i], v.mix[i], squares[i], products[i] = rest, 0, rest @ rest, rest @ rest
     return v, squares, products
@@ -221,11 +221,12 @@ def _densities(
     equation: Equation, errors: Floats, v: Floats, settings: Settings
 ) -> tuple[Floats, bool]:
     """The errors' density at the median as each target sees it, and whether it is degenerate."""
-    height, degenerate = median.density(equation.resid, equation.fitted, settings.paper)
+    plain = not settings.rules.corrects_small_samples
+    height, degenerate = median.density(equation.resid, equation.fitted, plain)
     # QuantReg leaves the residuals of a mostly constant response small, but not tied.
     response = equation.system.pool.values[equation.regression.response]
     degenerate |= bool(np.mean(response == np.median(response)) > 0.5)
-    if settings.paper:
+    if plain:
         return np.full(len(v), height), degenerate
     return height * median.relative_densities(errors, v, median.spread(equation.resid)), degenerate
 

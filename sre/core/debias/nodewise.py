@@ -12,8 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask
-from sre.core.inference.bands import band_shares
-from sre.core.inference.dependence import lag_profiles
 from sre.core.runtime.workers import Workers, split
 from sre.core.selection import lasso
 from sre.core.selection.lasso import Lasso
@@ -22,30 +20,23 @@ from sre.core.selection.penalty import Pilots
 from sre.core.selection.pool import Pool, Regression, make_pool, moments_of
 from sre.core.selection.stage import TOGETHER, FirstStage, fit_pilots, levels_for, settle
 from sre.core.selection.standardize import System, gram_size
-from sre.core.settings import PENALTY_DRAWS, Settings
+from sre.core.settings import PENALTY_DRAWS, PLENTIFUL, Settings
 
 # A refit keeps the shared fit's loadings unless it changes the residual variance by more than this.
 _RELOAD = 0.1
 
 
 class Instruments(NamedTuple):
-    """For each of some targets: the instrument, its serial dependence, and the fit behind it.
-
-    ``profiles`` are shares by band of frequencies, or autocorrelations for the block calibrations.
-    """
+    """For each of some targets, the instrument and the fit behind it."""
 
     values: Floats
-    profiles: Floats
     fits: list[Lasso]
 
     def take(self, keep: Mask) -> "Instruments":
-        fits = list(compress(self.fits, keep))
-        return Instruments(self.values[keep], self.profiles[keep], fits)
+        return Instruments(self.values[keep], list(compress(self.fits, keep)))
 
     def join(self, other: "Instruments") -> "Instruments":
-        values = np.vstack([self.values, other.values])
-        profiles = np.vstack([self.profiles, other.profiles])
-        return Instruments(values, profiles, self.fits + other.fits)
+        return Instruments(np.vstack([self.values, other.values]), self.fits + other.fits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +57,13 @@ class Nodewise:
     own: dict[tuple[int, int], Lasso]
     long_run: LongRun
     settings: Settings
-    block_size: int
 
 
 def penalty_share(system: System, settings: Settings) -> float:
-    """The nodewise penalty as a share of what the first stage's rule would give.
-
-    A control that both stages leave out biases the estimate, so with two rows or more for each
-    regressor it pays to select generously. With fewer that overfits and widens the intervals.
-    """
+    """The nodewise penalty as a share of what the first stage's rule would give."""
     widest = max(len(equation.columns) for equation in system.equations)
-    if system.nobs >= 2 * widest and not settings.paper:
-        return 0.5
-    return 0.8 if settings.spectral else 1.0
+    generous, sparing = settings.rules.nodewise_shares
+    return generous if system.nobs >= PLENTIFUL * widest else sparing
 
 
 def fit_nodewise(
@@ -109,7 +94,7 @@ def fit_nodewise(
     supports = np.zeros((len(rows), count), bool)
     for support, fit in zip(supports, shared, strict=True):
         support[fit.regression.columns[fit.support]] = True
-    found = _instruments(pool, shared, settings, stage.block_size)
+    found = _instruments(pool, shared, settings)
     long_run = settings.long_run(system, stage.block_size)
     return Nodewise(
         shared=found,
@@ -120,7 +105,6 @@ def fit_nodewise(
         own=dict(zip(own, fits[len(rows) :], strict=True)),
         long_run=long_run,
         settings=settings,
-        block_size=stage.block_size,
     )
 
 
@@ -139,16 +123,16 @@ def instruments(nodewise: Nodewise, system: System, j: int, positions: Indices) 
         else:
             regression = _on_the_rest(equation, position)
             refits.append(_refit(pool, regression, shared.fits[row], nodewise.long_run))
-    fresh = _instruments(pool, refits, nodewise.settings, nodewise.block_size)
+    fresh = _instruments(pool, refits, nodewise.settings)
     if not reused.any():
         return fresh
 
-    values, profiles = shared.values[rows], shared.profiles[rows]
-    values[again], profiles[again] = fresh.values, fresh.profiles
+    values = shared.values[rows]
+    values[again] = fresh.values
     fits = [shared.fits[row] for row in rows.tolist()]
     for i, fit in zip(again, refits, strict=True):
         fits[i] = fit
-    return Instruments(values, profiles, fits)
+    return Instruments(values, fits)
 
 
 def intercept_instruments(
@@ -180,8 +164,7 @@ def intercept_instruments(
     )
     fits = _fit_all(pool, list(distinct.values()), stage, settings, workers)
     found = {
-        key: _instruments(pool, [fit], settings, stage.block_size)
-        for key, fit in zip(distinct, fits, strict=True)
+        key: _instruments(pool, [fit], settings) for key, fit in zip(distinct, fits, strict=True)
     }
     return {j: found[key] for j, key in zip(equations, keys, strict=True)}
 
@@ -199,7 +182,7 @@ def _fit_all(
     """
     long_run, sample = settings.long_run(stage.system, stage.block_size), stage.system.sample
     pilots = fit_pilots(pool, regressions, long_run, True, workers)
-    if settings.spectral:
+    if not settings.rules.own_nodewise_penalty:
         levels = np.full(len(pilots), np.median([fit.level for fit in stage.fits]))
     else:
         fewer = replace(settings, draws=min(settings.draws, PENALTY_DRAWS))
@@ -218,10 +201,8 @@ def _residuals(pool: Pool, fits: Sequence[Lasso], post_lasso: bool) -> Floats:
     return np.array(rows).reshape(len(fits), pool.values.shape[1])
 
 
-def _instruments(pool: Pool, fits: list[Lasso], settings: Settings, block_size: int) -> Instruments:
-    values = _residuals(pool, fits, settings.post_lasso)
-    profiles = band_shares(values) if settings.spectral else lag_profiles(values, block_size)
-    return Instruments(values, profiles, fits)
+def _instruments(pool: Pool, fits: list[Lasso], settings: Settings) -> Instruments:
+    return Instruments(_residuals(pool, fits, settings.post_lasso), fits)
 
 
 def _still_optimal(nodewise: Nodewise, system: System, equation: Regression, rows: Indices) -> Mask:

@@ -1,7 +1,7 @@
 """Keep gross outliers from emptying the selection behind a median fit.
 
 The LASSO is least squares: one huge error inflates every loading, and nothing is selected. So it
-sees responses whose far points are drawn in, and the median fits then get the true ones back.
+sees winsorised responses, and the median fits then get the true ones back.
 """
 
 from dataclasses import replace
@@ -12,16 +12,17 @@ from sre.core.arrays import Floats
 from sre.core.debias.median import spread
 from sre.core.selection.stage import FirstStage
 
-_FAR = 20
+# A response is clipped this many robust standard deviations from its median. Only gross errors are.
+_CLIP_IN_SPREADS = 20
 
 
-def drawn_in(endog: Floats) -> Floats:
-    """Each response, held within ``_FAR`` spreads of its median."""
+def winsorized(endog: Floats) -> Floats:
+    """Each response, held within ``_CLIP_IN_SPREADS`` spreads of its median."""
     out = endog.copy()
     for series in out.T:
         known = series[~np.isnan(series)]
         if len(known):
-            centre, reach = np.median(known), _FAR * spread(known)
+            centre, reach = np.median(known), _CLIP_IN_SPREADS * spread(known)
             np.clip(series, centre - reach, centre + reach, out=series)
     return out
 

@@ -63,8 +63,8 @@ class Plan:
     @property
     def stacks(self) -> bool:
         """Whether like equations can go through OLS together."""
-        settings = self.settings
-        return isinstance(self.source, Factored) and settings.spectral and not settings.median
+        least_squares = isinstance(self.source, Factored) and not self.settings.median
+        return least_squares and self.settings.rules.scores_by_date
 
     def instruments(self, task: Task) -> tuple[Indices, Instruments | Exact]:
         """The targets that can be estimated, the intercept first, and their instruments."""
@@ -109,7 +109,7 @@ class Plan:
     def stream(self, j: int) -> int:
         """Equation ``j``'s stream of multipliers: its own in the paper, else the common one."""
         response = self.system.pool.values[self.system.equations[j].response]
-        return stream_of(response) if self.settings.paper else 0
+        return stream_of(response) if self.settings.rules.separate_multipliers else 0
 
 
 def make_plan(
@@ -132,7 +132,7 @@ def make_plan(
             for j, fit in enumerate(stage.fits)
         ]
     else:
-        if settings.spectral:
+        if settings.rules.adapts_instruments:
             stage = replace(stage, system=_keep_dummies(system, levels))
         reproduced = reproduced_columns(system)
         positions = [some[~known[some]] for some, known in zip(positions, reproduced, strict=True)]
@@ -150,7 +150,7 @@ def _takes_exact_instruments(stage: FirstStage, settings: Settings) -> bool:
     """The choice reads the regressors and the first stage, never the targets."""
     system = stage.system
     width = max(len(equation.columns) for equation in system.equations)
-    if settings.instruments != "auto" or not settings.spectral:
+    if settings.instruments != "auto" or not settings.rules.adapts_instruments:
         return settings.instruments == "exact"
     if system.nobs >= PLENTIFUL * width or all(each.free.all() for each in system.equations):
         return True

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core.arrays import EXACT, Floats, Mask
-from sre.core.inference.bands import bands_of, cosines
+from sre.core.inference.frequency_bands import bands_of, cosines
 
 
 class Span(NamedTuple):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.inference.draws import Bootstrap
-from sre.core.inference.sphere import Spherical, quantiles, two_sided
+from sre.core.inference.multiplier_bootstrap import Spherical, quantiles, two_sided
 from sre.core.runtime.compiler import compiled, vectorized
 from sre.core.runtime.workers import Workers
 from sre.core.selection.blocks import raise_to_largest
@@ -19,6 +19,8 @@ from sre.exceptions import check_alpha
 # worker follows through all targets when the order of the targets matters.
 _TILE = 200_000
 _TILE_DRAWS = 512
+# Targets whose block sums a worker takes at a time, under the default calibration.
+_SUMS_AT_A_TIME = 10_000
 
 
 class Tails(NamedTuple):
@@ -74,7 +76,9 @@ def tails(bootstrap: Bootstrap, tvalues: Floats, labels: Indices, alpha: float) 
     by_label = dict(zip(names.tolist(), maxima, strict=True))
     if isinstance(bootstrap, Spherical):
         for row, largest in enumerate(maxima):
-            raise_to_largest(largest, bootstrap.sums[rows == row], bootstrap.multipliers)
+            raise_to_largest(
+                largest, bootstrap.sums[np.flatnonzero(rows == row)], bootstrap.multipliers
+            )
         np.square(maxima, out=maxima)
         freedom = bootstrap.freedom
         return Tails(two_sided(freedom, tvalues), quantiles(freedom, alpha), by_label)
@@ -102,9 +106,16 @@ def maxima(bootstrap: Bootstrap, targets: Indices, workers: Workers) -> Singles:
     """The largest ``T*²`` among ``targets`` in each draw."""
 
     def run(chunk: Indices) -> Singles:
-        return np.max([tile.max(axis=0) for _, tile in _tiles(bootstrap, chunk)], axis=0)
+        if not isinstance(bootstrap, Spherical):
+            return np.max([tile.max(axis=0) for _, tile in _tiles(bootstrap, chunk)], axis=0)
+        largest = np.zeros(bootstrap.draws, np.float32)
+        raise_to_largest(largest, bootstrap.sums[chunk], bootstrap.multipliers)
+        return np.square(largest)
 
-    return np.max(workers.map(run, _chunks(bootstrap, targets)), axis=0)
+    chunks = _chunks(bootstrap, targets)
+    if isinstance(bootstrap, Spherical):  # In order, since block sums may be computed by equation.
+        chunks = np.array_split(np.sort(targets), len(targets) // _SUMS_AT_A_TIME + 1)
+    return np.max(workers.map(run, chunks, label="joint test"), axis=0)
 
 
 def maxima_without(
@@ -195,6 +206,8 @@ def _exceedances(
 
     It runs on from the maxima ``before``, or without those starts afresh in each run.
     """
+    if isinstance(bootstrap, Spherical):
+        bootstrap, targets = bootstrap.subset(targets), np.arange(len(targets))
     ends = np.cumsum(sizes)
     bars, fresh = np.repeat(bar(statistics), sizes), np.zeros(len(targets), bool)
     fresh[ends[:-1]] = before is None

@@ -8,21 +8,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
-from sre.core.debias import median
+from sre.core.calibrations.block_sums import Calibrated
+from sre.core.calibrations.spectral import StandardErrors, StoredStandardErrors, tabulate
 from sre.core.debias.confounding import dense_targets
 from sre.core.debias.equation import Equation, first_fit
 from sre.core.debias.exact import Exact, Factored, stacked_instruments
 from sre.core.debias.methods import Estimates, debias, ols
 from sre.core.debias.nodewise import Instruments
 from sre.core.debias.plan import Plan, Task, make_plan
-from sre.core.debias.span import hat_of, span_of
 from sre.core.inference.bootstrap import Tails, tails
-from sre.core.inference.calibration import Calibrated, calibrate, multipliers
-from sre.core.inference.dependence import lag_profiles
-from sre.core.inference.draws import Bootstrap, Published, Studentized
-from sre.core.inference.spectral import Spectral, calibrate_spectral
-from sre.core.inference.sphere import Spherical, directions
-from sre.core.inference.survey import Survey, survey
+from sre.core.inference.covariance import SystemScores
+from sre.core.inference.draws import Bootstrap
+from sre.core.inference.equation_scores import stacked_scores
 from sre.core.runtime.workers import Workers, split, turn
 from sre.core.selection.stage import FirstStage
 from sre.core.settings import Settings
@@ -32,7 +29,12 @@ USUAL_ALPHA = 0.05
 # have at most so many numbers.
 _STACK, _STACKED_CELLS = 16, 200_000
 
-Scores = Spectral | Calibrated
+# The default calibration's block sums take 200 bytes for each target. They are part of the results
+# up to the first number of targets, and kept in memory up to the second. Beyond, each later test
+# computes those that it needs.
+_SUMS_STORED, _SUMS_CACHED = 50_000, 1_500_000
+
+ErrorTable = StandardErrors | StoredStandardErrors | Calibrated
 
 
 class Coefficients(NamedTuple):
@@ -57,16 +59,18 @@ class Inference:
 
     ``tails`` is at ``USUAL_ALPHA``, and its maxima are by the ``labels`` of the slots. ``exact``
     lists the equations that have exact instruments, and ``dense`` the equation and slot of targets
-    whose LASSO instruments are plainly not sparse.
+    whose LASSO instruments are plainly not sparse. ``by_date`` is ``None`` under the block
+    calibrations, and in results that version 0.2 stored.
     """
 
     coefficients: Coefficients
-    scores: Scores
+    scores: ErrorTable
     bootstrap: Bootstrap
     labels: Indices
     tails: Tails
     exact: tuple[int, ...] = ()
     dense: tuple[tuple[int, int], ...] = ()
+    by_date: SystemScores | None = None
 
 
 def infer(
@@ -78,39 +82,55 @@ def infer(
     workers: Workers,
 ) -> Inference:
     """Estimates, standard errors and bootstrap tails of all ``targets``; see ``make_plan``."""
-    count = stages[0].system.sample.span // stages[0].block_size
-    slow = survey(stages, len(targets), workers) if settings.spectral else None
-    common = (
-        directions(count, settings.draws, settings.seed)
-        if settings.spectral
-        else multipliers(settings, count)
-    )
-    gathered, exact, dense = _Gathered(int(targets.sum())), [], []
+    rules, count = settings.rules, stages[0].system.sample.span // stages[0].block_size
+    common, total = rules.multipliers(settings, count), int(targets.sum())
+    keep_sums = rules.scores_by_date and total <= _SUMS_CACHED
+    gathered, exact, dense = _Gathered(total), [], []
     for stage in stages:
         plan, tasks = make_plan(stage, targets, levels, settings, workers)
         cost = 20 * plan.system.nobs + settings.draws * count // 4
         fewest = min(_STACK, -(-len(tasks) // 4)) if plan.stacks else 1
         chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks], fewest)
         start = gathered.count
-        plan.feed(workers, gathered.add, _infer, chunks, labels, common, slow, label="inference")
+        plan.feed(
+            workers, gathered.add, _infer, chunks, labels, common, keep_sums, label="inference"
+        )
         if isinstance(plan.source, Factored):
             exact += plan.system.sample.equations.tolist()
-        elif settings.spectral:
+        elif rules.adapts_instruments:
             some = _take(gathered.tables[0], slice(start, gathered.count))
             dense += dense_targets(plan, tasks, some.equations, some.slots, some.tvalues)
 
     order: slice | Indices = slice(gathered.count)
     if len(stages) > 1:
         order = np.argsort(gathered.tables[0].equations[order], kind="stable")
-    coefficients, scores, singles = (_take(table, order) for table in gathered.tables)
-    bootstrap = _bootstrap(plan, tasks, coefficients, scores, common)
+    coefficients, table, singles = (_take(table, order) for table in gathered.tables)
+    by_date, sums = None, singles.sums
+    if rules.scores_by_date:
+        by_date = SystemScores(tuple(stages), targets, levels, settings, *coefficients[:2])
+        by_date.cache["plan"] = plan, {task.index: task for task in tasks}
+        if keep_sums:
+            by_date.cache["sums"] = sums
+    source = by_date if by_date is not None and total > _SUMS_STORED else sums
+    bootstrap = rules.bootstrap(plan, tasks, coefficients.equations, table, source, common)
     summed = Tails(singles.pvalues, singles.critical_values, gathered.maxima)
-    return Inference(coefficients, scores, bootstrap, labels, summed, tuple(exact), tuple(dense))
+    return Inference(
+        coefficients, table, bootstrap, labels, summed, tuple(exact), tuple(dense), by_date
+    )
 
 
 class _Singles(NamedTuple):
     pvalues: Floats
     critical_values: Floats
+    sums: Singles
+
+
+class _Piece(NamedTuple):
+    """The targets of some equations, their standard errors, and their block sums."""
+
+    coefficients: Coefficients
+    table: Any
+    sums: Singles
 
 
 class _Gathered:
@@ -121,9 +141,9 @@ class _Gathered:
         self.tables: list[Any] = []
         self.maxima: dict[int, Singles] = {}
 
-    def add(self, part: tuple[Coefficients, Scores, Tails]) -> None:
-        found, scores, (pvalues, critical, maxima) = part
-        tables: list[Any] = [found, scores, _Singles(pvalues, critical)]
+    def add(self, part: tuple[_Piece, Tails]) -> None:
+        (found, errors, sums), (pvalues, critical, maxima) = part
+        tables: list[Any] = [found, errors, _Singles(pvalues, critical, sums)]
         self.tables = self.tables or [
             table._make(np.empty((self.room, *each.shape[1:]), each.dtype) for each in table)
             for table in tables
@@ -136,42 +156,28 @@ class _Gathered:
 
 
 def estimate(
-    plan: Plan,
-    equation: Equation,
-    positions: Indices,
-    found: Instruments | Exact,
-    slow: Survey | None,
-) -> tuple[Estimates, Scores]:
-    """One equation's de-biased estimates and their standard errors, in standardised units."""
-    settings = plan.settings
-    estimates = debias(equation, positions, found, settings)
-    if slow is None:
-        lags = found.profiles
-        if isinstance(found, Exact):
-            lags = lag_profiles(found.mixture.formed(), plan.block_size)
-        return estimates, calibrate(equation, estimates, lags, settings, plan.block_size)
-    if isinstance(found, Exact) and settings.method != "lad-iv":
-        hat = found.hat
-    else:
-        hat = hat_of(span_of(equation.fitted_regressors()).basis)
-    steep = slow.steep[plan.system.sample.equations[equation.number]]
-    return estimates, calibrate_spectral(
-        estimates, found.profiles, hat, plan.edges, steep, slow.alarm, settings.median
-    )
+    plan: Plan, equation: Equation, positions: Indices, found: Instruments | Exact
+) -> tuple[Estimates, Any, Singles]:
+    """An equation's de-biased estimates, standard errors and block sums, in standardised units."""
+    estimates, rules = debias(equation, positions, found, plan.settings), plan.settings.rules
+    return estimates, *rules.standard_errors(plan, equation, positions, found, estimates)
 
 
 def _infer(
-    tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles, slow: Survey | None
-) -> tuple[Coefficients, Scores, Tails]:
+    tasks: Sequence[Task], plan: Plan, labels: Indices, common: Singles, keep_sums: bool
+) -> tuple[_Piece, Tails]:
+    """A worker's share: a few figures for each target, and the maxima over them in each draw."""
     with turn(plan.system.nobs * len(tasks[0].positions)):
-        runs = groupby(tasks, lambda task: _likeness(plan, task, tasks[0].index))
-        parts = [part for _, run in runs for part in _run(plan, list(run), slow)]
-    found, scores = _join([part[0] for part in parts]), _join([part[1] for part in parts])
-    bootstrap = _bootstrap(plan, tasks, found, scores, common)
-    return found, scores, tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
+        runs = groupby(tasks, lambda task: _stack_key(plan, task, tasks[0].index))
+        pieces = [piece for _, run in runs for piece in _run(plan, list(run))]
+    founds, tables, sums_of = zip(*pieces, strict=True)
+    found, table, sums = _join(founds), _join(tables), np.concatenate(sums_of)
+    bootstrap = plan.settings.rules.bootstrap(plan, tasks, found.equations, table, sums, common)
+    summed = tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
+    return _Piece(found, table, sums if keep_sums else sums[:, :0].copy()), summed
 
 
-def _likeness(plan: Plan, task: Task, first: int) -> Any:
+def _stack_key(plan: Plan, task: Task, first: int) -> Any:
     """Equal for equations that OLS can take as one stack, which spares much Python."""
     system, j = plan.system, task.index
     if not plan.stacks:
@@ -183,32 +189,37 @@ def _likeness(plan: Plan, task: Task, first: int) -> Any:
     return *arrays, system.intercept[j], stack
 
 
-def _run(plan: Plan, tasks: list[Task], slow: Survey | None) -> list[tuple[Coefficients, Scores]]:
+def _run(plan: Plan, tasks: list[Task]) -> list[_Piece]:
     """The coefficients of a run of like equations, as a stack if it can be."""
     system, numbers, parts = plan.system, np.array([task.index for task in tasks]), []
-    if len(tasks) > 1 and isinstance(plan.source, Factored) and slow is not None:
+    if len(tasks) > 1 and isinstance(plan.source, Factored):
         columns, j = np.array([system.equations[j].columns for j in numbers]), tasks[0].index
         stack = stacked_instruments(
             plan.source, system, columns, tasks[0].positions, system.intercept[j]
         )
         if stack is not None:
-            (positions, found), steep = stack, slow.steep[system.sample.equations[numbers]]
+            positions, found = stack
             estimates = ols(system, numbers, positions, found)
-            scores = calibrate_spectral(
-                estimates, found.profiles, found.hat, plan.edges, steep, slow.alarm, False
+            tables, sums = zip(
+                *map(tabulate, stacked_scores(plan, found.hat, estimates)), strict=True
             )
-            return [_coefficients(plan, tasks, positions, estimates, scores)]
+            return [_piece(plan, tasks, positions, estimates, _join(tables), np.concatenate(sums))]
     for task in tasks:
         positions, instruments = plan.instruments(task)
         equation = first_fit(system, task.index, task.fit, plan.settings)
-        outcome = estimate(plan, equation, positions, instruments, slow)
-        parts.append(_coefficients(plan, [task], positions, *outcome))
+        outcome = estimate(plan, equation, positions, instruments)
+        parts.append(_piece(plan, [task], positions, *outcome))
     return parts
 
 
-def _coefficients(
-    plan: Plan, tasks: Sequence[Task], positions: Indices, estimates: Estimates, scores: Scores
-) -> tuple[Coefficients, Scores]:
+def _piece(
+    plan: Plan,
+    tasks: Sequence[Task],
+    positions: Indices,
+    estimates: Estimates,
+    table: Any,
+    sums: Singles,
+) -> _Piece:
     """The estimates in the user's units, without those that have no standard error."""
     system, slots = plan.system, plan.slots(tasks[0], positions)
     units = np.concatenate([system.units(task.index)[slots] for task in tasks])
@@ -216,31 +227,15 @@ def _coefficients(
         equations=np.repeat(system.sample.equations[[task.index for task in tasks]], len(slots)),
         slots=np.tile(slots, len(tasks)),
         values=estimates.values.ravel() * units,
-        errors=scores.errors * units,
+        errors=table.errors * units,
         fitted=np.full(len(units), estimates.fitted, float),
         on_edge=np.full(len(units), estimates.on_edge),
         degenerate=np.full(len(units), estimates.degenerate),
     )
-    usable = np.isfinite(scores.errors) & (scores.errors > 0)
-    return (found, scores) if usable.all() else (_take(found, usable), _take(scores, usable))
-
-
-def _bootstrap(
-    plan: Plan, tasks: Sequence[Task], found: Coefficients, scores: Scores, common: Singles
-) -> Bootstrap:
-    if isinstance(scores, Spectral):
-        return Spherical(scores.sums, scores.freedom, common)
-    settings, indices = plan.settings, [task.index for task in tasks]
-    rows = np.searchsorted(plan.system.sample.equations[indices], found.equations)
-    if settings.paper:
-        own = [multipliers(settings, len(common), plan.stream(j)) for j in indices]
-        return Published(scores.sums, np.array(own), rows)
-    resid = np.zeros((len(tasks), plan.system.nobs), np.float32)
-    for row in np.unique(rows[scores.resampled > 0]):
-        errors = tasks[row].fit.resid(plan.system.pool)
-        # In units of the standard error of an estimate that rests on one date.
-        resid[row] = errors / (median.deviation(errors) if settings.median else errors.std())
-    return Studentized(scores, common, resid, rows)
+    usable = np.isfinite(table.errors) & (table.errors > 0)
+    if usable.all():
+        return _Piece(found, table, sums)
+    return _Piece(_take(found, usable), _take(table, usable), sums[usable])
 
 
 Table = TypeVar("Table", bound=Any)

@@ -14,9 +14,9 @@ from scipy.special import betainccinv, fdtrc, ndtr, stdtrit
 
 from sre.core.arrays import Floats, Indices, Singles
 from sre.core.inference.draws import Simulated
-from sre.core.inference.sphere import Spherical, two_sided
+from sre.core.inference.multiplier_bootstrap import Spherical, two_sided
 
-Statistic = Literal["max", "wald", "sum"]
+Statistic = Literal["auto", "max", "wald", "sum"]
 
 # Directions with less variance than this, among unit vectors in single precision, are rounding.
 _SINGULAR = 1e-10

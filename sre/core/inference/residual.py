@@ -10,12 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask
+from sre.core.calibrations import CALIBRATIONS
 from sre.core.debias.equation import first_fit
 from sre.core.debias.plan import Plan, Task, make_plan
 from sre.core.inference.bootstrap import critical_value
-from sre.core.inference.calibration import multipliers
 from sre.core.inference.estimates import estimate
-from sre.core.inference.survey import Survey, survey
 from sre.core.runtime.workers import Workers, split, turn
 from sre.core.selection import lasso
 from sre.core.selection.pool import Pool
@@ -35,31 +34,30 @@ def residual_critical_values(
 ) -> Floats:
     """Critical values of ``|t|`` by equation and slot, from ``draws`` refits."""
     out = np.full(targets.shape, np.nan)
-    slow = survey(stages, len(targets), workers) if settings.spectral else None
     for stage in stages:
         plan, tasks = make_plan(stage, targets, levels, settings, workers)
         plan, cost = replace(plan, settings=replace(settings, draws=draws)), 50 * draws
         chunks = split(tasks, [cost * plan.system.nobs * (len(t.fit.penalized) + 1) for t in tasks])
         found: list[tuple[int, Indices, Floats]] = []
         label = "residual bootstrap"
-        plan.feed(workers, found.extend, _critical_values, chunks, alpha, slow, label=label)
+        plan.feed(workers, found.extend, _critical_values, chunks, alpha, label=label)
         for j, slots, values in found:
             out[plan.system.sample.equations[j], slots] = values
     return out
 
 
 def _critical_values(
-    tasks: Sequence[Task], plan: Plan, alpha: float, slow: Survey | None
+    tasks: Sequence[Task], plan: Plan, alpha: float
 ) -> list[tuple[int, Indices, Floats]]:
     out = []
     for task in tasks:
         with turn(plan.system.nobs * len(task.positions)):
-            slots, tvalues = _draws(plan, task, slow)
+            slots, tvalues = _draws(plan, task)
         out.append((task.index, slots, critical_value(np.square(tvalues, dtype=np.float32), alpha)))
     return out
 
 
-def _draws(plan: Plan, task: Task, slow: Survey | None) -> tuple[Indices, Floats]:
+def _draws(plan: Plan, task: Task) -> tuple[Indices, Floats]:
     """One equation's targets, and ``(β* − β¹) / se*`` for each of them in each draw."""
     settings, nobs, j = plan.settings, plan.system.nobs, task.index
     positions, instruments = plan.instruments(task)
@@ -74,7 +72,9 @@ def _draws(plan: Plan, task: Task, slow: Survey | None) -> tuple[Indices, Floats
     long_run = settings.long_run(plan.system, plan.block_size)
     tvalues = np.empty((len(positions), settings.draws))
     system = _scratch(plan.system)
-    for draw, signs in enumerate(multipliers(settings, len(lengths), plan.stream(j)).T):
+    # The default's multipliers have unit length, and would shrink the residuals.
+    rules = CALIBRATIONS["studentized"] if settings.rules.scores_by_date else settings.rules
+    for draw, signs in enumerate(rules.multipliers(settings, len(lengths), plan.stream(j)).T):
         rebuilt = signal + errors * np.repeat(signs, lengths)
         shift = rebuilt.mean() if system.intercept[j] else 0.0
         system.pool.values[row] = rebuilt - shift
@@ -83,7 +83,7 @@ def _draws(plan: Plan, task: Task, slow: Survey | None) -> tuple[Indices, Floats
             system.pool, lasso.reload(system.pool, task.fit, long_run), task.fit.level, long_run
         )
         equation = first_fit(system, j, fit, settings)
-        estimates, found = estimate(plan, equation, positions, instruments, slow)
+        estimates, found, _ = estimate(plan, equation, positions, instruments)
         with np.errstate(divide="ignore", invalid="ignore"):
             tvalues[:, draw] = (estimates.values - truth.coef[positions]) / found.errors
     return plan.slots(task, positions), np.nan_to_num(tvalues, nan=np.inf)

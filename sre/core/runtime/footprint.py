@@ -25,9 +25,8 @@ def footprint(
     copies = len(samples) * gram + (len(samples) - 1) * 8 * nobs * widest
     # Columns, loadings and two sets of coefficients, for the pilot and for the final fit.
     fits = 8 * 7 * widest * (equations + nodewise)
-    # Block sums in single precision, and shares for the block calibrations. Those of several
-    # samples are copied once, to be put in order.
-    each = (4 if settings.spectral else 8) * min(len(samples), 2)
-    scores = int(targets.sum()) * (each * blocks + 300)
-    multipliers = 4 * blocks * settings.draws * (equations if settings.paper else 1)
+    # Block sums that the calibration keeps, and the other figures of each target.
+    rules = settings.rules
+    scores = int(targets.sum()) * (rules.bytes_per_block * blocks + 150)
+    multipliers = 4 * blocks * settings.draws * (equations if rules.separate_multipliers else 1)
     return float(data + copies + fits + scores + multipliers + 4 * 512 * settings.draws)

@@ -20,7 +20,8 @@ def samples_of(problem: Problem, settings: Settings) -> list[Sample]:
     """
     used = ~np.isnan(problem.endog.T)
     rows = used.sum(axis=1)
-    plentiful = settings.spectral & (rows >= PLENTIFUL * (problem.columns >= 0).sum(axis=1))
+    plentiful = rows >= PLENTIFUL * (problem.columns >= 0).sum(axis=1)
+    plentiful &= settings.rules.adapts_instruments
     members: dict[tuple[bytes, bool], list[int]] = {}
     for j in np.flatnonzero(
         rows >= np.maximum(rows_needed(problem, settings), FEWEST_ROWS)

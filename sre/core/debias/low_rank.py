@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sre.core.arrays import Floats
+from sre.core.arrays import Floats, Indices
 from sre.core.runtime.compiler import inlined
 from sre.core.selection.pool import subtract
 
 
-class Mixture(NamedTuple):
+class LowRankUpdate(NamedTuple):
     """The series ``base − mix @ directions``, one for each target.
 
     ``mix`` and ``directions`` may have a first axis, over a stack of equations that share ``base``.
@@ -24,25 +24,32 @@ class Mixture(NamedTuple):
     directions: Floats
 
     @classmethod
-    def of(cls, series: Floats) -> "Mixture":
+    def of(cls, series: Floats) -> "LowRankUpdate":
         return cls(series, np.empty((len(series), 0)), np.empty((0, series.shape[1])))
 
     def formed(self) -> Floats:
         return self.base - self.mix @ self.directions if self.directions.size else self.base
 
+    def take(self, rows: Indices | slice) -> "LowRankUpdate":
+        return LowRankUpdate(self.base[rows], self.mix[rows], self.directions)
+
+    def combined(self, weights: Floats) -> Floats:
+        """``weights @ self.formed()``."""
+        return weights @ self.base - (weights @ self.mix) @ self.directions
+
     def times(self, series: Floats) -> Floats:
         """Each one's product with a series, of which a stack has one for each equation."""
         return series @ self.base.T - (self.mix @ (self.directions @ series[..., None]))[..., 0]
 
-    def stacked(self) -> "Mixture":
+    def stacked(self) -> "LowRankUpdate":
         """As ``form`` takes it: a single equation becomes a stack of one."""
         parts = (each if each.ndim == 3 else each[None] for each in self[1:])
-        return Mixture(self.base, *map(np.ascontiguousarray, parts))
+        return LowRankUpdate(self.base, *map(np.ascontiguousarray, parts))
 
 
 @inlined
-def form(mixture: Mixture, equation: int, target: int, out: Floats) -> None:
-    base, mix, directions = mixture
+def form(series: LowRankUpdate, equation: int, target: int, out: Floats) -> None:
+    base, mix, directions = series
     for t in range(len(out)):
         out[t] = base[target, t]
     for k in range(mix.shape[2]):

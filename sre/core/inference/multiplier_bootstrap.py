@@ -9,6 +9,7 @@ own degrees of freedom, and a single test needs no simulation.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -23,6 +24,10 @@ def directions(blocks: int, draws: int, seed: int) -> Singles:
     out = np.random.default_rng([seed, 3]).standard_normal((blocks, draws), dtype=np.float32)
     out -= out.mean(axis=0)
     return out / np.sqrt(np.einsum("bd,bd->d", out, out))
+
+
+def unit_length(rows: Floats) -> Floats:
+    return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-150)
 
 
 def two_sided(freedom: Indices | Floats | float, tvalues: Floats) -> Floats:
@@ -49,17 +54,30 @@ def common_quantile(freedom: Indices, own: Floats) -> float:
     return float(high)
 
 
+@runtime_checkable
+class BlockSums(Protocol):
+    """Gives the block sums of any targets, from a table or by computing them."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, members: Indices, /) -> Singles: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Spherical:
     """``sums`` is targets x blocks, and ``multipliers`` blocks x draws."""
 
-    sums: Singles
+    sums: Singles | BlockSums
     freedom: Indices
     multipliers: Singles
 
     @property
     def draws(self) -> int:
         return self.multipliers.shape[1]
+
+    def subset(self, targets: Indices) -> "Spherical":
+        """The draws of these targets, numbered from zero, with their block sums in a table."""
+        return Spherical(self.sums[targets], self.freedom[targets], self.multipliers)
 
     def squares(self, targets: Indices, draws: slice) -> Singles:
         out = self.sums[targets] @ self.multipliers[:, draws]

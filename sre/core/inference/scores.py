@@ -1,0 +1,226 @@
+"""The scores of the default calibration, and the variance and degrees of freedom that they give.
+
+An estimate misses by ``v'e``, for an instrument ``v`` and errors ``e``. With ``e = S w`` for white
+``w``, that is ``(S v)'w``, a sum of uncorrelated terms (as in West, 1997). So the scores
+``(S v)_t w_t`` have the estimates' covariance as their plain cross-product. They are linear in
+``v``, so the answer does not depend on how the regressors are parametrised.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from sre.core.arrays import Floats, Indices, Mask
+from sre.core.debias.span import Hat
+from sre.core.inference.frequency_bands import bands_of, cosines, from_cosines
+from sre.core.inference.spectrum import estimate_spectrum
+
+# Block sums show no correlations if an instrument lies in fewer blocks than about this.
+_FEWEST_BLOCKS = 4
+_DRIFT_COSINES = 12
+_DRIFT_STARTS, _DRIFT_COMPLETE = 1.7, 2.5
+A, L, G, K, K0 = 0.35, 0.1, 1.15, 0.09, 1.2
+
+
+class Errors(NamedTuple):
+    """What the scores need of an equation's errors. Arrays may have a first axis over equations.
+
+    Attributes
+    ----------
+    resid, hat
+        The residuals (their signs, for the median), and the hat matrix of their fit.
+    gains, white, uncertainty
+        See `Spectrum`. ``white`` is scaled so that the white errors have variance 1.
+    spare : ndarray
+        The residual degrees of freedom.
+    kurtosis : ndarray
+        An upper bound on the errors' excess kurtosis.
+    median : bool
+    """
+
+    resid: Floats
+    hat: Hat
+    gains: Floats
+    white: Floats
+    uncertainty: Floats
+    spare: Floats
+    kurtosis: Floats
+    median: bool
+
+    def of_equation(self, j: int) -> "Errors":
+        """One equation's, out of a stack."""
+        resid, (leverage, overlaps), *arrays, median = self
+        hat = Hat(leverage[j], overlaps[j])
+        return Errors._make([resid[j], hat, *(np.asarray(each)[j] for each in arrays), median])
+
+
+def describe_errors(resid: Floats, hat: Hat, median: bool) -> Errors:
+    nobs, (gains, white, uncertainty) = resid.shape[-1], estimate_spectrum(resid, hat)
+    spare = np.maximum(nobs - hat.leverage.sum(axis=-1, keepdims=True), 1)
+    squares = np.square(white)
+    total = np.maximum(squares.sum(axis=-1, keepdims=True), 1e-100)
+    # A residual's sign is as large as an error's, however much was fitted.
+    scale = np.sqrt(total / (nobs if median else spare))
+    kurtosis = nobs * np.square(squares / total).sum(axis=-1, keepdims=True) - 3
+    # A sample seldom shows the whole of its tails, so add two standard errors.
+    kurtosis = np.maximum(kurtosis, 0) + 2 * np.sqrt(24 / nobs)
+    return Errors(resid, hat, gains * scale, white / scale, uncertainty, spare, kurtosis, median)
+
+
+class Scores(NamedTuple):
+    """A row for each estimate. All are linear: a weighted sum of rows is a combination's.
+
+    Attributes
+    ----------
+    waves, filtered : ndarray
+        The filtered instrument ``d = S v``, as cosine coefficients and by date.
+    observed : ndarray
+        ``d_t`` times the part of date t's error that its residual shows.
+    imputed : ndarray
+        ``d_t`` times the standard deviation of the part that the fit hides.
+    """
+
+    waves: Floats
+    filtered: Floats
+    observed: Floats
+    imputed: Floats
+
+    def take(self, rows: Any) -> "Scores":
+        return Scores._make(each[rows] for each in self)
+
+
+def scores_of(instruments: Floats, errors: Errors, unfitted: Mask | None = None) -> Scores:
+    """The scores of instruments that are scaled so that an estimate misses by ``v'e``.
+
+    A residual counts as in the jackknife (HC3), less that estimator's bias under equal leverage.
+    A date whose leverage is above the mean shows less of its error, and the share ``a²`` of its
+    variance is taken from all dates instead, with ``a = (h − h̄) / (1 − h̄)``.
+
+    ``unfitted`` marks targets that the equation's fit left out. Each is fitted here, on its own.
+    """
+    waves = cosines(instruments) * errors.gains[..., None, :]
+    filtered = from_cosines(waves)
+    white, leverage = errors.white[..., None, :], errors.hat.leverage[..., None, :]
+    if unfitted is not None and unfitted.any():
+        unit = filtered * (unfitted / np.sqrt(_squared_norms(filtered)))[..., None]
+        white = white - unit * (unit * white).sum(axis=-1, keepdims=True)
+        leverage = leverage + unit**2
+    mean = leverage.mean(axis=-1, keepdims=True)
+    left = np.maximum(1 - leverage, 1e-9)
+    hidden = np.maximum(1 - left / np.maximum(1 - mean, 1e-9), 0)
+    shown = 1 - hidden**2
+    if not errors.median:
+        shown *= np.maximum(1 - mean, 0) / np.maximum(left, _LEAST_LEFT) ** 2
+    return Scores(waves, filtered, filtered * (white * np.sqrt(shown)), filtered * hidden)
+
+
+_LEAST_LEFT = 0.02
+
+
+class Variances(NamedTuple):
+    """For each estimate, its variance and what makes that uncertain.
+
+    Attributes
+    ----------
+    base : ndarray
+        The scores' sum of squares.
+    drift : ndarray
+        What drift adds to it.
+    date_noise, other_noise : ndarray
+        Their sum is the reciprocal of the degrees of freedom. The first is from the number of dates
+        that the variance rests on, and the second from the spectrum, drift and heavy tails.
+    """
+
+    base: Floats
+    drift: Floats
+    date_noise: Floats
+    other_noise: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.base + self.drift
+
+    @property
+    def freedom(self) -> Floats:
+        return np.maximum(1 / (self.date_noise + self.other_noise), 1)
+
+
+def variances_of(scores: Scores, errors: Errors, spectrum_noise: Floats | None = None) -> Variances:
+    """The variance of each row's estimate; see the manual's section on standard errors."""
+    nobs = scores.filtered.shape[-1]
+    seen, squares, imputed = _squared_norms(scores.observed), scores.filtered**2, scores.imputed**2
+    base, plain = seen + imputed.sum(axis=-1), np.maximum(squares.sum(axis=-1), 1e-150)
+    if spectrum_noise is None:
+        spectrum_noise = log_variance_noise(scores.waves, errors)
+
+    ratio, slowest = slow_variance_ratios(scores.observed)
+    ramp = np.clip((ratio - _DRIFT_STARTS) / (_DRIFT_COMPLETE - _DRIFT_STARTS), 0, 1)
+    drift = seen * ramp * (np.maximum(ratio, slowest) - 1)
+    drift_noise = np.clip(K * (ratio - K0), 0, 1 / _DRIFT_COSINES)
+
+    few_dates = _squared_norms(squares - imputed) / plain**2 * nobs / errors.spare
+    excess = np.log(np.maximum(base / plain, 1e-12))
+    uneven = A * few_dates * np.clip(2 * excess, 0, 1) + L * np.maximum(-excess, 0)
+    date_noise = 1 / errors.spare + np.minimum(uneven, 2 * few_dates)
+
+    spikiness = _squared_norms(squares) / plain**2
+    tails = 1 / (4 + (1 / spikiness if errors.median else 6 / (errors.kurtosis * spikiness**2)))
+    other_noise = np.maximum(G * spectrum_noise / 2 + drift_noise, tails - date_noise)
+    return Variances(base, drift, date_noise, other_noise)
+
+
+def log_variance_noise(waves: Floats, errors: Errors) -> Floats:
+    """The variance that the estimated spectrum brings to each log variance, by the delta method."""
+    bands = bands_of(waves.shape[-1])
+    energies = bands.energies(waves)
+    shares = energies / np.maximum(energies.sum(axis=-1, keepdims=True), 1e-300)
+    gradient = shares - bands.sizes / waves.shape[-1]
+    return ((gradient @ errors.uncertainty) * gradient).sum(axis=-1)
+
+
+def slow_variance_ratios(observed: Floats) -> tuple[Floats, Floats]:
+    """The variance in each score's slow cosines over what uncorrelated scores would have there:
+    in all of them, and in the slowest third."""
+    waves, weights, expected = slow_cosines(observed.shape[-1])
+    found = np.square(observed @ waves) @ weights
+    ratios = found / np.maximum(np.square(observed) @ expected, 1e-300)
+    return ratios[..., 0], ratios[..., 1]
+
+
+@lru_cache(64)
+def slow_cosines(nobs: int) -> tuple[Floats, Floats, Floats]:
+    """The slow cosines (dates x cosines), two sets of weights over them, and each date's part in
+    the weighted sums of their squares. The first set gives the slowest third four times the weight
+    of the rest, and the second gives it all."""
+    count = int(np.clip(nobs // 10, 2, _DRIFT_COSINES))
+    waves = np.cos(np.outer(np.arange(nobs) + 0.5, np.arange(1, 3 * count + 1)) * (np.pi / nobs))
+    weights = np.repeat([[4.0, 1.0], [1.0, 0.0], [1.0, 0.0]], count, axis=0)
+    return waves, weights, waves**2 @ weights
+
+
+def block_sums(scores: Scores, errors: Errors, edges: Indices) -> tuple[Floats, Floats]:
+    """Each score's centred sums over blocks of dates, and how concentrated its instrument is.
+
+    Where a few blocks hold the whole instrument, as for an event dummy, their sums show nothing of
+    the correlation between targets. Whole scores with the residuals rotated in time stand in for
+    them. The shifts are the same in samples of any length, so equations stay in step.
+    """
+    (count, nobs), blocks, filled = scores.observed.shape, len(edges) - 1, np.diff(edges) > 0
+    starts, sums = edges[:-1][filled], np.zeros((count, blocks))
+    sums[:, filled] = np.add.reduceat(scores.observed, starts, axis=1)
+    sums -= filled * sums.sum(axis=1, keepdims=True) / len(starts)
+    squares = np.add.reduceat(np.square(scores.filtered), starts, axis=1)
+    concentration = _squared_norms(squares / np.maximum(squares.sum(axis=1, keepdims=True), 1e-300))
+    few = concentration > 1 / min(_FEWEST_BLOCKS, blocks / _FEWEST_BLOCKS)
+    if few.any():
+        shifts = np.arange(blocks) - blocks // 2
+        products = fft.irfft(fft.rfft(scores.filtered[few]).conj() * fft.rfft(errors.white), nobs)
+        rotated = products[:, (shifts + (shifts >= 0)) % nobs] / np.sqrt(blocks)
+        sums[few] = rotated - rotated.mean(axis=1, keepdims=True)
+    return sums, concentration
+
+
+def _squared_norms(rows: Floats) -> Floats:
+    return np.maximum(np.einsum("...t,...t->...", rows, rows), 1e-300)
