@@ -193,7 +193,7 @@ def alpha_test(
     (True, True, 1)
     """
     check_alpha(alpha)
-    check_choice("statistic", statistic, STATISTICS)
+    check_choice("statistic", statistic, ["auto", *STATISTICS])
     if "targets" in options:
         raise TypeError("alpha_test estimates the intercepts, so it takes no targets.")
     if isinstance(unpenalized, bool):
@@ -220,7 +220,7 @@ def alpha_test(
     fit = SystemResults(replace(fit.record, inference_notes=notes))
     tail_count(alpha, fit.lasso.record.settings.draws)
     test = fit.joint_test(statistic=statistic)
-    return AlphaTest(test.statistic, test.pvalue, alpha, fit, statistic)
+    return AlphaTest(test.statistic, test.pvalue, alpha, fit, test.kind)
 
 
 def _regress_one(columns: Floats) -> tuple[float, int]:

@@ -19,9 +19,22 @@ from sre.core.inference.spectrum import estimate_spectrum
 
 # Block sums show no correlations if an instrument lies in fewer blocks than about this.
 _FEWEST_BLOCKS = 4
+# A date that the fit passes through is taken to keep this share of its error, to avoid 0 / 0.
+_LEAST_LEFT = 0.02
+
+# The constants below were set by the study of error rates; benchmarks/corrections.py shows what
+# each part is for. Drift shows in three times this many of the score's slowest cosines.
 _DRIFT_COSINES = 12
-_DRIFT_STARTS, _DRIFT_COMPLETE = 1.7, 2.5
-A, L, G, K, K0 = 0.35, 0.1, 1.15, 0.09, 1.2
+# The allowance for drift grows from nothing to the whole between these ratios of slow to overall
+# variance. Without drift the first is passed about one time in twenty, and the second hardly ever.
+_DRIFT_STARTS, _DRIFT_COMPLETE = 1.6, 2.4
+# From this ratio on, each further unit of it adds so much to 1 / degrees of freedom.
+_DRIFT_SUSPECTED, _DRIFT_NOISE = 1.2, 0.09
+# 1 / degrees of freedom grows by this share of Bell and McCaffrey's figure if the robust variance
+# is well above the plain one, and by this multiple of the log ratio if it is below.
+_NOISE_ABOVE_PLAIN, _NOISE_BELOW_PLAIN = 0.35, 0.1
+# A margin on the spectrum's posterior variance, which is too small for long memory.
+_SPECTRUM_MARGIN = 1.3
 
 
 class Errors(NamedTuple):
@@ -116,9 +129,6 @@ def scores_of(instruments: Floats, errors: Errors, unfitted: Mask | None = None)
     return Scores(waves, filtered, filtered * (white * np.sqrt(shown)), filtered * hidden)
 
 
-_LEAST_LEFT = 0.02
-
-
 class Variances(NamedTuple):
     """For each estimate, its variance and what makes that uncertain.
 
@@ -158,16 +168,19 @@ def variances_of(scores: Scores, errors: Errors, spectrum_noise: Floats | None =
     ratio, slowest = slow_variance_ratios(scores.observed)
     ramp = np.clip((ratio - _DRIFT_STARTS) / (_DRIFT_COMPLETE - _DRIFT_STARTS), 0, 1)
     drift = seen * ramp * (np.maximum(ratio, slowest) - 1)
-    drift_noise = np.clip(K * (ratio - K0), 0, 1 / _DRIFT_COSINES)
+    drift_noise = np.clip(_DRIFT_NOISE * (ratio - _DRIFT_SUSPECTED), 0, 1 / _DRIFT_COSINES)
 
     few_dates = _squared_norms(squares - imputed) / plain**2 * nobs / errors.spare
     excess = np.log(np.maximum(base / plain, 1e-12))
-    uneven = A * few_dates * np.clip(2 * excess, 0, 1) + L * np.maximum(-excess, 0)
+    uneven = _NOISE_ABOVE_PLAIN * few_dates * np.clip(2 * excess, 0, 1)
+    uneven += _NOISE_BELOW_PLAIN * np.maximum(-excess, 0)
     date_noise = 1 / errors.spare + np.minimum(uneven, 2 * few_dates)
 
     spikiness = _squared_norms(squares) / plain**2
     tails = 1 / (4 + (1 / spikiness if errors.median else 6 / (errors.kurtosis * spikiness**2)))
-    other_noise = np.maximum(G * spectrum_noise / 2 + drift_noise, tails - date_noise)
+    other_noise = np.maximum(
+        _SPECTRUM_MARGIN * spectrum_noise / 2 + drift_noise, tails - date_noise
+    )
     return Variances(base, drift, date_noise, other_noise)
 
 

@@ -22,13 +22,14 @@ from sre.core.inference.frequency_bands import FrequencyBands, bands_of, cosines
 # probabilities. They run from white noise to about a random walk.
 _SCALES = np.array([0.0, 0.1, 0.25, 0.6, 1.2])
 _PROBABILITIES = np.array([0.4, 0.15, 0.15, 0.15, 0.15])
-_POWERS = np.array([0.0, 1.0])
-_POWER_PROBABILITIES = np.array([0.5, 0.5])
+# Persistent regressors absorb the slow frequencies, where the residuals then say little, and such
+# data often have errors with long memory. So with equal probability the prior mean is flat, or
+# rises as the inverse square of the share of a band that the fit keeps, down to a share of e⁻³.
+_POWERS, _MOST_ABSORBED = np.array([0.0, 2.0]), 3.0
 # Steps of Fisher scoring. More change no standard error by 1%.
 _STEPS = 4
 # Every band keeps at least this many cosines' worth of residuals, so that logs stay finite.
 _LEAST_KEPT = 0.02
-_MEAN = 0.0
 
 
 class Spectrum(NamedTuple):
@@ -65,10 +66,10 @@ def estimate_spectrum(resid: Floats, hat: Hat) -> Spectrum:
 
 
 def _posterior(energies: Floats, mixing: Floats, bands: FrequencyBands) -> tuple[Floats, Floats]:
-    """The posterior mean and covariance of ``log f``, by Fisher scoring.
+    """The log of the posterior mean of ``f``, and the covariance of ``log f``, by Fisher scoring.
 
-    Each step is a linear mixed model with a free level. One eigendecomposition solves it for
-    every scale of the prior.
+    Each step is a linear mixed model with a free level, and one eigendecomposition solves it for
+    every prior. Of the last three axes below, the first is the prior's mean and the second its scale.
     """
     kept, x = mixing.sum(axis=-1), bands.depths
     prior = np.minimum.outer(x, x) + np.outer(x, x) / 2  # A random walk plus a random slope.
@@ -76,13 +77,14 @@ def _posterior(energies: Floats, mixing: Floats, bands: FrequencyBands) -> tuple
     level = weights / np.linalg.norm(weights, axis=-1, keepdims=True)
     off_level = np.eye(len(x)) - level[..., :, None] * level[..., None, :]
     absorbed = np.log((bands.sizes - (np.arange(len(x)) == 0)) / kept)
-    absorbed = np.clip(absorbed - absorbed[..., -1:], 0, 3)
+    absorbed = np.clip(absorbed - absorbed[..., -1:], 0, _MOST_ABSORBED)
     means = _POWERS[:, None] * absorbed[..., None, :]
     squares, logs = _SCALES[:, None] ** 2, np.zeros_like(energies)
     for step in range(_STEPS):
         parts = mixing * np.exp(logs)[..., None, :]
         expected = parts.sum(axis=-1)
         design = parts * (weights / expected)[..., None]
+        # The first step regresses log energies. Later ones damp a ratio that is far above 1.
         ratios = energies / expected
         gaps = np.minimum(ratios - 1, 1 + np.log(np.maximum(ratios, 1))) if step else np.log(ratios)
         working = _times(design, logs) + weights * gaps
@@ -93,9 +95,7 @@ def _posterior(energies: Floats, mixing: Floats, bands: FrequencyBands) -> tuple
         z = ((working[..., None, :] - means @ flip(design)) @ off_level @ axes)[..., None, :]
         spread = (1 + squares * eigenvalues[..., None, :])[..., None, :, :]
         evidence = -(z**2 / spread + np.log(spread)).sum(axis=-1) / 2
-        odds = np.outer(_POWER_PROBABILITIES, _PROBABILITIES) * np.exp(
-            evidence - evidence.max(axis=(-2, -1), keepdims=True)
-        )
+        odds = _PROBABILITIES * np.exp(evidence - evidence.max(axis=(-2, -1), keepdims=True))
         odds /= odds.sum(axis=(-2, -1), keepdims=True)
         shapes = means[..., None, :] + (squares * z / spread) @ flip(loadings)[..., None, :, :]
         shape = (odds[..., None] * shapes).sum(axis=(-3, -2))
@@ -110,10 +110,9 @@ def _posterior(energies: Floats, mixing: Floats, bands: FrequencyBands) -> tuple
         - (loadings * learned[..., None, :]) @ flip(loadings)
         + flip(between) @ between
     )
-    if _MEAN:
-        c = np.eye(len(x)) - bands.sizes / bands.sizes.sum()
-        logs = logs + _MEAN * (c @ covariance @ c.T).diagonal(0, -2, -1)
-    return logs, covariance
+    # f is log-normal, so its mean relative to the overall variance is exp(mean + variance / 2).
+    relative = np.eye(len(x)) - bands.sizes / bands.sizes.sum()
+    return logs + ((relative @ covariance) * relative).sum(axis=-1) / 2, covariance
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:
