@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 #: Goes up by one in a release that changes the fields of a class below, or their meaning.
-FORMAT = 1
+FORMAT = 2
 
 #: Files name a class by its *tag*, which never changes; its *home* (module and name) may. Each of
 #: these packages maps its tags to their homes, as ``STORED`` in its ``__init__``.

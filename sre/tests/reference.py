@@ -16,7 +16,6 @@ from scipy.stats import norm
 from sklearn.linear_model import Lasso
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from sre.core.inference.calibration import multipliers
 from sre.core.selection.penalty import Penalty, stream_of
 from sre.core.settings import make_settings
 
@@ -219,7 +218,8 @@ class Reference:
         others = np.array([each != name for each in fit.columns]) & fit.support
         x, controls = (np.ones(n), raw) if self.intercepts else (fit.columns[name], fit.x)
         partial = (y if self.intercepts else fit.y) - controls[:, others] @ fit.coef[others]
-        e = multipliers(self.settings, len(self.edges) - 1, self.stream(fit.y)).astype(float)
+        blocks, stream = len(self.edges) - 1, self.stream(fit.y)
+        e = self.settings.rules.multipliers(self.settings, blocks, stream).astype(float)
         if self.paper:
             estimate = v @ partial / (v @ x)
             score = v * (partial - x * estimate)

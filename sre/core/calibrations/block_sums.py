@@ -57,7 +57,7 @@ class Calibrated(NamedTuple):
 
 
 class BlockScores(NamedTuple):
-    """An equation's scores ``instruments * errors`` and their block ``sums``, a row for each target.
+    """An equation's scores ``instruments * errors`` and their block ``sums``, by target.
 
     ``shares`` and ``kappa`` are as in `Calibrated`. ``pooled`` is the variance of the score's total
     within blocks if errors were alike on all dates.

@@ -211,7 +211,7 @@ def _rotated(parts: Sequence[Part]) -> list[Part]:
     sizes = np.linalg.norm(resid, axis=1, keepdims=True)
     instruments = from_cosines(np.vstack([p.scores.waves / p.errors.gains for p in parts])) * sizes
     turn, singular, axes = np.linalg.svd(instruments, full_matrices=False)
-    rank = max(np.count_nonzero(singular > 1e-6 * singular[0]), 1)
+    rank = max(int(np.count_nonzero(singular > 1e-6 * singular[0])), 1)
     turn, instruments = turn.T[:rank], (singular[:, None] * axes)[:rank, None]
     hats = zip(*(each.hat for each in errors), strict=True)
     hat = Hat._make(np.tensordot(turn**2, each, 1) for each in hats)
@@ -224,7 +224,7 @@ def _rotated(parts: Sequence[Part]) -> list[Part]:
 def _variance_of_sum(parts: Sequence[Part]) -> Variances:
     resid = _unit_residuals(parts)
     if len(resid) < resid.shape[1]:  # A narrower matrix with the same cross-products.
-        resid = np.linalg.qr(resid.T, mode="r").T
+        resid = np.linalg.qr(resid.T).R.T
     filtered, imputed = (
         np.linalg.norm(_aligned(parts, name).T @ resid, axis=1)[None]
         for name in ("filtered", "imputed")

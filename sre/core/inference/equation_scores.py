@@ -20,7 +20,7 @@ _TILE = 30_000
 
 
 class EquationScores(NamedTuple):
-    """Target i's estimate misses by ``scales[i]`` times the product of its instrument and the errors.
+    """Target i's estimate misses by ``scales[i]`` times ``v'e``, for its instrument ``v``.
 
     ``unfitted`` marks the targets that the fit behind the residuals left out. ``rows`` are the
     equation's rows of the calendar, and ``edges`` cut those into the bootstrap's blocks.

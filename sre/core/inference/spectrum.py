@@ -69,7 +69,7 @@ def _posterior(energies: Floats, mixing: Floats, bands: FrequencyBands) -> tuple
     """The log of the posterior mean of ``f``, and the covariance of ``log f``, by Fisher scoring.
 
     Each step is a linear mixed model with a free level, and one eigendecomposition solves it for
-    every prior. Of the last three axes below, the first is the prior's mean and the second its scale.
+    every prior. Arrays that run over priors have an axis for the mean and then one for the scale.
     """
     kept, x = mixing.sum(axis=-1), bands.depths
     prior = np.minimum.outer(x, x) + np.outer(x, x) / 2  # A random walk plus a random slope.

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
 import sre
-from sre.core.inference.calibration import multipliers
+from sre.core.calibrations import CALIBRATIONS
 from sre.core.selection.penalty import stream_of
 from sre.core.settings import make_settings
 from sre.tests.core.samples import DRAWS, METHODS, any_alpha, fit, noise, system, with_constant
@@ -81,7 +81,7 @@ def test_larger_groups_and_smaller_alphas_give_wider_regions(res):
 def test_stepdown(res, group):
     table, region = res.stepdown(group, 0.2), res.joint_region(group, 0.2)
     strongest_first = column(res.tvalues)[table.index].abs().sort_values(ascending=False).index
-    if res.record.settings.spectral:  # Each t-value counts by its own degrees of freedom.
+    if res.record.settings.rules.scores_by_date:  # Each t-value counts by its own degrees of freedom.
         strongest_first = column(res.pvalues)[table.index].sort_values().index
     adjusted = table["pvalue"][strongest_first]
     assert adjusted.is_monotonic_increasing
@@ -160,7 +160,8 @@ def test_residual_intervals_without_a_penalty_are_the_wild_bootstrap_of_ols():
     x, y = with_constant(data["X"]), data["y"]["y0"].to_numpy()
     stream = stream_of((y - y.mean()) / y.std())
     weights, tvalues = np.linalg.pinv(x).T, []
-    for e in multipliers(make_settings(120, **options), 30, stream).T:
+    rules = CALIBRATIONS["paper" if options.get("calibration") == "paper" else "studentized"]
+    for e in rules.multipliers(make_settings(120, **options), 30, stream).T:
         errors = remainder(y, x) * np.repeat(e, 4)
         scores = weights * remainder(errors, x)[:, None]
         tvalues.append(ols(errors, x) / np.sqrt(120 * long_run_variance(scores)))
