@@ -2,10 +2,12 @@
 
 import re
 
-# Words in the names of tests that simulate many samples, fuzz, or start other processes.
+import pytest
+
+# Words in the names of tests that simulate many samples, draw figures, or start processes.
 _SLOW = re.compile(
-    r"its_level|level_holds|percent_test|bands_cover|cases_reach"
-    r"|fuzz|cluster|without_importing|without_pyarrow"
+    r"(its|their)_level|level_holds|percent_test|bands|removes_most|cases_reach"
+    r"|plots|fuzz|cluster|without_importing|without_pyarrow"
 )
 
 
@@ -13,6 +15,7 @@ def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="one case of each test that is not slow")
 
 
+@pytest.hookimpl(trylast=True)  # After hypothesis has marked its tests.
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("quick"):
         return
