@@ -6,6 +6,7 @@ designs   the same with one thing changed: persistence, an instrument, states, f
 tests     the level and power of joint_test and state_test
 """
 
+import re
 import warnings
 from functools import partial
 from typing import Any
@@ -157,6 +158,8 @@ def coverage(args: Any) -> None:
     for units, dates in (20, 40), (100, 40), (20, 60), (100, 60):
         for root in 0.5, 0.9:
             for name, common in SHOCKS.items():
+                if not re.search(args.only, f"{units}, {dates}, {root}, {name}"):
+                    continue
                 design = {"common": common, "units": units, "dates": dates, "root": root}
                 found = study.repeat(
                     partial(judge, design, args.draws, True), args.samples, args.seed
@@ -168,7 +171,7 @@ def designs(args: Any) -> None:
     study.heading("Joint coverage (share of fits that warned)", ["Design", *SHOCKS])
     for name, design in DESIGNS.items():
         cells = []
-        for common in SHOCKS.values() if args.only in name else ():
+        for common in SHOCKS.values() if re.search(args.only, name) else ():
             if common == 1 and design.get("effects"):
                 cells.append("refused")
                 continue
@@ -204,7 +207,7 @@ if __name__ == "__main__":
     parser = study.options(__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--samples", type=int, default=200)
-    parser.add_argument("--only", default="", help="for designs, words in their names")
+    parser.add_argument("--only", default="", help="a pattern for the rows to run")
     arguments = parser.parse_args()
     with study.backend(arguments):
         parts[arguments.part](arguments)

@@ -198,8 +198,8 @@ class LocalProjections(Versioned):
         regressions = self._regressions
         responses, horizons = regressions.cells.levshape[-2:]
         rows = len(regressions.rows if isinstance(regressions, Panel) else regressions.shock)
-        size = f"{responses} responses, horizons 0 to {horizons - 1}, {rows} rows"
-        return f"<{type(self).__name__}: {size}>"
+        size = f"{responses} response{'s' * (responses > 1)}, horizons 0 to {horizons - 1}"
+        return f"<{type(self).__name__}: {size}, {rows} rows>"
 
 
 def _fit_series(

@@ -252,7 +252,8 @@ class ProjectionResults(Storable):
         return plot_bands(bands, self._title(), alpha, ax, compare=compare)
 
     def __repr__(self) -> str:
-        size = f"{len(self._cells.levels[-2])} responses to {self.specification.shock}"
+        count = len(self._cells.levels[-2])
+        size = f"{count} response{'s' * (count > 1)} to {self.specification.shock}"
         horizons = f"horizons 0 to {self.specification.horizon}"
         return f"<{type(self).__name__}: {size}, {horizons}, {self.nobs} rows>"
 
@@ -312,10 +313,10 @@ class ProjectionResults(Storable):
     def _in_words(self) -> str:
         """What was regressed on what."""
         asked, responses = self.specification, self._cells.levels[-2]
-        y, shock = (
-            label(responses[0]) if len(responses) == 1 else "each response",
-            label(asked.shock),
-        )
+        y = label(responses[0]) if len(responses) == 1 else "each response"
+        shock = label(asked.shock)
+        if shock in (y, label(asked.instrument)):  # As when both are one stock's column.
+            shock = "the shock"
         left = f"the sum of {y} from t to t + h" if asked.cumulative else f"{y} at t + h"
         right = f"the same sum of {shock}" if asked.cumulative == "both" else f"{shock} at t"
         text = f"At horizon h, {left} is regressed on {right}"
