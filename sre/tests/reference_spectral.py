@@ -1,34 +1,24 @@
-"""The default calibration as a slow loop over its formulas: the oracle for the fast path.
+"""The default calibration as slow loops over the formulas of docs/method.md: the oracle for the
+fast path.
 
-It works in the units of the data with n x n matrices, and takes its laws from scipy.stats. All that
-it needs from a fit is the random multipliers, and the first stage's residuals for the survey.
+It works in the units of the data with n x n matrices, solves one posterior for each prior, and
+takes its laws from scipy.stats. It imports nothing from the package. All that it needs from a fit
+is the random multipliers.
 
 A design is a DataFrame of an equation's regressors, with a column of ones for an intercept.
 """
 
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
+from functools import cache, cached_property
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import stats
 from scipy.linalg import orth
-from scipy.optimize import brentq
 
-from sre.tests.reference import block_sums, remainder
-
-FIRST_BAND, GROWTH, WIDEST_FIRST_BAND = 12, 1.3, 60
+SCALES = {0.0: 0.4, 0.1: 0.15, 0.25: 0.15, 0.6: 0.15, 1.2: 0.15}
+# Keeps a band, or a date, that the fit absorbs whole from giving 0 / 0.
 LEAST_LEFT = 0.02
-MATCHED_AT = 20.0
-DOMINANT = 0.25
-OWN_LEVEL, MEDIAN_LEVEL = 0.05, 0.3
-ALARMS, FALSE_ALARMS = np.geomspace(0.005, 0.1, 16), 0.75
-
-
-def cosine_matrix(n):
-    """Row k is the cosine that makes k half turns over the sample, at unit length."""
-    rows = np.array([np.cos(np.pi * k * (np.arange(n) + 0.5) / n) for k in range(n)])
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 def hat_matrix(x):
@@ -36,178 +26,292 @@ def hat_matrix(x):
     return basis @ basis.T
 
 
+def remainder(y, x):
+    return y - hat_matrix(x) @ y if x.size else y
+
+
+def unit(vector):
+    return vector / np.linalg.norm(vector)
+
+
 @cache
 class Bands:
-    """Three ways to cut n cosines into bands, each a list of slices.
-
-    ``steep`` is the usual one. ``fine`` cuts its first band in two, and ``flat`` pools its first
-    few.
-    """
+    """The n cosines as rows of unit length, and their bands as ``slices``."""
 
     def __init__(self, n):
-        self.n, self.cosines = n, cosine_matrix(n)
-        width = first = min(max(n // 5, 3), FIRST_BAND)
-        cuts = [first]
+        self.cosines = np.array(
+            [unit(np.cos(np.pi * k * (np.arange(n) + 0.5) / n)) for k in range(n)]
+        )
+        width = min(max(n // 5, 3), 12)
+        cuts = [0, max(width // 3, 2), width]
         while cuts[-1] + 1.5 * width < n:
             cuts.append(cuts[-1] + int(width))
-            width *= GROWTH
-        pooled = max([first, *(cut for cut in cuts if cut <= min(WIDEST_FIRST_BAND, n // 4))])
-        self.fine = self.cut([max(first // 3, 2), *cuts])
-        self.steep = self.cut(cuts)
-        self.flat = self.cut([cut for cut in cuts if cut >= pooled])
-        self.slow = min(max(n // 10, 2), FIRST_BAND)
+            width *= 1.3
+        self.slices = [slice(*ends) for ends in pairwise([*cuts, n])]
+        self.sizes = np.diff([*cuts, n])
+        self.centres = np.log([(band.start + band.stop) / 2 for band in self.slices])
+        self.slowest = min(max(n // 10, 2), 12)
 
-    def cut(self, cuts):
-        return [slice(*ends) for ends in pairwise([0, *cuts, self.n])]
+    def squares(self, series):
+        return np.array([np.sum((self.cosines[band] @ series) ** 2) for band in self.slices])
 
-    def shares(self, series, bands):
-        squares = (self.cosines @ series) ** 2
-        return np.array([squares[band].sum() for band in bands]) / squares.sum()
-
-    def slow_variances(self, score):
-        """The variance of the score's sum by its slowest cosines, and by thrice as many as well."""
-        squares = self.n * (self.cosines[1:] @ score) ** 2
-        slowest = squares[: self.slow].mean()
-        return slowest, (slowest + squares[: 3 * self.slow].mean()) / 2
+    def filter(self, spectrum):
+        """The matrix that multiplies each cosine by the root of a spectrum given by band."""
+        frequencies = np.log([max(k, 1) for k in range(len(self.cosines))])
+        gains = np.exp(np.interp(frequencies, self.centres, np.log(spectrum)) / 2)
+        return self.cosines.T @ (gains[:, None] * self.cosines)
 
 
-@cache
-def drift_bar(slow, level):
-    return stats.chi2.isf(level, 2 * slow) / (2 * slow)
+def mixed_model(z, design, mean, prior):
+    """The posterior of g in ``z = design (level + g) + N(0, I)``, with ``g ~ N(mean, prior)`` and a
+    free level: the log marginal likelihood, and the mean and covariance of g."""
+    level, gap = design.sum(axis=1), z - design @ mean
+    marginal = np.eye(len(z)) + design @ prior @ design.T
+    precision = np.linalg.inv(marginal)
+    information = level @ precision @ level
+    precision -= np.outer(precision @ level, precision @ level) / information
+    evidence = -(gap @ precision @ gap + np.linalg.slogdet(marginal)[1] + np.log(information)) / 2
+    gain = prior @ design.T @ precision
+    return evidence, mean + gain @ gap, prior - gain @ design @ prior
 
 
-def survey(resids, designs):
-    """Whether each equation's spectrum is steep, and the level of the test for drift."""
-    rises, ratios = {}, []
-    for j, e in resids.items():
-        bands = Bands(len(e))
-        squares, first, last = (bands.cosines @ e) ** 2, bands.steep[0].stop, bands.flat[0].stop
-        rises[j] = 0.0
-        if last > first:
-            ratio = (squares[:first].sum() / (first - 1)) / squares[first:last].mean()
-            rises[j] = stats.f.sf(ratio, first - 1, last - first)
-        spectrum = [squares[band].mean() / squares.mean() for band in bands.fine]
-        for _, x in designs[j].drop(columns="Intercept", errors="ignore").items():
-            x = x.to_numpy() - x.mean() * ("Intercept" in designs[j])
-            variance = max(x**2 @ e**2, (x @ x) * np.mean(e**2))
-            variance *= max(bands.shares(x, bands.fine) @ spectrum, 1)
-            average = bands.slow_variances(x * e)[1]
-            ratios.append([average > variance * drift_bar(bands.slow, level) for level in ALARMS])
-    widespread = np.median(list(rises.values())) < MEDIAN_LEVEL
-    alarms = np.reshape(ratios, (-1, len(ALARMS))).sum(axis=0)
-    affordable = [
-        level
-        for level, count in zip(ALARMS, alarms, strict=True)
-        if level * len(ratios) <= FALSE_ALARMS * max(count, 1)
-    ]
-    return {j: widespread or p < OWN_LEVEL for j, p in rises.items()}, max([ALARMS[0], *affordable])
+def posterior(observed, mixing, bands):
+    """Step 1: the posterior mean of the spectrum f, and the covariance U of its log."""
+    kept, x = mixing.sum(axis=1), bands.centres[-1] - bands.centres
+    root = np.sqrt(kept**2 / np.diag(mixing) / 2)
+    shape = np.array([[min(a, b) + a * b / 2 for b in x] for a in x])
+    shares = kept / [bands.sizes[0] - 1, *bands.sizes[1:]]
+    long_memory = -2 * np.clip(np.log(shares / shares[-1]), -3, 0)
+    priors = list(product([0 * x, long_memory], SCALES))
+
+    logs = np.full(len(x), np.log(observed.sum() / kept.sum()))
+    observed = observed + 1e-6 * LEAST_LEFT * np.exp(logs)
+    for step in range(4):
+        expected = mixing @ np.exp(logs)
+        design = np.diag(root / expected) @ mixing @ np.diag(np.exp(logs))
+        gaps = [
+            np.log(ratio) if step == 0 else min(ratio - 1, 1 + np.log(max(ratio, 1)))
+            for ratio in observed / expected
+        ]
+        z = design @ logs + root * gaps
+        fits = [mixed_model(z, design, mean, tau**2 * shape) for mean, tau in priors]
+        evidence, means, covariances = (np.array(each) for each in zip(*fits, strict=True))
+        odds = np.exp(evidence - evidence.max()) * [SCALES[tau] for _, tau in priors]
+        mean = np.average(means, 0, odds)
+        logs = mean + root @ (z - design @ mean) / (root @ root)
+
+    between = [np.outer(each - mean, each - mean) for each in means]
+    covariance = np.average(covariances + between, 0, odds)
+    contrasts = np.eye(len(x)) - bands.sizes / bands.sizes.sum()
+    return np.exp(logs + np.diag(contrasts @ covariance @ contrasts.T) / 2), covariance
+
+
+class Errors:
+    """An equation's errors as ``filter @ white``, from the residuals of a fit with this hat matrix.
+
+    ``used`` marks the equation's dates on the common calendar, which has ``blocks`` blocks.
+    """
+
+    def __init__(self, resid, hat, used, blocks, median=False):
+        n = len(resid)
+        self.resid, self.hat, self.used, self.median = resid, hat, np.asarray(used), median
+        self.edges = [self.used[: i * len(used) // blocks].sum() for i in range(blocks + 1)]
+        self.bands, self.spare = Bands(n), n - np.trace(hat)
+
+        slices, cosines = self.bands.slices, self.bands.cosines
+        maker = cosines @ (np.eye(n) - hat) @ cosines.T
+        mixing = np.array([[np.sum(maker[a, b] ** 2) for b in slices] for a in slices])
+        mixing += LEAST_LEFT * np.eye(len(slices))
+        spectrum, self.uncertainty = posterior(self.bands.squares(resid), mixing, self.bands)
+
+        white = self.bands.filter(mixing.sum(axis=1) / (mixing @ spectrum)) @ resid
+        scale = np.sqrt(white @ white / (n if median else self.spare))
+        self.white, self.filter = white / scale, self.bands.filter(spectrum) * scale
+        kurtosis = np.mean(white**4) / np.mean(white**2) ** 2 - 3
+        self.kurtosis = max(kurtosis, 0) + 2 * np.sqrt(24 / n)
+
+    def score(self, v, y, left_out=False):
+        """Step 2, for the estimate ``v'y``. A target that the fit ``left_out`` is fitted first."""
+        d, w, h = self.filter @ v, self.white, np.diag(self.hat)
+        if left_out:
+            w, h = w - d * (d @ w) / (d @ d), h + d**2 / (d @ d)
+        a = np.maximum(h - h.mean(), 0) / (1 - h.mean())
+        jackknife = 1 if self.median else (1 - h.mean()) / np.maximum(1 - h, LEAST_LEFT) ** 2
+        return Score(self, v @ y, d, d * w * np.sqrt(jackknife * (1 - a**2)), d * a)
+
+    def on_calendar(self, series):
+        out = np.zeros(len(self.used))
+        out[self.used] = series
+        return out
 
 
 @dataclass
-class Target:
-    """``freedom`` is not yet rounded down, and ``branches`` names the rules that bound."""
+class Score:
+    """An estimate, its filtered instrument, and the roots of the two terms of its variance V.
 
+    ``freedom`` is not yet rounded down, and ``branches`` names the rules that took effect.
+    """
+
+    errors: Errors
     estimate: float
-    error: float
-    freedom: float
-    sums: np.ndarray
-    branches: set
+    d: np.ndarray
+    observed: np.ndarray
+    imputed: np.ndarray
 
+    def slow_ratio(self, weights):
+        """The weighted squares of the slowest cosines, over those of uncorrelated scores."""
+        found = expected = 0
+        for weight, cosine in zip(weights, self.errors.bands.cosines[1:], strict=False):
+            found += weight * (cosine @ self.observed) ** 2
+            expected += weight * cosine**2 @ self.observed**2
+        return found / expected
 
-class Equation:
-    """What the targets of an equation share: a fit on the columns of ``x``, and its residuals."""
+    @cached_property
+    def ratio(self):
+        count = self.errors.bands.slowest
+        return self.slow_ratio([4] * count + [1] * 2 * count)
 
-    def __init__(self, y, x, steep, alarm, edges):
-        self.n, self.steep, self.alarm, self.edges = len(y), steep, alarm, edges
-        self.bands, self.hat = Bands(len(y)), hat_matrix(x)
-        self.resid, self.spare = y - self.hat @ y, len(y) - round(np.trace(self.hat))
-        cosines = self.bands.cosines
-        self.maker = cosines @ (np.eye(self.n) - self.hat) @ cosines.T
-        self.usual = self.bands.steep if steep else self.bands.flat
-        self.levels, self.freedoms = self.spectrum(self.usual)
-        self.finer = self.spectrum(self.bands.fine)[0]
+    @cached_property
+    def base(self):
+        return self.observed @ self.observed + self.imputed @ self.imputed
 
-    def spectrum(self, bands):
-        """The errors' variance in each band over their variance, and its degrees of freedom."""
-        mixing = np.array([[np.sum(self.maker[a, b] ** 2) for b in bands] for a in bands])
-        energies = self.spare * self.bands.shares(self.resid - self.resid.mean(), bands)
-        mixing, energies = mixing + LEAST_LEFT * np.eye(len(bands)), energies + LEAST_LEFT
-        plain = energies / mixing.sum(axis=1)
-        return np.maximum(np.linalg.inv(mixing) @ energies, plain / 2), np.diag(mixing)
+    @cached_property
+    def drift(self):
+        """Step 3: what drift adds to V."""
+        largest = max(self.ratio, self.slow_ratio([1] * self.errors.bands.slowest))
+        rho = np.interp(self.ratio, [1.6, 2.4], [0, 1])
+        return self.observed @ self.observed * rho * (largest - 1)
 
-    def serial_factor(self, v):
-        parts, freedoms = self.bands.shares(v, self.usual) * self.levels, self.freedoms
-        weights = parts / parts.sum()
-        tail = sum(
-            d * np.log(1 + MATCHED_AT * w / d) for w, d in zip(weights, freedoms, strict=True)
-        )
-        freedom = brentq(lambda d: d * np.log(1 + MATCHED_AT / d) - tail, 1e-6, 1e7)
-        finer = self.bands.shares(v, self.bands.fine) @ self.finer
-        if self.steep and finer > parts.sum():
-            return finer, freedom, {"long memory"}
-        return parts.sum(), freedom, {"steep" if self.steep else "flat"}
+    @property
+    def error(self):
+        return np.sqrt(self.base + self.drift)
 
-    def target(self, estimate, v, e, profiled):
-        """An estimate that misses by ``v'ε``, with residuals ``e`` and ``profiled``'s spectrum."""
-        h = np.minimum(np.diag(self.hat), 1 - LEAST_LEFT)
-        common = e @ e / self.spare
-        jackknife = np.sum((v * e / (1 - h)) ** 2)
-        alike = common * (v @ v)
-        robust = jackknife - alike * h.mean() / (1 - h.mean())
-        factor, freedom, branches = self.serial_factor(profiled)
-        variance, freedom = max(alike, robust) * factor, min(freedom, self.spare)
-        branches.add("robust" if robust > alike else "alike")
+    @cached_property
+    def terms(self):
+        """Step 4: the terms of 1 / ν. The last is what the limit for heavy tails adds."""
+        errors, bands, n = self.errors, self.errors.bands, len(self.d)
+        plain = self.d @ self.d
+        few = np.sum((self.d**2 - self.imputed**2) ** 2) / plain**2 / (errors.spare / n)
+        excess = np.log(self.base / plain)
+        g = bands.squares(self.d) / plain - bands.sizes / n
+        terms = {
+            "residuals": 1 / errors.spare,
+            "robust": min(0.35 * few * np.clip(2 * excess, 0, 1) + 0.1 * max(-excess, 0), 2 * few),
+            "spectrum": 1.3 * g @ errors.uncertainty @ g / 2,
+            "possible drift": np.clip(0.09 * (self.ratio - 1.2), 0, 1 / 12),
+        }
+        spikes = np.sum((self.d**2 / plain) ** 2)
+        most = 4 + (1 / spikes if errors.median else 6 / (errors.kurtosis * spikes**2))
+        return terms | {"heavy tails": max(1 / most - sum(terms.values()), 0)}
 
-        dates = (v @ v) ** 2 / np.sum(v**4)
-        kurtosis = max(np.mean(self.resid**4) / np.mean(self.resid**2) ** 2 - 3, 0)
-        kurtosis += 2 * np.sqrt(24 / len(self.resid))
-        if (tails := 4 + 6 * dates**2 / kurtosis) < freedom:
-            freedom = tails
-            branches.add("heavy tails")
+    @property
+    def freedom(self):
+        return max(1 / sum(self.terms.values()), 1)
 
-        slowest, average = self.bands.slow_variances(v * e / np.sqrt(1 - h))
-        if average > variance / min(factor, 1) * drift_bar(self.bands.slow, self.alarm):
-            variance, freedom = max(slowest, average), min(freedom, self.bands.slow)
-            branches.add("drift")
+    @property
+    def in_few_blocks(self):
+        shares = [np.sum(self.d[a:b] ** 2) for a, b in pairwise(self.errors.edges)]
+        return np.sum(np.square(shares)) / np.sum(shares) ** 2 > max(1 / 4, 4 / len(shares))
 
-        sums, branch = self.sums(v, e)
-        unit = sums / np.linalg.norm(sums)
-        return Target(estimate, np.sqrt(variance), freedom, unit, {*branches, branch})
-
-    def sums(self, v, e):
+    @property
+    def sums(self):
         """The score by block or, if few blocks hold it, whole with the residuals rotated."""
-        sums, filled = block_sums(v * e, self.edges), np.diff(self.edges) > 0
-        count, shares = len(sums), block_sums(v**2, self.edges) / (v @ v)
-        if shares @ shares > max(DOMINANT, 4 / count):
+        edges = self.errors.edges
+        count, filled = len(edges) - 1, np.diff(edges) > 0
+        if self.in_few_blocks:
             shifts = [*range(-(count // 2), 0), *range(1, count - count // 2 + 1)]
-            sums = np.array([v @ np.roll(self.resid, -shift) for shift in shifts])
-            return sums - sums.mean(), "rotated"
-        return sums - filled * sums[filled].mean(), "blocks"
+            sums = np.array([self.d @ np.roll(self.errors.white, -shift) for shift in shifts])
+            return unit(sums - sums.mean())
+        sums = np.array([self.observed[a:b].sum() for a, b in pairwise(edges)])
+        return unit(sums - filled * sums[filled].mean())
+
+    @property
+    def branches(self):
+        return {
+            *(name for name, term in self.terms.items() if term > 0.01),
+            "above plain" if self.base > self.d @ self.d else "below plain",
+            "no drift" if self.ratio < 1.6 else "some drift" if self.ratio < 2.4 else "full drift",
+            "imputed" if self.imputed @ self.imputed > self.base / 2 else "observed",
+            "rotated" if self.in_few_blocks else "blocks",
+        }
 
 
-def exact_targets(y, design, *context):
-    """OLS, for each column that the others do not reproduce."""
-    equation, targets = Equation(y, design.to_numpy(), *context), {}
+def combination(scores, weights):
+    """The score of a weighted sum of one equation's estimates."""
+    parts = (
+        weights @ np.array([getattr(score, name) for score in scores])
+        for name in ("estimate", "d", "observed", "imputed")
+    )
+    return Score(scores[0].errors, *parts)
+
+
+def cross_products(scores):
+    """The covariance of any estimates, without the allowances for drift."""
+    observed = np.array([s.errors.on_calendar(s.observed) for s in scores])
+    imputed = np.array([s.errors.on_calendar(s.imputed) for s in scores])
+    resid = np.array([unit(s.errors.on_calendar(s.errors.white)) for s in scores])
+    return observed @ observed.T + (resid @ resid.T) * (imputed @ imputed.T)
+
+
+def covariance(scores):
+    """With the allowances for drift, as further errors correlated as the slow cosines are."""
+    slow = np.zeros((len(scores), 36))
+    for row, score in zip(slow, scores, strict=True):
+        bands = score.errors.bands
+        waves = bands.cosines[1 : 1 + 3 * bands.slowest] @ score.observed
+        row[: len(waves)] = unit(waves) * np.sqrt(score.drift)
+    return cross_products(scores) + slow @ slow.T
+
+
+def wald_test(scores):
+    """Wald's statistic and p-value for the hypothesis that these of one equation are all zero."""
+    q, n, spare = len(scores), len(scores[0].d), scores[0].errors.spare
+    matrix, d = cross_products(scores), np.array([score.d for score in scores])
+    best = combination(scores, np.linalg.solve(matrix, [score.estimate for score in scores]))
+    statistic = (best.estimate / best.error) ** 2
+
+    def mean_statistic(rows, matrix):
+        leverage = np.diag(rows.T @ np.linalg.solve(matrix, rows))
+        return q + np.sum(leverage**2 / np.maximum(1 - leverage, np.exp(-12 * q / n)))
+
+    observed = np.array([score.observed for score in scores])
+    ratio = max(mean_statistic(observed, matrix) / mean_statistic(d, d @ d.T), 1)
+    noise = max(q**2 / (q**2 + 80) * (1 - 1 / ratio) / (q + 1), 1 / n)
+    nu = max(1 / noise, q) if q > 1 else spare
+    further = sum(best.terms[name] for name in ("spectrum", "possible drift", "heavy tails"))
+    freedom = max(int(1 / (1 / (nu - q + 1) + best.terms["robust"] / q + further) + 1e-6), 1)
+    return statistic, stats.f.sf(statistic * (nu - q + 1) / (nu * q), q, freedom)
+
+
+def exact_instruments(design):
+    """Scaled to ``v'x = 1``, for each column that the others do not reproduce."""
+    instruments = {}
     for name in design:
-        x, others = design[name].to_numpy(), design.drop(columns=name).to_numpy()
-        v = x - hat_matrix(others) @ x if others.size else x
+        x = design[name].to_numpy()
+        v = remainder(x, design.drop(columns=name).to_numpy())
         if v @ v > 1e-14 * (x @ x):
-            v = v / (v @ x)
-            targets[name] = equation.target(v @ y, v, equation.resid, v)
-    return targets
+            instruments[name] = v / (v @ x)
+    return instruments
 
 
-def lasso_targets(y, design, selected, nodewise, *context):
+def exact_targets(y, design, *calendar):
+    """The scores of OLS."""
+    hat = hat_matrix(design.to_numpy())
+    errors = Errors(y - hat @ y, hat, *calendar)
+    return {name: errors.score(v, y) for name, v in exact_instruments(design).items()}
+
+
+def lasso_targets(y, design, selected, nodewise, *calendar):
     """Given the ``selected`` columns, and those that each target's ``nodewise`` fit selected."""
-    equation, targets = Equation(y, design[selected].to_numpy(), *context), {}
+    hat = hat_matrix(design[selected].to_numpy())
+    errors, targets = Errors(y - hat @ y, hat, *calendar), {}
     for name, own in nodewise.items():
         x, controls = design[name].to_numpy(), [each for each in selected if each != name]
-        first = remainder(x, design[["Intercept", *own]].to_numpy())
-        v = remainder(first, design[controls].to_numpy())
+        v = remainder(x, design[["Intercept", *own]].to_numpy())
+        v = remainder(v, design[controls].to_numpy())
         if abs(v @ x / (v @ v) - 1) > 0.2:
             v = remainder(x, design[list({*controls, *own})].to_numpy())
-        v = v / (v @ x)
-        targets[name] = equation.target(v @ y, v, remainder(equation.resid, v[:, None]), first)
+        targets[name] = errors.score(v / (v @ x), y, name not in selected)
     return targets
 
 

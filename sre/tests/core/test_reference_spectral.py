@@ -10,10 +10,9 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.stats.moment_helpers import cov2corr
 
 import sre
-from sre.core.inference.survey import survey
-from sre.core.runtime.workers import Workers
 from sre.tests import reference_spectral as slow
 from sre.tests.core.samples import DRAWS, as_arrays, fit, noise, system
 from sre.tests.reference import Reference, settle
@@ -159,8 +158,6 @@ COLLINEAR = list(CASES)[-7:-1]
 class Solved(NamedTuple):
     fast: sre.SystemResults
     samples: dict
-    steep: dict
-    alarm: float
     targets: dict
 
 
@@ -176,25 +173,22 @@ def solve(name):
     dates = fast.resid.index
     samples = {j: responses[j][dates].dropna() for j in designs if fast.resid[j].notna().any()}
     samples = {j: (y.to_numpy(), designs[j].loc[y.index]) for j, y in samples.items()}
-    return Solved(fast, samples, *oracle(fast, samples, slow.exact_targets))
+    return Solved(fast, samples, oracle(fast, samples, slow.exact_targets))
 
 
 def oracle(fast, samples, targets_of):
-    resids = {j: fast.resid[j].dropna().to_numpy() for j in samples}
-    steep, alarm = slow.survey(resids, {j: x for j, (_, x) in samples.items()})
-    count, targets = fast.nobs // fast.block_size, {}
+    targets = {}
     for j, (y, x) in samples.items():
-        used = fast.resid[j].notna()
-        edges = [used[: i * fast.nobs // count].sum() for i in range(count + 1)]
-        found = targets_of(y, x, steep[j], alarm, edges)
+        found = targets_of(y, x, fast.resid[j].notna(), fast.nobs // fast.block_size)
         targets |= {(j, name): target for name, target in found.items()}
-    return steep, alarm, targets
+    return targets
 
 
 def stored(res):
     """Each estimated target's degrees of freedom, and its block sums."""
-    keys, scores = res.params.unstack().dropna().index, res.record.targets.inference.scores
-    return dict(zip(keys, scores.freedom, strict=True)), dict(zip(keys, scores.sums, strict=True))
+    keys, draws = res.params.unstack().dropna().index, res.record.targets.inference.bootstrap
+    sums = draws.sums[np.arange(len(keys))]
+    return dict(zip(keys, draws.freedom, strict=True)), dict(zip(keys, sums, strict=True))
 
 
 def assert_calibrated(fast, targets):
@@ -203,17 +197,16 @@ def assert_calibrated(fast, targets):
     for key, target in targets.items():
         assert params[key] == pytest.approx(target.estimate, abs=1e-7 * target.error)
         assert errors[key] == pytest.approx(target.error, rel=1e-6)
-        # The package reads them from a table, and rounds down.
-        assert 0.999 * target.freedom - 1 < freedom[key] <= max(1.001 * target.freedom, 1)
+        assert target.freedom - 1.0001 < freedom[key] <= target.freedom + 0.0001
         assert_allclose(sums[key], target.sums, atol=1e-5)
 
 
 def test_the_cases_reach_every_branch():
     seen = set().union(*(each.branches for name in CASES for each in solve(name).targets.values()))
-    variances = {"flat", "steep", "long memory", "alike", "robust", "drift"}
-    assert seen == variances | {"heavy tails", "blocks", "rotated"}
-    assert set(solve("one steep").steep.values()) == {True, False}
-    assert solve("shared").alarm < solve("restless").alarm
+    freedom = {"residuals", "robust", "spectrum", "possible drift", "heavy tails"}
+    variances = {"above plain", "below plain", "observed", "imputed"}
+    drift = {"no drift", "some drift", "full drift"}
+    assert seen == freedom | variances | drift | {"blocks", "rotated"}
     for name in CASES:
         columns = sum(x.shape[1] for _, x in solve(name).samples.values())
         assert (len(solve(name).targets) < columns) == (name in COLLINEAR)
@@ -222,7 +215,7 @@ def test_the_cases_reach_every_branch():
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.filterwarnings("ignore:The design matrix is rank")
 def test_estimates_are_those_of_ols(case):
-    fast, samples, *_, targets = solve(case)
+    fast, samples, targets = solve(case)
     for j, (y, x) in samples.items():
         known = [name for name in x if (j, name) in targets]
         expected = sm.OLS(y, x).fit().params[known].to_dict()
@@ -230,16 +223,57 @@ def test_estimates_are_those_of_ols(case):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_survey(case):
-    fast, _, steep, alarm, _ = solve(case)
-    found = survey(fast.record.selection.stages, fast.params.shape[1], Workers(1, False))
-    assert pd.Series(found.steep, fast.params.columns)[list(steep)].to_dict() == steep
-    assert found.alarm == pytest.approx(alarm)
+def test_standard_errors_and_degrees_of_freedom(case):
+    assert_calibrated(solve(case).fast, solve(case).targets)
+
+
+def assert_combined(fast, targets):
+    """``cov_params``, and in each equation a ``t_test`` and Wald tests of two sizes."""
+    keys, scale = list(targets), np.array([each.error for each in targets.values()])
+    gaps = fast.cov_params(keys).loc[keys, keys] - slow.covariance(list(targets.values()))
+    assert_allclose(gaps / np.outer(scale, scale), 0, atol=1e-6)
+    rng = np.random.default_rng(0)
+    for j in list(dict.fromkeys(j for j, _ in keys))[:7]:
+        group = [key for key in keys if key[0] == j]
+        scores = [targets[key] for key in group]
+        weights = rng.standard_normal(len(group)) / [each.error for each in scores]
+        expected = slow.combination(scores, weights)
+        row = fast.t_test(dict(zip(group, weights, strict=True))).iloc[0]
+        assert row["std_error"] == pytest.approx(expected.error, rel=1e-6)
+        pvalue = 2 * stats.t.sf(abs(row["tvalue"]), int(expected.freedom + 1e-6))
+        assert row["pvalue"] == pytest.approx(pvalue, rel=1e-6, abs=0)
+        for some in slice(-2, None), slice(25):
+            test, expected = fast.joint_test(group[some], 0.0, "wald"), slow.wald_test(scores[some])
+            assert (test.statistic, test.pvalue) == pytest.approx(expected, rel=1e-4, abs=0)
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_standard_errors_and_degrees_of_freedom(case):
-    assert_calibrated(solve(case).fast, solve(case).targets)
+def test_covariances_combinations_and_wald_tests(case):
+    assert_combined(solve(case).fast, solve(case).targets)
+
+
+@pytest.mark.parametrize("case", [outlying, restless, one_steep])
+@pytest.mark.filterwarnings("ignore::sre.SREWarning")
+def test_the_median(case):
+    """The errors' density only scales a score, so all is checked but the standard errors."""
+    _, data, responses, designs = case()
+    fast = fit(data, "double-lad", targets=["Intercept", "X"])
+
+    def targets_of(y, x, *calendar):
+        # QuantReg stops just short of the points that its fit passes through, so take its signs.
+        j = next(j for j in responses if (responses[j] == y).all())
+        resid = y - x.to_numpy() @ fast.params[j][x.columns]
+        signs = np.sign(resid) / 2 * (np.abs(resid) > 1e-9 * y.std())
+        errors = slow.Errors(signs, slow.hat_matrix(x.to_numpy()), *calendar, median=True)
+        instruments = slow.exact_instruments(x)
+        return {name: errors.score(instruments[name], y) for name in fast.params.index}
+
+    samples = {j: (responses[j].to_numpy(), x) for j, x in designs.items()}
+    targets, (freedom, sums) = oracle(fast, samples, targets_of), stored(fast)
+    assert freedom == {key: int(target.freedom + 1e-6) for key, target in targets.items()}
+    assert_allclose(list(sums.values()), [target.sums for target in targets.values()], atol=1e-5)
+    found, expected = fast.cov_params().to_numpy(), slow.covariance(list(targets.values()))
+    assert_allclose(cov2corr(found), cov2corr(expected), atol=1e-6)
 
 
 class OnePenalty(Reference):
@@ -269,14 +303,16 @@ def test_lasso_instruments(size):
         return slow.lasso_targets(y, x, ["Intercept", *first.fits[j].selected], own, *context)
 
     samples = {j: (data["y"][j].to_numpy(), x) for j, x in shared(data).designs.items()}
-    assert_calibrated(fast, oracle(fast, samples, targets_of)[2])
+    targets = oracle(fast, samples, targets_of)
+    assert_calibrated(fast, targets)
+    assert_combined(fast, targets)
 
 
 @pytest.mark.parametrize(
     "case", ["own", "short", "restless", "ragged", "duplicate", "many targets"]
 )
 def test_intervals_regions_and_step_down(case):
-    fast, *_, targets = solve(case)
+    fast, _, targets = solve(case)
     freedom = stored(fast)[0]
     table = slow.Table(
         {key: each.estimate / each.error for key, each in targets.items()},
