@@ -16,7 +16,6 @@ from sre.cli import console, output
 from sre.cli.groups_file import read_groups
 from sre.cli.options import FIT_OPTIONS, UsageError
 from sre.cli.sources import Source, find_sources, load
-from sre.core.inference.quadratic import Statistic
 from sre.exceptions import listing
 from sre.formula import design_from_formula
 from sre.model import model_of
@@ -52,12 +51,12 @@ def fit(args: Namespace) -> None:
     given = {name: value for name in FIT_OPTIONS if (value := getattr(args, name)) is not None}
     results = model.fit(**given)
     summaries = [_reworded(results.summary(args.alpha, args.max_rows))]
-    statistic: Statistic = args.statistic or "max"
-    tests = [f"{x}: {results.joint_test(x, statistic=statistic)}" for x in args.test or ()]
+    options: dict[str, Any] = {"statistic": args.statistic} if args.statistic else {}
+    tests = [f"{x}: {results.joint_test(x, **options)}" for x in args.test or ()]
     networks = {}
     if args.network:
         asked: tuple[Any, Any, Any] = args.network, args.alpha, args.control or "fwer"
-        options: dict[str, Any] = {"self_links": not args.no_self_links, "statistic": statistic}
+        options["self_links"] = not args.no_self_links
         networks["network"] = results.network(*asked, **options)
         if groups:
             networks["network_groups"] = results.network(*asked, groups, **options)

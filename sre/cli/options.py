@@ -150,7 +150,7 @@ _OUTPUT_OPTIONS = {
     "alpha": _value("LEVEL", "0.05 (default) gives 95%% intervals", _alpha, default=0.05),
     "max_rows": _value("N", "coefficients to show, or all (default: 30)", _ROWS, default=30),
     "test": _values("TERM", "also test that all of this term's coefficients are zero"),
-    "statistic": {"choices": ["max", "wald", "sum"], "help": "for --test and --network"},
+    "statistic": {"choices": ["auto", "max", "wald", "sum"], "help": "for --test and --network"},
     "network": _value("TERM", "also test who affects whom through this term"),
     "control": {"choices": ["fwer", "fdr", "none"], "help": "the network's error control"},
     "no_self_links": _switch("do not test a unit's effect on itself"),

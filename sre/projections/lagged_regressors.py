@@ -66,17 +66,20 @@ def list_regressors(
 ) -> tuple[RegressorList, list[Floats], list[str]]:
     """The regressors, and the distinct series with their names, from (argument, name, values).
 
-    A series that is passed twice, as a response and as the shock or a control, enters once.
+    A series that is passed twice, as a response and as the shock or a control, enters once. So does
+    a control that is an earlier series in other units, as when the response is in percent.
     """
     values: list[Floats] = []
     names: list[str] = []
-    seen: dict[bytes, int] = {}
+    seen: dict[bytes, list[int]] = {}
     numbers: dict[str, tuple[int, ...]] = {}
     for argument, name, column in columns:
-        digest = blake2b(np.nan_to_num(column, nan=np.inf).tobytes()).digest()
-        number = seen.setdefault(digest, len(values))
+        digest = blake2b(_without_units(column).astype(np.float32).tobytes()).digest()
+        alike, any_units = seen.setdefault(digest, []), argument in ("current", "controls")
+        number = next((k for k in alike if _same(values[k], column, any_units)), len(values))
         numbers[argument] = (*numbers.get(argument, ()), number)
         if number == len(values):
+            alike.append(number)
             values.append(column)
             names.append(name)
     if numbers.get("instrument") == numbers["shock"]:
@@ -100,6 +103,19 @@ def list_regressors(
             labels.append(term if term in (target, "trend") else label)
     series, lags = np.array([pair for pairs in parts.values() for pair in pairs]).T
     return RegressorList(series, lags, tuple(labels), terms, numbers), values, names
+
+
+def _without_units(series: Floats) -> Floats:
+    """The series over its value farthest from zero; infinity where it is missing."""
+    known = np.nan_to_num(series)
+    scaled = known / (known.flat[np.abs(known).argmax()] or 1) + 0.0  # Adding 0 turns -0 into 0.
+    return np.where(np.isnan(series), np.inf, scaled)
+
+
+def _same(a: Floats, b: Floats, any_units: bool) -> bool:
+    if any_units:
+        return np.allclose(_without_units(a), _without_units(b), rtol=1e-14, atol=0)
+    return np.array_equal(a, b, equal_nan=True)
 
 
 def check_variation(series: dict[str, Floats], current: Floats) -> None:
@@ -131,3 +147,9 @@ def cell_names(cells: pd.MultiIndex) -> list[str]:
         f"{response} at horizon {horizon}" + "".join(f" in state {each!r}" for each in state)
         for *state, response, horizon in cells.tolist()
     ]
+
+
+def as_ranges(horizons: Indices) -> str:
+    """Increasing integers as text: ``0 to 3, 7``."""
+    runs = np.split(horizons, np.flatnonzero(np.diff(horizons) > 1) + 1)
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

@@ -1,7 +1,7 @@
 """Standard errors, joint bands and tests for a panel, all from the scores' sums by cluster."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,9 @@ from scipy import fft, stats
 
 from sre.core.arrays import EXACT, Floats, Indices, Mask
 from sre.core.inference.bootstrap import pvalue, tail_count
+from sre.core.inference.quadratic import Statistic
 from sre.exceptions import DataError, check_choice
-from sre.results.joint import JointTest
+from sre.results.joint import JointTest, suitable_statistic
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,11 @@ class PanelFit:
         return 2 * stats.t.sf(np.abs(self.values) / self.errors, self.freedom)
 
     @property
+    def drifts(self) -> Mask:
+        """No estimate of a panel is widened for drift on its own; see `long_run_scores`."""
+        return np.zeros(len(self.values), bool)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return self.remarks + self.inference_notes
 
@@ -62,7 +68,10 @@ class PanelFit:
         return (self.values[:, None] + np.outer(self.margins(level), [-1, 1]))[chosen]
 
     def test(self, chosen: Mask, null: Any, statistic: Any) -> JointTest:
-        check_choice("statistic", statistic, ("max", "wald", "sum"))
+        check_choice("statistic", statistic, get_args(Statistic))
+        if statistic == "auto":
+            freedom = self.freedom[chosen & np.isfinite(self.values)]
+            statistic = suitable_statistic(len(freedom), freedom.min(initial=np.inf))
         gaps = self.values[chosen] - null
         if (np.isfinite(self.values[chosen]) & ~np.isfinite(gaps)).any():
             raise DataError("value lacks a finite number for some of the responses tested.")

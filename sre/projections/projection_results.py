@@ -9,8 +9,8 @@ import pandas as pd
 
 from sre.core.arrays import Floats, Mask
 from sre.core.inference.quadratic import Statistic
-from sre.exceptions import FormulaError, check_alpha, check_choice
-from sre.projections.lagged_regressors import Specification
+from sre.exceptions import FormulaError, check_alpha, check_choice, listing
+from sre.projections.lagged_regressors import Specification, as_ranges
 from sre.projections.panel_inference import PanelFit
 from sre.projections.system_estimates import SystemEstimates
 from sre.report.formats import cell, label
@@ -125,7 +125,7 @@ class ProjectionResults(Storable):
             ``horizons=4`` is that horizon alone, and ``range(5)`` those up to it.
         value : float or Series
             The null value, or one for each cell, labelled like the rows of `bands`.
-        statistic : {"max", "wald", "sum"}
+        statistic : {"max", "wald", "sum", "auto"}
             As in `SystemResults.joint_test`. The first agrees with the joint band.
 
         Returns
@@ -214,6 +214,7 @@ class ProjectionResults(Storable):
             notes.append(
                 "A response with no standard error holds by construction, and is not tested."
             )
+        notes += self._drift_notes()
         if len(shown) < len(bands):
             notes.append(
                 "The paths shown were picked for their size, so judge them with over='all'. For "
@@ -309,6 +310,20 @@ class ProjectionResults(Storable):
         columns = ["estimate", "std_error", "lower", "upper", "joint_lower", "joint_upper"]
         table = np.column_stack([values, errors, values - single, values + single, joint])
         return pd.DataFrame(table, self._cells.copy(), columns)[chosen]
+
+    def _drift_notes(self) -> list[str]:
+        """Which horizons of which paths have a band that was widened for drift."""
+        drifts = self._frame(self._by_cell(self._estimates.drifts * 1.0, 0.0))
+        places = [
+            f"{label(path)} at h = {as_ranges(np.flatnonzero(marks))}"
+            for path, marks in drifts.items()
+            if marks.any()
+        ]
+        note = (
+            f"The response may drift over the sample for {listing(places, 10)}. There the bands "
+            "are for its long-run average, and were widened by a tenth or more."
+        )
+        return [note] if places else []
 
     def _in_words(self) -> str:
         """What was regressed on what."""

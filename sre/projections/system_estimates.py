@@ -22,6 +22,7 @@ class SystemEstimates:
         self.values = targets.column(targets.found.values)
         self.errors = targets.column(targets.found.errors)
         self.pvalues = targets.column(targets.inference.tails.pvalues)
+        self.drifts = targets.marked(targets.inference.scores.drifts)[targets.mask]
         self.nobs, self.total_nobs, self.dates = design.used.sum(0), len(design.dates), design.dates
         self.controls, self.method = len(design.regressors) - 1, record.settings.method
         exact = np.isin(targets.found.equations, targets.inference.exact)

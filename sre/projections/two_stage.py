@@ -21,7 +21,7 @@ from sre.diagnostics import Finding
 from sre.exceptions import DataError, InferenceWarning, held_warnings
 from sre.formula import label_index
 from sre.model import model_of
-from sre.projections.lagged_regressors import Specification
+from sre.projections.lagged_regressors import Specification, as_ranges
 from sre.projections.regressions import Regressions
 
 #: Staiger and Stock's (1997) rule of thumb: an instrument with a lower first-stage F is weak.
@@ -91,7 +91,7 @@ def weak_instrument_warnings(first_stage: pd.DataFrame) -> Iterator[Finding]:
         return
     places = []
     for state, rows in weak.groupby("state", sort=False) if "state" in weak else [(None, weak)]:
-        where = f" at horizons {_runs(rows['horizon'].to_numpy())}" if "horizon" in rows else ""
+        where = f" at horizons {as_ranges(rows['horizon'].to_numpy())}" if "horizon" in rows else ""
         where += f" in state {state!r}" * ("state" in weak)
         places.append(f"{'at most ' * (len(rows) > 1)}{rows['F'].max():.1f}{where}")
     response = "y - b * shock with cumulative=True" if "horizon" in weak else "y"
@@ -102,9 +102,3 @@ def weak_instrument_warnings(first_stage: pd.DataFrame) -> Iterator[Finding]:
         f"project {response} on the instrument as the shock, with the shock among the controls.",
         InferenceWarning,
     )
-
-
-def _runs(numbers: Indices) -> str:
-    """Increasing integers as text: ``0 to 3, 7``."""
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

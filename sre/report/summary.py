@@ -47,22 +47,41 @@ class Summary:
         self.notes = tuple(map(label, notes))
 
     def as_text(self) -> str:
-        """Return the summary as plain text, at most 100 columns wide."""
+        """Return the summary as plain text, at most 100 columns wide.
+
+        Returns
+        -------
+        str
+        """
         return text.render(self.title, self._written_header(), self.tables, self.notes)
 
     def as_html(self) -> str:
-        """Return the summary as an HTML fragment."""
+        """Return the summary as an HTML fragment.
+
+        Returns
+        -------
+        str
+        """
         return markup.html(self.title, self._written_header(), self.tables, self.notes)
 
     def as_latex(self) -> str:
         """Return a LaTeX fragment, for a document that loads ``booktabs`` and ``graphicx``.
 
         If a name has letters that pdflatex cannot set, a comment at the top says what is needed.
+
+        Returns
+        -------
+        str
         """
         return markup.latex(self.title, self._written_header(), self.tables, self.notes)
 
     def as_csv(self) -> str:
-        """Return comma-separated values. Text that looks like a formula starts with ``'``."""
+        """Return comma-separated values. Text that looks like a formula starts with ``'``.
+
+        Returns
+        -------
+        str
+        """
         return markup.comma_separated(self.title, self.header, self.tables, self.notes)
 
     def __repr__(self) -> str:

@@ -1,8 +1,8 @@
-"""What is said about a group of coefficients at once."""
+"""Joint tests and joint confidence regions for a group of coefficients."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 STATISTICS = {"max": "max |t|", "wald": "Wald", "sum": "sum of t^2"}
 
+# statistic="auto" is Wald's for a group of at most so many coefficients, with at least so many
+# residual degrees of freedom for each. In a larger one it would miss a single strong effect.
+_MOST_FOR_AUTO_WALD, _ROWS_FOR_AUTO_WALD = 50, 5
+
 
 @dataclass(frozen=True)
 class JointTest(Storable):
@@ -29,8 +33,8 @@ class JointTest(Storable):
     statistic : float
         The largest ``|t|`` in the group, Wald's statistic, or the sum of squared t-values.
     pvalue : float
-        The share of bootstrap draws that are at least as extreme. Each t-value counts by its own
-        degrees of freedom, so one that rests on a few dates counts for less.
+        The share of bootstrap draws that are at least as extreme; for Wald's statistic, from
+        Hotelling's distribution. A t-value with few degrees of freedom counts for less.
     size : int
         The number of coefficients tested.
     kind : {"max", "wald", "sum"}
@@ -87,9 +91,14 @@ class JointRegion(Storable):
     def contains(self, values: Any) -> bool:
         """Whether ``values`` lie within all the bounds.
 
-        ``values`` is a number, a DataFrame labelled like ``params``, a Series or dict by
-        (equation, regressor), a dict by regressor, or a sequence: a value for each name in the
-        group's list, or else for each row of ``bounds``.
+        Parameters
+        ----------
+        values : float, DataFrame, Series, dict or sequence
+            As ``value`` in `SystemResults.joint_test`.
+
+        Returns
+        -------
+        bool
         """
         known = np.isfinite(self._estimates)
         if not known.any():
@@ -98,7 +107,16 @@ class JointRegion(Storable):
         return bool((distance <= self._margins)[known].all())
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Draw a region for two coefficients: a rectangle, with their single intervals inside."""
+        """Draw a region for two coefficients: a rectangle, with their single intervals inside.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
         if self._pair is None:
             raise ValueError(
                 f"A region is drawn for two coefficients, and this has {len(self._index):,}. "
@@ -121,7 +139,13 @@ class JointRegion(Storable):
         )
 
 
+def suitable_statistic(size: int, freedom: float) -> Literal["max", "wald"]:
+    """What ``statistic="auto"`` means for ``size`` coefficients with these degrees of freedom."""
+    return "wald" if 1 < size <= min(_MOST_FOR_AUTO_WALD, freedom / _ROWS_FOR_AUTO_WALD) else "max"
+
+
 def intervals(index: pd.MultiIndex, estimates: Floats, margins: Floats) -> pd.DataFrame:
+    """The ``lower`` and ``upper`` bounds of estimates plus and minus their margins."""
     return pd.DataFrame({"lower": estimates - margins, "upper": estimates + margins}, index)
 
 

@@ -94,7 +94,14 @@ def find_network(
     tests.insert(0, "source", nodes[sources])
     tests.insert(1, "target", nodes[receivers])
     return Network(
-        tests, *ends, alpha=alpha, control=control, directed=directed, title=title, notes=notes
+        tests,
+        *ends,
+        alpha=alpha,
+        control=control,
+        directed=directed,
+        statistic=statistic,
+        title=title,
+        notes=notes,
     )
 
 

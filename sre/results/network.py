@@ -52,6 +52,8 @@ class Network(Storable):
     control : {"fwer", "fdr", "none"}
         How the p-values were adjusted.
     directed : bool
+    statistic : {"max", "wald", "sum"}, optional
+        How the coefficients of a pair were tested together.
     title : str
     notes : iterable of str
         For the summary.
@@ -65,6 +67,7 @@ class Network(Storable):
     _directed: bool
     _title: str
     _notes: tuple[str, ...]
+    _statistic: str | None = None
 
     def __init__(
         self,
@@ -75,13 +78,14 @@ class Network(Storable):
         alpha: float = 0.05,
         control: str = "fwer",
         directed: bool = True,
+        statistic: str | None = None,
         title: str = "Network",
         notes: Iterable[str] = (),
     ) -> None:
         self._tests = tests.reset_index(drop=True)
         self._sources, self._targets = labels(sources, "source"), labels(targets, "target")
         self._alpha, self._control, self._directed = alpha, control, directed
-        self._title, self._notes = title, tuple(notes)
+        self._statistic, self._title, self._notes = statistic, title, tuple(notes)
         check_choice("control", control, CONTROLS)
         for end, known in (("source", self._sources), ("target", self._targets)):
             named = tests[end] if directed else pd.concat([tests["source"], tests["target"]])
@@ -112,6 +116,11 @@ class Network(Storable):
         return self._directed
 
     @property
+    def statistic(self) -> str | None:
+        """What tested each pair: ``"max"``, ``"wald"`` or ``"sum"``; None if not recorded."""
+        return self._statistic
+
+    @property
     def nodes(self) -> pd.Index:
         """The targets, and then the sources that are not among them."""
         return labels([*self._targets, *self._sources], "node")
@@ -125,8 +134,8 @@ class Network(Storable):
     def edges(self) -> pd.DataFrame:
         """One row for each link, the strongest first.
 
-        ``source`` and ``target`` are the pair, ``statistic`` tests its ``coefficients`` (by default
-        their largest ``|t|``), and ``pvalue`` is adjusted as ``control`` says. The coefficient with
+        ``source`` and ``target`` are the pair, ``statistic`` tests its ``coefficients``
+        together, and ``pvalue`` is adjusted as ``control`` says. The coefficient with
         the largest ``|t|`` is named by ``equation`` and ``regressor``. It has an ``estimate``, a
         single interval (``lower``, ``upper``), and one that holds jointly for all coefficients
         tested (``joint_lower``, ``joint_upper``), and so allows for its having been picked out.

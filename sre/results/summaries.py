@@ -142,10 +142,11 @@ def drift_notes(targets: Targets, shown: groups.Places) -> list[str]:
     """Why some of the coefficients shown have a large standard error."""
     if not (drifts := targets.marked(targets.inference.scores.drifts)[shown]).any():
         return []
+    pairs = groups.index(targets.design, shown)[drifts]
+    names = [f"{label(equation)} ~ {label(regressor)}" for equation, regressor in pairs]
     return [
         f"These coefficients may drift over time: "
-        f"{listing(groups.index(targets.design, shown)[drifts])}. Their intervals are for the "
-        "long-run average, and are wider for that."
+        f"{listing(names)}. Their intervals are for the long-run average, and are wider for that."
     ]
 
 

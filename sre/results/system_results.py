@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# Each draw of the residual bootstrap refits the system, so by default there are fewer of them.
 _RESIDUAL_DRAWS = 499
 
 
@@ -108,14 +109,35 @@ class SystemResults(Storable):
         return self.record.selection.predict(self.record.coef)
 
     def predict(self, data: Any = None) -> pd.DataFrame:
-        """As ``fittedvalues``, for new data; see `LassoResults.predict`."""
+        """Predict as in ``fittedvalues``, from new data.
+
+        Parameters
+        ----------
+        data : mapping or DataFrame, optional
+            As in `LassoResults.predict`.
+
+        Returns
+        -------
+        DataFrame
+            Dates x equations.
+        """
         return self.record.selection.predict(self.record.coef, data)
 
     def cov_params(self, group: Group = None) -> pd.DataFrame:
-        """The estimates' covariance, by (equation, regressor) both ways.
+        """The covariance matrix of the estimates.
 
         It is the cross-product of the scores, and its diagonal is ``bse**2``. Test with `t_test`
         and `joint_test`, which also know the degrees of freedom.
+
+        Parameters
+        ----------
+        group : group, optional
+            The coefficients; see the class's description.
+
+        Returns
+        -------
+        DataFrame
+            By (equation, regressor) both ways.
         """
         return combinations.covariance(self.record.targets, self.record.targets.choose(group))
 
@@ -181,7 +203,18 @@ class SystemResults(Storable):
         return intervals(targets.index(), targets.column(found.values), margins)
 
     def joint_region(self, group: Group = None, alpha: float = 0.05) -> JointRegion:
-        """Intervals that hold for all of ``group`` at once with probability ``1 − alpha``."""
+        """Intervals that hold for all of ``group`` at once with probability ``1 − alpha``.
+
+        Parameters
+        ----------
+        group : group, optional
+            The coefficients; see the class's description.
+        alpha : float
+
+        Returns
+        -------
+        JointRegion
+        """
         targets = self.record.targets
         chosen, places = groups.listed(targets.design, group, targets.mask)
         region = replace(targets.region(chosen, alpha), _places=places)
@@ -208,6 +241,10 @@ class SystemResults(Storable):
             in a group that is smaller than the sample, and the sum of squared t-values in a group
             of any size. ``"auto"`` is Wald's for 2 to 50 coefficients, given five rows for each
             beyond those that the fit used, and otherwise the largest ``|t|``.
+
+        Returns
+        -------
+        JointTest
         """
         targets = self.record.targets
         chosen, places = groups.listed(targets.design, group, targets.mask)
@@ -216,8 +253,18 @@ class SystemResults(Storable):
     def stepdown(self, group: Group = None, alpha: float = 0.05) -> pd.DataFrame:
         """Which coefficients differ from zero, with at most ``alpha`` chance of any false claim.
 
-        This is Romano and Wolf's step-down test. It returns the adjusted ``pvalue`` and
-        ``reject``, by (equation, regressor).
+        This is Romano and Wolf's (2005) step-down test.
+
+        Parameters
+        ----------
+        group : group, optional
+            The coefficients; see the class's description.
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            The adjusted ``pvalue`` and ``reject``, by (equation, regressor).
         """
         return self.record.targets.decide(self.record.targets.choose(group), "fwer", alpha)
 
@@ -229,9 +276,19 @@ class SystemResults(Storable):
     ) -> pd.DataFrame:
         """Which coefficients differ from zero, with an expected share ``alpha`` of false claims.
 
-        ``method`` is one of statsmodels' ``multipletests``: ``"fdr_bh"`` (Benjamini and Hochberg)
-        or ``"fdr_by"`` (Benjamini and Yekutieli, valid under any dependence). It returns the
-        adjusted ``pvalue`` and ``reject``, by (equation, regressor).
+        Parameters
+        ----------
+        group : group, optional
+            The coefficients; see the class's description.
+        alpha : float
+        method : {"fdr_bh", "fdr_by"}
+            Benjamini and Hochberg's, or Benjamini and Yekutieli's, which holds under any
+            dependence. Both are from statsmodels' ``multipletests``.
+
+        Returns
+        -------
+        DataFrame
+            The adjusted ``pvalue`` and ``reject``, by (equation, regressor).
         """
         check_choice("method", method, ("fdr_bh", "fdr_by"))
         return self.record.targets.decide(self.record.targets.choose(group), method, alpha)
@@ -291,10 +348,18 @@ class SystemResults(Storable):
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """One row for each target, as plain columns.
 
-        The columns are ``equation``, ``regressor``, ``term``, ``estimate``, ``std_error``,
-        ``tvalue``, ``pvalue``, ``lower``, ``upper``, ``joint_lower``, ``joint_upper``,
-        ``pvalue_stepdown``, ``reject_stepdown``, ``pvalue_fdr``, ``reject_fdr`` and ``selected``
-        (by the LASSO). The joint bounds and the adjustments are over all targets.
+        Parameters
+        ----------
+        alpha : float
+            The level of the tests, or one less the confidence.
+
+        Returns
+        -------
+        DataFrame
+            ``equation``, ``regressor``, ``term``, ``estimate``, ``std_error``, ``tvalue``,
+            ``pvalue``, ``lower``, ``upper``, ``joint_lower``, ``joint_upper``, ``pvalue_stepdown``,
+            ``reject_stepdown``, ``pvalue_fdr``, ``reject_fdr`` and ``selected`` (by the LASSO).
+            The joint bounds and the adjustments are over all targets.
         """
         table = self.record.targets.table(alpha)
         for name, decisions in (
@@ -336,6 +401,17 @@ class SystemResults(Storable):
             means that one member affects another.
         statistic : {"auto", "max", "wald", "sum"}
             How the coefficients that join a pair are tested together, as in `joint_test`.
+
+        Returns
+        -------
+        Network
+
+        Examples
+        --------
+        >>> import sre
+        >>> panel = sre.datasets.load_sentiment()  # Simulated, with eight links.
+        >>> sre.SystemOfEquations(panel.formula, panel.data).fit().network("B")
+        <Network of B: 20 nodes, 8 links, FWER at 5%>
         """
         name = f" of {term}" if isinstance(term, str) else ""
         return find_network(
@@ -353,7 +429,16 @@ class SystemResults(Storable):
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
         """The settings, a joint test for each term, and coefficients with their intervals.
 
-        A system with more than ``max_rows`` targets shows the strongest; ``None`` shows all.
+        Parameters
+        ----------
+        alpha : float
+            The level of the tests, or one less the confidence.
+        max_rows : int or None
+            How many coefficients to show, the largest ``|t|`` of each term first; ``None`` is all.
+
+        Returns
+        -------
+        Summary
         """
         return system_summary(self.record, alpha, max_rows)
 
@@ -368,8 +453,20 @@ class SystemResults(Storable):
     ) -> "Figure":
         """Colour the coefficients of ``group``, and put a dot on those that are significant.
 
-        ``alpha`` and ``control`` are as in `network`. By default the colours are estimates for one
-        term, and t-values for several, whose units differ. A cell with no estimate is grey.
+        Parameters
+        ----------
+        group : group, optional
+            The coefficients; see the class's description.
+        alpha, control
+            As in `network`.
+        values : {"auto", "params", "tvalues"}
+            What the colours show: by default estimates for one term, and t-values for several,
+            whose units differ. A cell with no estimate is grey.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Figure
         """
         return plots.heatmap(self.record.targets, group, alpha, control, values, ax)
 
@@ -383,7 +480,17 @@ class SystemResults(Storable):
     ) -> "Figure":
         """Draw estimates with their single intervals, and those that hold jointly over ``group``.
 
-        Of more than ``max_rows`` coefficients it shows the strongest; ``None`` shows all.
+        Parameters
+        ----------
+        group : group, optional
+            The coefficients; see the class's description.
+        alpha, max_rows
+            As in `summary`.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        Figure
         """
         return plots.intervals(self.record.targets, group, alpha, max_rows, ax)
 

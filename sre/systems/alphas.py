@@ -61,9 +61,9 @@ class AlphaTest(Storable):
     Attributes
     ----------
     statistic : float
-        The largest ``|t|`` among the alphas, or the other statistic that was asked for.
+        The joint test's statistic, of the ``kind`` below.
     pvalue : float
-        Its bootstrap p-value.
+        Its p-value.
     level : float
         The ``alpha`` of the intervals and decisions in `alphas`.
     results : SystemResults
@@ -144,12 +144,12 @@ def alpha_test(
     *,
     unpenalized: Any = "auto",
     missing: Missing = "drop",
-    statistic: Statistic = "max",
+    statistic: Statistic = "auto",
     **options: Any,
 ) -> AlphaTest:
     """Test that every intercept in ``returns ~ factors`` is zero, and find those that are not.
 
-    No covariance matrix is inverted, so there may be more assets, and more factors, than dates.
+    There may be more assets, and more factors, than dates.
 
     Parameters
     ----------
@@ -167,9 +167,11 @@ def alpha_test(
     missing : {"drop", "raise", "by_equation"}
         Whether incomplete rows are dropped, with a warning, or are an error, or each asset keeps
         the dates on which it has a return.
-    statistic : {"max", "wald", "sum"}
-        The largest ``|t|`` finds a few large alphas; the sum of squared t-values finds many small
-        ones, and Wald's statistic does so among up to about 35 assets.
+    statistic : {"auto", "max", "wald", "sum"}
+        The largest ``|t|`` finds a few large alphas. Wald's statistic, a robust form of the GRS
+        test, finds a pattern of small ones, and the sum of squared t-values does so among any
+        number of assets. ``"auto"`` is Wald's for up to 50 assets with five dates for each, and
+        otherwise the largest ``|t|``.
     **options
         Those of `SystemOfEquations.fit`, but for ``targets``.
 

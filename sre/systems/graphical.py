@@ -120,6 +120,7 @@ def graphical_model(
         alpha=alpha,
         control=control,
         directed=False,
+        statistic=network.statistic,
         title="Graphical model",
         notes=[note, *doubts, *fit.record.notes],
     )

@@ -280,3 +280,11 @@ def test_a_state_with_too_few_rows_is_nan_and_harms_no_other(every):
 def test_what_cannot_be_used_is_refused(changes, error, words):
     with pytest.raises(error, match=words):
         fit(**changes)
+
+
+def test_the_automatic_statistic_is_walds_where_the_clusters_support_it():
+    lp = fit()
+    assert lp.joint_test(horizons=[0, 1], statistic="auto") == lp.joint_test(
+        horizons=[0, 1], statistic="wald"
+    )
+    assert lp.joint_test(horizons=1, statistic="auto").kind == "max"

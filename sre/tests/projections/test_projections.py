@@ -239,3 +239,26 @@ def test_results_are_saved_and_models_pickled(tmp_path):
         assert type(copy) is sre.ProjectionResults
         pd.testing.assert_frame_equal(copy.bands(0.1), fit.bands(0.1))
         assert copy.summary().as_text() == fit.summary().as_text()
+
+
+def test_a_response_in_other_units_is_recognised_among_the_controls():
+    def bands(y):
+        model = sre.LocalProjections(y, DATA["rate"], Y, current=DATA["gdp"], horizon=3, lags=2)
+        return model.fit(instruments="lasso", **FAST).bands()
+
+    percent = bands(100 * Y)
+    assert percent.loc[("gdp", 0)].eq(0).all()
+    np.testing.assert_allclose(percent, 100 * bands(Y), rtol=1e-4)
+
+
+def test_controls_that_differ_only_in_their_last_digits_both_enter():
+    model = sre.LocalProjections(DATA["gdp"], DATA["news"], 1e9 + DATA[["oil", "prices"]], lags=1)
+    assert dict(model.fit(**FAST).summary().header)["Controls"] == 4
+
+
+def test_the_summary_names_the_horizons_that_were_widened_for_drift(lp):
+    shock, noise = np.random.default_rng(0).standard_normal((2, 600))
+    y = pd.Series(np.roll(2 * np.sin(np.arange(600) / 40) * shock, 2) + noise, name="y")
+    notes = sre.LocalProjections(y, shock, horizon=4, lags=0).fit(**FAST).summary().notes
+    assert any("may drift over the sample for y at h = 2." in note for note in notes)
+    assert not any("drift" in note for note in lp.summary().notes)

@@ -264,3 +264,9 @@ def test_a_table_of_sectors_may_spell_tickers_in_another_case(res, panel):
     # A name that is spelt as the unit is settles it.
     both = {**panel.groups, "ene1": "Tech"}
     assert res.network("B", groups=both).tests.equals(expected)
+
+
+def test_a_network_says_which_statistic_tested_its_pairs(res, panel, tmp_path):
+    assert res.network("B").statistic == "max"
+    res.network("B", groups=panel.groups).save(tmp_path / "sectors.sre")
+    assert sre.load(tmp_path / "sectors.sre").statistic == "wald"

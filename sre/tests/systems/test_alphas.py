@@ -131,3 +131,11 @@ def test_grs_needs_more_dates_than_assets_and_factors():
     test = sre.alpha_test(*market(60, 57, 3), **FAST)
     assert test.grs is None
     assert "GRS" not in test.summary().as_text()
+
+
+@pytest.mark.parametrize(("assets", "kind"), [(10, "wald"), (40, "max")])
+def test_the_default_statistic_suits_the_number_of_assets(assets, kind):
+    r, f = market(120, assets, 3)
+    test = sre.alpha_test(r, f, **FAST)
+    assert test.kind == kind
+    assert test.pvalue == sre.alpha_test(r, f, statistic=kind, **FAST).pvalue
