@@ -5,6 +5,7 @@ theme:
   name: readthedocs
 nav:
   - Quick start: index.md
+  - A worked study: study.md
   - Data and formulas: formulas.md
   - Reading the results: results.md
   - Storing results: storing.md

@@ -9,6 +9,7 @@ rz2018_full.csv  Ramey and Zubairy (2018): newsy, y, g and slack by quarter. The
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -91,6 +92,36 @@ def multipliers(path: Path) -> None:
                 cells = (with_error(*each) for each in (theirs, *ours))
                 ratios = ", ".join(f"{error / theirs.iloc[1]:.2f}" for _, error in ours)
                 study.row([name, h, *cells, ratios, f"{strength:.1f}"])
+    placebo(data)
+
+
+def placebo(data: pd.DataFrame, multiplier: float = 0.7) -> None:
+    """Coverage with the real instrument and spending, when the rest of output is rotated in time.
+
+    The rotation makes the multiplier known, and keeps the few large news in their places.
+    """
+    from linearmodels import IV2SLS
+
+    rest, found = (data.y - multiplier * data.g).to_numpy(), []
+    for shift in range(40, len(data) - 40, 4):
+        fake = data[["g", "newsy"]].assign(y=multiplier * data.g + np.roll(rest, shift))
+        model = sre.LocalProjections(
+            fake.y, fake.g, fake.newsy, instrument=fake.newsy, horizon=15, cumulative="both"
+        )
+        with warnings.catch_warnings(action="ignore", category=sre.SREWarning):
+            bands = model.fit(penalty=0, draws=99).bands().droplevel(0)
+        past = pd.concat([fake.shift(k).add_suffix(f"_{k}") for k in range(1, 5)], axis=1)
+        for h in 7, 15:
+            sums = sum(fake[["y", "g"]].shift(-k) for k in range(h + 1))
+            rows = pd.concat([sums, fake.newsy, past], axis=1).dropna().assign(one=1)
+            two_stage = IV2SLS(rows.y, rows[[*past, "one"]], rows.g, rows.newsy)
+            theirs = two_stage.fit(cov_type="kernel", bandwidth=29).conf_int().loc["g"]
+            ours = bands.loc[h, ["lower", "upper"]]
+            found.append([h, *(low <= multiplier <= high for low, high in (theirs, ours))])
+    title = f"Coverage of 95% intervals in {len(found) // 2} rotations"
+    study.heading(title, ["Horizon", "Newey-West, 29 lags", "sre"])
+    for h, rates in pd.DataFrame(found).groupby(0).mean().iterrows():
+        study.row([h, *(f"{rate:.2f}" for rate in rates)])
 
 
 STUDIES = {

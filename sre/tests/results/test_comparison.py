@@ -103,7 +103,9 @@ def test_a_median_fit_has_the_pseudo_r_squared():
     assert row(sre.compare([ours, theirs]), "R²") == [f"{theirs.prsquared:.3f}"] * 2
 
 
-def test_joint_stars_are_those_of_the_step_down_test(res):
+def test_joint_stars_are_those_of_the_step_down_test():
+    # With a weak effect of w, the two kinds of stars differ.
+    res = sre.SystemOfEquations("y ~ X", {"y": Y.add(0.1 * X["w"], axis=0), "X": X}).fit(draws=999)
     adjusted = res.stepdown()["pvalue"].unstack(0).loc[res.params.index]
     assert (adjusted.map(stars) != res.pvalues.map(stars)).any(axis=None)
     table = sre.compare(res, stars="joint")

@@ -69,9 +69,10 @@ def test_pairs_carry_the_numbers_of_the_results(res, control):
 
 
 @pytest.mark.parametrize("self_links", [True, False])
-def test_a_group_link_is_a_joint_test(res, panel, self_links):
-    sector = panel.groups
-    tests = res.network("B", 0.05, "none", sector, self_links=self_links).tests
+@pytest.mark.parametrize("statistic", ["max", "wald"])
+def test_a_group_link_is_a_joint_test(res, panel, self_links, statistic):
+    sector, options = panel.groups, {"self_links": self_links, "statistic": statistic}
+    tests = res.network("B", 0.05, "none", sector, **options).tests
     assert len(tests) == 25
     for row in tests.itertuples():
         block = [
@@ -80,14 +81,11 @@ def test_a_group_link_is_a_joint_test(res, panel, self_links):
             for target in sector.index[sector == row.target]
             if self_links or source != target
         ]
-        test = res.joint_test(block)
-        assert (row.statistic, row.pvalue, row.coefficients) == (
-            test.statistic,
-            test.pvalue,
-            test.size,
-        )
-        assert abs(res.tvalues.loc[row.regressor, row.equation]) == row.statistic
-    adjusted = res.network("B", 0.05, "fdr", sector, self_links=self_links).tests
+        test = res.joint_test(block, statistic=statistic)
+        found = row.statistic, row.pvalue, row.coefficients
+        np.testing.assert_allclose(found, (test.statistic, test.pvalue, test.size), rtol=1e-10)
+        assert abs(res.tvalues.loc[row.regressor, row.equation]) == res.joint_test(block).statistic
+    adjusted = res.network("B", 0.05, "fdr", sector, **options).tests
     np.testing.assert_allclose(
         adjusted["pvalue"], multipletests(tests["pvalue"], method="fdr_bh")[1]
     )
