@@ -25,8 +25,6 @@ from sre.dates.time_columns import (
     time_score,
 )
 
-decode = dates_from_numbers
-
 __all__ = [
     "DAY",
     "STEP",

@@ -129,8 +129,6 @@ class Calendar:
         numbers = self._periods[1]
         return np.arange(len(self)) if numbers is None else numbers
 
-    ticks = period_numbers
-
     def coarser(self, rows: NDArray[np.bool_]) -> str:
         """A sentence for a warning if the chosen ``rows`` have a lower frequency, or else empty."""
         own = self.frequency
