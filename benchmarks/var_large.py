@@ -16,7 +16,8 @@ import study
 from sklearn.linear_model import Lasso
 
 import sre
-from sre.var.estimation.reduced_form import FittedVAR, estimate
+from sre.var.estimation.coefficients import estimate
+from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.responses.impulse_responses import series_responses
 
 HORIZONS, BURN_IN = [12, 24], 200

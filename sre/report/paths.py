@@ -1,7 +1,6 @@
-"""Plots of paths over horizons or dates, in a grid of small panels."""
+"""Plots of paths over horizons or dates: responses, bands, forecasts and rolling measures."""
 
 from collections.abc import Hashable, Sequence
-from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,13 +11,19 @@ from sre.report import canvas
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+from sre.report.panels import (
+    add_legend,
+    axis_times,
+    date_ticks,
+    ordered_axis,
+    panel_grid,
+    panel_title,
+)
 
 # Each named line differs in its dashes as well as its colour.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 # A thin yellow line is hard to see.
 _COLOURS = canvas.PALETTE[:6] + canvas.PALETTE[7:]
-# Panels in a row of the grid, and the most that can still be read in one figure.
-_COLUMNS, _MOST_PANELS = 3, 120
 # The dates shown before a forecast, at least: three years of months.
 _FEWEST_PAST = 36
 _FONT = canvas.USUAL_FONT
@@ -81,30 +86,6 @@ def _draw_band(panel: "Axes", path: pd.DataFrame, colour: str, dashes: Any) -> N
     panel.plot(steps, path["estimate"].to_numpy(), color=colour, linestyle=dashes, marker=marker)
 
 
-def panel_title(panel: "Axes", text: str) -> None:
-    """Set a title that wraps to the width of a small panel."""
-    panel.set_title(fill(text, 46), fontsize=_FONT + 1)
-
-
-def add_legend(figure: "Figure", own: "Axes | None", handles: list[Any], labels: list[str]) -> None:
-    """One legend below all panels or, if the figure is the caller's, above the data in ``own``."""
-    # Older matplotlib drops a label that starts with an underscore, so the texts come after.
-    blanks = ["-"] * len(labels)
-    inches = figure.get_figwidth() if own is None else canvas.points(own)[0] / 72
-    fitting = int(inches / (0.7 + 0.06 * max(map(len, labels))))
-    style: dict[str, Any] = {"fontsize": _FONT - 1, "frameon": False}
-    style["ncols"] = columns = max(min(len(labels), fitting), 1)
-    if own is None:
-        legend = figure.legend(handles, blanks, loc="outside lower center", **style)
-    else:
-        legend = own.legend(handles, blanks, loc="upper center", **style)
-        needed = 1.6 * (_FONT - 1) * (0.7 + np.ceil(len(labels) / columns))  # In points.
-        low, high = own.get_ylim()
-        own.set_ylim(low, low + (high - low) / max(1 - needed / canvas.points(own)[1], 0.3))
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
-
-
 def plot_responses(
     panels: Sequence[tuple[Hashable, pd.DataFrame]], title: str, units: str, ax: Any
 ) -> "Figure":
@@ -146,7 +127,7 @@ def plot_forecasts(
     """Draw for each column its last values, and then its forecast within a band."""
     figure, axes = panel_grid(mean.shape[1], (4.0, 2.2), title, ax)
     past = past.iloc[-max(_FEWEST_PAST, 3 * len(mean)) :]
-    before, after = _times(past.index), _times(mean.index)
+    before, after = axis_times(past.index), axis_times(mean.index)
     if mean.index.name == "step":
         before = np.arange(1 - len(past), 1)
     for k, (panel, name) in enumerate(zip(axes, canvas.distinct(mean.columns, 44), strict=True)):
@@ -184,56 +165,3 @@ def plot_histories(table: pd.DataFrame, title: str, units: str, ax: Any) -> "Fig
         panel.margins(x=0)
         date_ticks(panel, times)
     return figure
-
-
-def date_ticks(panel: "Axes", times: np.ndarray) -> None:
-    """Label the horizontal axis with a few short dates, if it holds dates."""
-    if times.dtype.kind == "M":
-        dates = canvas.require("matplotlib.dates")
-        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-        panel.xaxis.set_major_locator(locator)
-        panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-
-
-def ordered_axis(dates: pd.Index) -> np.ndarray:
-    """The places of the dates along an axis; their row numbers if they are mere labels."""
-    times = _times(dates)
-    usable = dates.is_monotonic_increasing and times.dtype.kind in "iufM"
-    return times if usable else np.arange(len(dates))
-
-
-def _times(dates: pd.Index) -> np.ndarray:
-    """Dates as matplotlib can place them. Numbers such as 199912 are months, not quantities."""
-    if isinstance(dates, pd.PeriodIndex):
-        dates = dates.to_timestamp()
-    elif dates.dtype.kind in "iu" and dates.astype(str).str.fullmatch(r"(19|20)(\d\d){2,3}").all():
-        days = pd.to_datetime((dates.astype(str) + "01").str[:8], format="%Y%m%d", errors="coerce")
-        dates = dates if days.hasnans else days
-    return (dates.tz_localize(None) if isinstance(dates, pd.DatetimeIndex) else dates).to_numpy()
-
-
-def panel_grid(
-    count: int, size: tuple[float, float], title: str, ax: Any, columns: int | None = None
-) -> tuple["Figure", list["Axes"]]:
-    """The caller's axes, or ``count`` new ones of ``size`` inches under ``title``."""
-    if ax is not None:
-        axes = list(np.ravel(ax))
-        if len(axes) != count:
-            raise ValueError(
-                f"The plot has {count} panels, but ax holds {len(axes)}. Pass one Axes for each, "
-                "or name what to draw."
-            )
-        return canvas.figure_and_axes(axes[0], size)[0], axes
-    if count > _MOST_PANELS:
-        raise ValueError(f"{count} panels cannot be read. Name at most {_MOST_PANELS}.")
-    if columns is None or columns > 2 * _COLUMNS:
-        columns = 2 if count == 4 else min(count, _COLUMNS if count <= 15 else 5)
-    rows = -(-count // columns)
-    inches = (max(size[0] * columns, 6), max(size[1] * rows, 3.5) + 0.3)
-    figure = canvas.require("matplotlib.pyplot").figure(figsize=inches, layout="constrained")
-    figure.suptitle(title.replace("$", r"\$"), wrap=True)
-    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-    for panel in axes:
-        panel.tick_params(labelsize=_FONT - 1)
-        panel.spines[["top", "right"]].set_visible(False)
-    return figure, axes

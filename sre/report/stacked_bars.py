@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sre.report import canvas
-from sre.report.paths import add_legend, date_ticks, ordered_axis, panel_grid, panel_title
+from sre.report.panels import add_legend, date_ticks, ordered_axis, panel_grid, panel_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@
 STORED = {
     "Connectedness": "connectedness.spillover_table.Connectedness",
     "Deterministic": "estimation.deterministic.Deterministic",
-    "Estimate": "estimation.reduced_form.Estimate",
+    "Estimate": "estimation.coefficients.Estimate",
     "FittedVAR": "estimation.reduced_form.FittedVAR",
     "ImpulseResponses": "responses.impulse_responses.ImpulseResponses",
     "RidgeSystem": "estimation.shrinkage.RidgeSystem",
@@ -14,5 +14,5 @@ STORED = {
     "VAR": "autoregression.VAR",
     "VARLassoResults": "var_results.VARLassoResults",
     "VARResults": "var_results.VARResults",
-    "VarianceDecomposition": "responses.decompositions.VarianceDecomposition",
+    "VarianceDecomposition": "responses.variance_decomposition.VarianceDecomposition",
 }

@@ -21,19 +21,20 @@ from sre.results.lasso_results import LassoResults
 from sre.storage.storable import Versioned
 from sre.systems.input_checks import refuse_correlations, refuse_transposed
 from sre.systems.inputs import as_blocks, design_of
-from sre.var.connectedness.rolling_windows import RollingConnectedness, Windows, fit_windows
-from sre.var.connectedness.spillover_table import TableKind
+from sre.var.connectedness.measures import TableKind
+from sre.var.connectedness.rolling_windows import RollingConnectedness
+from sre.var.connectedness.window_fits import Windows, fit_windows
 from sre.var.estimation import lag_order
-from sre.var.estimation.deterministic import Deterministic, Trend, deterministic
-from sre.var.estimation.reduced_form import (
+from sre.var.estimation.coefficients import (
     Estimator,
-    FittedVAR,
     estimate,
     estimate_for_forecasts,
     own_lags,
     regressors_of,
-    warn_of_identities,
 )
+from sre.var.estimation.deterministic import Deterministic, Trend, deterministic
+from sre.var.estimation.identities import warn_of_identities
+from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.var_results import VARLassoResults, VARResults
 
 _STATSMODELS = ("maxlags", "ic", "trend")
@@ -114,8 +115,7 @@ class VAR(Versioned):
         Parameters
         ----------
         method : {"ls-iv", "lad-iv", "double-ls", "double-lad"}
-            How ``params`` are de-biased for the tests.
-            They do not bear on the dynamics.
+            How ``params`` are de-biased for the tests. They do not bear on the dynamics.
         dynamics : {"auto", "ols", "bayes", "shrinkage", "lasso"}
             The coefficients behind responses, decompositions, connectedness and forecasts: OLS, a
             ridge tuned by the marginal likelihood, one tuned by forecast error, or the LASSO's.

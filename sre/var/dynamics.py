@@ -6,21 +6,22 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from sre.core.arrays import Floats
+from sre.exceptions import check_alpha
 from sre.model import Missing
+from sre.report.panels import first_panels
 from sre.systems.inputs import positions
-from sre.var.connectedness.spillover_table import Connectedness, TableKind, connectedness_of
+from sre.var.connectedness.measures import TableKind
+from sre.var.connectedness.spillover_table import Connectedness, connectedness_of
 from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.forecast import also_as_in_statsmodels, forecast, new_blocks, one_step
-from sre.var.responses import decompositions
 from sre.var.responses.external_instruments import StructuralResults, identify
+from sre.var.responses.historical_decomposition import plot_history, series_history
 from sre.var.responses.identification import Kind
 from sre.var.responses.impulse_responses import ImpulseResponses, series_responses
+from sre.var.responses.variance_decomposition import VarianceDecomposition, series_fevd
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# The panels of a plot, unless the series are named: a page of them.
-_MAX_PANELS = 12
 
 
 class Dynamics:
@@ -203,15 +204,12 @@ class Dynamics:
         """
         from sre.report.paths import plot_forecasts
 
-        names = self._var.names
-        chosen = positions(names, names[:_MAX_PANELS] if series is None else series)
+        title = f"Forecasts with {100 * (1 - check_alpha(alpha)):g}% intervals"
+        chosen, title = first_panels(positions(self._var.names, series), series, title)
         found = forecast(self._var, steps, **given)
         bands = found.intervals(alpha)
         frames = (found.history, found.mean, bands["lower"], bands["upper"])
         past, mean, lower, upper = (frame.iloc[:, chosen] for frame in frames)
-        title = f"Forecasts with {100 * (1 - alpha):g}% intervals"
-        if series is None and len(chosen) < len(names):
-            title += f": the first {len(chosen)} of {len(names):,} series"
         return plot_forecasts(past, mean, lower, upper, title, ax)
 
     def irf(
@@ -273,7 +271,7 @@ class Dynamics:
 
     def fevd(
         self, periods: int = 10, kind: str = "orthogonalized", *, cumulative: Any = False
-    ) -> decompositions.VarianceDecomposition:
+    ) -> VarianceDecomposition:
         """The forecast error variance decomposition: each shock's share, by series and horizon.
 
         Parameters
@@ -303,7 +301,7 @@ class Dynamics:
         >>> res.fevd(12).decomp[0, 0].tolist()  # On impact, only its own shock moves the first.
         [1.0, 0.0, 0.0]
         """
-        return decompositions.series_fevd(self._var, periods, kind, cumulative)
+        return series_fevd(self._var, periods, kind, cumulative)
 
     def historical_decomposition(self, kind: str = "orthogonalized") -> pd.DataFrame:
         """What each shock has added to each series by each date.
@@ -330,7 +328,7 @@ class Dynamics:
         Kilian, L. and H. Lütkepohl (2017). *Structural Vector Autoregressive Analysis*, chapter 4.
         Cambridge University Press.
         """
-        return decompositions.series_history(self._var, kind)
+        return series_history(self._var, kind)
 
     def plot_decomposition(
         self,
@@ -358,9 +356,7 @@ class Dynamics:
         -------
         matplotlib.figure.Figure
         """
-        return decompositions.plot_history(
-            self.historical_decomposition(kind), series, baseline, ax
-        )
+        return plot_history(self.historical_decomposition(kind), series, baseline, ax)
 
     def connectedness(self, horizon: int = 10, kind: TableKind = "generalized") -> Connectedness:
         """Diebold and Yilmaz's table: the `fevd` at one horizon, with its margins.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,19 +16,28 @@ from sre.exceptions import DataError, check_alpha, check_choice
 from sre.memory import check_memory
 from sre.report.formats import label
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
-from sre.results.network import Groups, groups_of, labels
+from sre.results.network import Groups, groups_of
 from sre.storage.storable import Storable
-from sre.var.estimation.companion import Process, moving_average
 from sre.var.estimation.reduced_form import FittedVAR, require_fit
-from sre.var.responses.decompositions import all_shocks
 from sre.var.responses.identification import Shocks
 from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws
+from sre.var.responses.variance_decomposition import all_shocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+from sre.var.connectedness.measures import (
+    TableKind,
+    both_ends,
+    from_others,
+    group_means,
+    margins,
+    membership,
+    percent_table,
+    sums_of_squares,
+    to_others,
+)
 
-TableKind = Literal["generalized", "orthogonalized"]
 # The most series whose matrix is easy to read without a ranking beside it.
 _MAX_UNRANKED = 10
 # The characters of a printed line that are left beside the last column.
@@ -216,7 +225,7 @@ class Connectedness(Storable):
             # The correction by odds needs each row's own share, which a band may all but lack.
             basic = self.band is not None and not source.ridge.penalty
             sample = source.basic_share_draws if basic else source.share_draws
-            shares = sample(draws, workers, partial(_squares, self._frequencies))
+            shares = sample(draws, workers, partial(sums_of_squares, self._frequencies))
         percent = self._from_series(var.pad_excluded(100 * shares[:, 0], 1, 2))
         if self._members is not None and self.band is None:  # A draw's rows need not sum to 100.
             with np.errstate(invalid="ignore"):
@@ -380,59 +389,3 @@ def connectedness_of(var: FittedVAR, horizon: int, kind: TableKind) -> Connected
     all_shocks(var, kind)  # For its warning of series without a shock.
     percent = percent_table(var.checked_process("variance shares"), kind, horizon)
     return Connectedness(horizon, var.pad_excluded(percent, 0, 1), var.names, var, kind=kind)
-
-
-def percent_table(
-    process: Process, kind: str, horizon: int, frequencies: Mask | None = None
-) -> Floats:
-    """``Σ_{h < horizon} Θ_h[i, j]²``, or its part at these frequencies, in percent of row i."""
-    resid = process.scaled_resid
-    impact = Shocks(kind, np.arange(resid.shape[1])).impact(resid, process.stacked, resid[:0].T)
-    parts = _squares(
-        frequencies, moving_average(process.stacked, np.nan_to_num(impact), horizon - 1)
-    )
-    return 100 * parts[0] / parts.sum(axis=(0, 2))[:, None]
-
-
-def _squares(frequencies: Mask | None, paths: Floats) -> Floats:
-    """The responses' sums of squares: whole, or by Parseval's identity in and outside a band."""
-    if frequencies is None:
-        return np.square(paths).sum(axis=0, keepdims=True)
-    power = np.square(np.abs(np.fft.fft(paths, axis=0))) / len(paths)
-    return np.array([power[frequencies].sum(axis=0), power[~frequencies].sum(axis=0)])
-
-
-def to_others(percent: Floats) -> Floats:
-    """The sums of the columns of each table in the last two axes, less the diagonal."""
-    return np.nansum(percent, axis=-2) - np.diagonal(percent, 0, -2, -1)
-
-
-def from_others(percent: Floats) -> Floats:
-    """The sums of the rows, less the diagonal."""
-    return to_others(percent.swapaxes(-2, -1))
-
-
-def margins(percent: Floats) -> dict[str, Floats]:
-    """The measures ``to``, ``from`` and ``net`` of each table."""
-    to, from_ = to_others(percent), from_others(percent)
-    return {"to": to, "from": from_, "net": to - from_}
-
-
-def membership(names: pd.Index, groups: Groups) -> tuple[pd.Index, Floats]:
-    """The groups' names, and a matrix of names x groups that is one for a member."""
-    given = groups_of(names, groups)
-    found = labels(given, "group")
-    return found, np.array([[group == name for name in found] for group in given], float)
-
-
-def group_means(percent: Floats, sizes: Floats, members: Floats) -> Floats:
-    """Sum each group's columns, and average its rows, each weighted by the series it stands for."""
-    sums = members.T @ np.nan_to_num(sizes[..., None] * percent) @ members
-    counts = sizes @ members
-    counts[counts == 0] = np.nan  # None of the group's series has an equation.
-    return sums / counts[..., None] + 0 * counts[..., None, :]
-
-
-def both_ends(table: pd.DataFrame, count: int) -> pd.DataFrame:
-    """So many rows of a ranking, half from its top and half from its bottom."""
-    return table.iloc[np.r_[: count - count // 2, len(table) - count // 2 : len(table)]]

@@ -14,11 +14,13 @@ from sre.model import Missing, model_of
 from sre.report.summary import PVALUE, Summary, Table
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import design_of
-from sre.var.estimation.reduced_form import FittedVAR, regressors_of
+from sre.var.estimation.coefficients import regressors_of
+from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.estimation.shrinkage import RidgeSystem, enough_for_ols, tune_by_forecasts
-from sre.var.responses import decompositions
+from sre.var.responses.historical_decomposition import plot_history, structural_history
 from sre.var.responses.identification import Shocks
 from sre.var.responses.impulse_responses import ImpulseResponses, included_positions
+from sre.var.responses.variance_decomposition import VarianceDecomposition, structural_fevd
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,9 +142,7 @@ class StructuralResults(SystemResults):
             var, shocks, impact / impact[place], self._instruments, steps, cumulative
         )
 
-    def fevd(
-        self, periods: int = 10, *, cumulative: Any = False
-    ) -> decompositions.VarianceDecomposition:
+    def fevd(self, periods: int = 10, *, cumulative: Any = False) -> VarianceDecomposition:
         """The shocks' shares in the variance of forecast errors, with the rest as ``"other"``.
 
         Parameters
@@ -160,9 +160,7 @@ class StructuralResults(SystemResults):
         instruments cover only some dates, the scale therefore differs from that of `impact`.
         """
         var, shocks, impact = self._var, self._shocks(), self._over_all_dates()[0]
-        return decompositions.structural_fevd(
-            var, shocks, impact, self._instruments, periods, cumulative
-        )
+        return structural_fevd(var, shocks, impact, self._instruments, periods, cumulative)
 
     def historical_decomposition(self) -> pd.DataFrame:
         """What the shocks have added to each series by each date.
@@ -173,9 +171,7 @@ class StructuralResults(SystemResults):
             Dates x (series, part). The parts are the instruments' shocks, ``"other"`` for all
             other shocks, and ``"baseline"``, as in `VARResults.historical_decomposition`.
         """
-        return decompositions.structural_history(
-            self._var, *self._over_all_dates(), self._instruments
-        )
+        return structural_history(self._var, *self._over_all_dates(), self._instruments)
 
     def plot_decomposition(
         self, series: Any = None, *, baseline: bool = True, ax: Any = None
@@ -191,7 +187,7 @@ class StructuralResults(SystemResults):
         -------
         matplotlib.figure.Figure
         """
-        return decompositions.plot_history(self.historical_decomposition(), series, baseline, ax)
+        return plot_history(self.historical_decomposition(), series, baseline, ax)
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 30) -> Summary:
         """The summary of the regressions, with each instrument's relevance.

@@ -17,8 +17,9 @@ from sre.memory import check_memory
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
+from sre.var.estimation.coefficients import regressors_of
 from sre.var.estimation.companion import moving_average
-from sre.var.estimation.reduced_form import FittedVAR, regressors_of, require_fit
+from sre.var.estimation.reduced_form import FittedVAR, require_fit
 from sre.var.responses.identification import Kind, Shocks, warn_of_missing_shocks
 from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws, percentile_bands
 
@@ -72,9 +73,7 @@ class ImpulseResponses(Storable):
         DataFrame
             A row for each (step, effect) and a column for each shock.
         """
-        rows = pd.MultiIndex.from_product(
-            [range(len(self._values)), self._series], names=["step", "effect"]
-        )
+        rows = product_index([pd.RangeIndex(len(self._values)), self._series], ["step", "effect"])
         return pd.DataFrame(self.irfs.reshape(len(rows), -1), rows, self._shocks.rename("shock"))
 
     def bands(
@@ -155,8 +154,7 @@ class ImpulseResponses(Storable):
                 lost[cells] = smallest > 2 * np.abs(estimate) + 1e-6 * self._deviations[cells[1]]
                 self._warn_of_lost(lost.max(axis=0), "Rely on the bands, which allow for it.")
         levels = [self._shocks, self._series, pd.RangeIndex(len(self._values))]
-        codes = np.indices(self._values.shape[::-1]).reshape(3, -1)
-        index = pd.MultiIndex(levels, codes, names=["shock", "response", "horizon"])
+        index = product_index(levels, ["shock", "response", "horizon"])
         table = pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)
         table.attrs["alpha"] = alpha
         return table
@@ -217,7 +215,7 @@ class ImpulseResponses(Storable):
                 title += f"\nThe {most} of {len(effects):,} series that move most"
                 moves = np.abs(self._values[:, :, shocks]).max(axis=(0, 2)) / self._deviations
                 effects = _largest(effects, moves, most)
-            table: Any = self._of(shocks).bands(**options) if given is None else bands
+            table: Any = self._for_shocks(shocks).bands(**options) if given is None else bands
             shock_of, effect_of, _ = self._cells(table)
             rows = [
                 np.flatnonzero((shock_of == j) & (effect_of == i)) for j in shocks for i in effects
@@ -370,7 +368,7 @@ class ImpulseResponses(Storable):
         held[cells] = True
         return held
 
-    def _of(self, shocks: Indices) -> "ImpulseResponses":
+    def _for_shocks(self, shocks: Indices) -> "ImpulseResponses":
         recipe = self._recipe and replace(self._recipe, chosen=self._recipe.chosen[shocks])
         values = self._values[:, :, shocks]
         return replace(self, _values=values, _shocks=self._shocks[shocks], _recipe=recipe)
@@ -453,6 +451,12 @@ def cumulated_series(names: pd.Index, cumulative: Any) -> Mask:
 def cumulate(paths: Floats, summed: Mask) -> Floats:
     """Responses, steps x series x shocks, with those of the ``summed`` series added up."""
     return np.where(summed[:, None], paths.cumsum(axis=0), paths)
+
+
+def product_index(levels: list[pd.Index], names: list[str]) -> pd.MultiIndex:
+    """Every combination of the levels, which keep their order and any tuples as labels."""
+    codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
+    return pd.MultiIndex([level.to_flat_index() for level in levels], codes, names=names)
 
 
 def _deviations(estimate: Floats, summed: Mask, paths: Floats) -> Floats:

@@ -1,7 +1,6 @@
-"""Decompositions by shock: of the variance of forecast errors, and of the series' history.
+"""The share of each shock in the variance of forecast errors.
 
-Both come from the moving average ``y_t = baseline_t + Σ_h Θ_h e_{t−h}``, where ``Θ_h`` are the
-responses to the shocks e. Where instruments identify only some shocks, the rest is ``"other"``.
+Where instruments identify only some shocks, the rest is ``"other"``.
 """
 
 from dataclasses import dataclass
@@ -15,24 +14,24 @@ from sre.core.arrays import Floats, Mask
 from sre.core.runtime.cluster import workers_for
 from sre.core.runtime.workers import Progress
 from sre.core.settings import Seed, check_integer
-from sre.dates import Calendar
 from sre.exceptions import DataError, check_alpha, check_choice, listing
 from sre.memory import check_memory
+from sre.report.panels import first_panels
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
-from sre.var.estimation.companion import iterate_var, moving_average
+from sre.var.estimation.companion import moving_average
 from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.responses.identification import Shocks, warn_of_missing_shocks
-from sre.var.responses.impulse_responses import cumulate, cumulated_series
+from sre.var.responses.impulse_responses import cumulate, cumulated_series, product_index
 from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-OTHER, BASELINE = "other", "baseline"
-# The shocks that fit across a printed page, and the panels that fit in a figure.
-_MAX_COLUMNS, _MAX_PANELS = 8, 12
+OTHER = "other"
+# The shocks that fit across a printed page.
+_MAX_COLUMNS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +74,7 @@ class VarianceDecomposition(Storable):
         DataFrame
             A row for each (series, horizon) and a column for each shock.
         """
-        rows = _product([self._var.names, self._horizons], ["series", "horizon"])
+        rows = product_index([self._var.names, self._horizons], ["series", "horizon"])
         return pd.DataFrame(self.decomp.reshape(len(rows), -1), rows, self._shocks.rename("shock"))
 
     def conf_int(
@@ -135,7 +134,7 @@ class VarianceDecomposition(Storable):
             "upper": np.maximum(upper, estimate),
         }
         axes = [var.names[chosen], self._horizons, self._shocks]
-        index = _product(axes, ["series", "horizon", "shock"])
+        index = product_index(axes, ["series", "horizon", "shock"])
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
     def plot(self, series: Any = None, *, ax: Any = None) -> "Figure":
@@ -155,10 +154,8 @@ class VarianceDecomposition(Storable):
         """
         from sre.report.stacked_bars import plot_shares
 
-        names, title = self._var.names, self._title()
-        chosen = positions(names, names[:_MAX_PANELS] if series is None else series)
-        if series is None and len(chosen) < len(names):
-            title += f"\nThe first {len(chosen)} of {len(names):,} series"
+        names = self._var.names
+        chosen, title = first_panels(positions(names, series), series, self._title())
         return plot_shares([(names[k], 100 * self._table(k)) for k in chosen], title, ax)
 
     def summary(self, horizons: Any = None, max_rows: int | None = 30) -> Summary:
@@ -179,12 +176,10 @@ class VarianceDecomposition(Storable):
         if horizons is None:
             usual = (1, 4, 8, 12, 24) if len(names) <= _MAX_COLUMNS else ()
             horizons = [*(h for h in usual if h < last), last]
-        steps, shown = (
-            positions(self._horizons, horizons, "horizon"),
-            check_max_rows(max_rows, len(names)),
-        )
+        steps = positions(self._horizons, horizons, "horizon")
+        shown = check_max_rows(max_rows, len(names))
         percent = 100 * self._shares[:shown, steps].reshape(-1, len(self._shocks))
-        rows = _product([names[:shown], self._horizons[steps]], ["series", "horizon"])
+        rows = product_index([names[:shown], self._horizons[steps]], ["series", "horizon"])
         table = pd.DataFrame(percent, rows, self._shocks)
         if self._scales is None and len(self._shocks) > _MAX_COLUMNS:
             own = np.arange(len(names)) == np.arange(shown).repeat(len(steps))[:, None]
@@ -222,10 +217,8 @@ class VarianceDecomposition(Storable):
         )
 
     def _title(self) -> str:
-        title, summed = (
-            f"Variance decomposition, {self.kind} shocks",
-            self._var.names[self._cumulated],
-        )
+        title = f"Variance decomposition, {self.kind} shocks"
+        summed = self._var.names[self._cumulated]
         return title + f", cumulative for {listing(summed, 3)}" * bool(len(summed))
 
 
@@ -264,52 +257,8 @@ def structural_fevd(
         unscaled = _AmongAll(**vars(shocks)).impact_in(var)
     scales = np.linalg.norm(impact, axis=0) / np.linalg.norm(unscaled[:, : len(names)], axis=0)
     shares, summed = _decompose(var, unscaled, scales, periods, cumulative)
-    parts = _with_label(names, OTHER)
+    parts = with_label(names, OTHER)
     return VarianceDecomposition("structural", shares, parts, summed, var, shocks, scales)
-
-
-def series_history(var: FittedVAR, kind: str) -> pd.DataFrame:
-    """The historical decomposition by the shocks of all series, ``e_t = B⁻¹ u_t``."""
-    if kind == "generalized":
-        raise ValueError(
-            "Generalised shocks are correlated, so their parts do not add up to the series. Use "
-            "kind='orthogonalized', or 'plain' for the parts of the residuals themselves."
-        )
-    check_choice("kind", kind, ("orthogonalized", "long-run", "plain"))
-    impact, resid = all_shocks(var, kind)[1], var.estimate.resid[:, var.included]
-    if not impact.any(axis=0).all():
-        # Σ is singular, and spans the residuals only without their degrees-of-freedom correction.
-        impact = impact * np.sqrt(var.estimate.freedom[var.included, None].clip(1))
-    # Rows and columns are scaled, so that the series' units do not decide the rank.
-    deviations = resid.std(axis=0)[:, None]
-    lengths = np.linalg.norm(impact / deviations, axis=0)
-    impact = impact / np.where(lengths > 0, lengths, 1)
-    shocks = np.linalg.lstsq(impact / deviations, resid.T / deviations, rcond=1e-12)[0].T
-    return _history(var, var.pad_excluded(_contributions(var, impact, shocks), 2), var.names)
-
-
-def structural_history(
-    var: FittedVAR, impact: Floats, weights: Floats, names: pd.Index
-) -> pd.DataFrame:
-    """The historical decomposition by identified shocks, ``e_t = weights.T @ u_t``."""
-    resid = var.estimate.resid[:, var.included]
-    parts = _contributions(var, impact, resid @ weights)
-    other = _accumulated(var, resid[:, :, None]) - np.nansum(parts, axis=2, keepdims=True)
-    return _history(var, np.dstack([parts, other]), _with_label(names, OTHER))
-
-
-def plot_history(table: pd.DataFrame, series: Any, baseline: bool, ax: Any) -> "Figure":
-    """Draw the named series of a historical decomposition, by default the first few."""
-    from sre.report.stacked_bars import plot_contributions
-
-    names, parts = table.columns.levels
-    values = table.to_numpy().reshape(len(table), len(names), len(parts))
-    chosen = positions(names, names[:_MAX_COLUMNS] if series is None else series)
-    panels = [(names[k], pd.DataFrame(values[:, k], table.index, parts)) for k in chosen]
-    title = "Historical decomposition"
-    if series is None and len(chosen) < len(names):
-        title += f": the first {len(chosen)} of {len(names):,} series"
-    return plot_contributions(panels, baseline, title, ax)
 
 
 def _decompose(
@@ -341,38 +290,8 @@ def _root_shares(summed: Mask, scales: Floats | None, rows: Any, paths: Floats) 
     return np.sqrt(_shares(cumulate(paths[:, rows], summed[rows]), scales)).astype(np.float32)
 
 
-def _contributions(var: FittedVAR, impact: Floats, shocks: Floats) -> Floats:
-    """What each shock has added to each series by each date: ``Σ_h Θ_h[:, j] e_{t−h, j}``."""
-    check_memory(40 * len(shocks) * impact.size, "Identify single shocks, or use fewer series.")
-    var.checked_process("historical decompositions")
-    return _accumulated(var, impact * shocks[:, None, :])
-
-
-def _accumulated(var: FittedVAR, errors: Floats) -> Floats:
-    """Run ``errors`` through the VAR. Dates that the fit dropped pass, with no known error."""
-    calendar = Calendar({"y": var.y.index})
-    periods = calendar.period_numbers[calendar.dates.get_indexer(var.design.dates)]
-    inputs = np.zeros((periods.max() - periods.min() + 1, *errors.shape[1:]))
-    inputs[periods - periods.min()] = errors
-    return iterate_var(var.process.stacked, inputs)[periods - periods.min()]
-
-
-def _history(var: FittedVAR, parts: Floats, names: pd.Index) -> pd.DataFrame:
-    """Label the shocks' ``parts``, and add what they leave of each series as the baseline."""
-    baseline = var.design.endog[:, var.included] - np.nansum(parts, axis=2)
-    values = var.pad_excluded(np.dstack([parts, baseline]), 1)
-    columns = _product([var.names, _with_label(names, BASELINE)], ["series", "part"])
-    return pd.DataFrame(values.reshape(len(values), -1), var.design.dates.copy(), columns)
-
-
-def _with_label(names: pd.Index, label: str) -> pd.Index:
+def with_label(names: pd.Index, label: str) -> pd.Index:
+    """The shocks' names, followed by that of a further part."""
     if label in names.tolist():
         raise DataError(f"A decomposition calls one of its parts {label!r}. Rename that variable.")
     return pd.Index([*names, label], tupleize_cols=False)
-
-
-def _product(levels: list[pd.Index], names: list[str]) -> pd.MultiIndex:
-    """Every combination of the levels, which keep their order and any tuples as labels."""
-    codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
-    flat = [level.to_flat_index() for level in levels]
-    return pd.MultiIndex(flat, codes, names=names)
