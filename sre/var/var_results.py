@@ -73,7 +73,9 @@ class VARResults(Dynamics, SystemResults):
         """The fit of ``coefs``, or after a fit at the median that fit's, dates x series."""
         return self.predict() if self.record.settings.median else super().fittedvalues
 
-    def granger(self, cause: Any, effect: Any = None, *, statistic: Statistic = "max") -> JointTest:
+    def granger(
+        self, cause: Any, effect: Any = None, *, statistic: Statistic = "auto"
+    ) -> JointTest:
         """Test that no lag of any ``cause`` enters the equation of any ``effect``.
 
         Parameters
@@ -81,9 +83,10 @@ class VARResults(Dynamics, SystemResults):
         cause, effect : label, list or None
             ``None`` is all series. A series that is in both sets is not counted as its own cause,
             unless it is the only one.
-        statistic : {"max", "wald", "sum"}
-            As in `joint_test`. The largest ``|t|`` finds one strong lag, and the others find many
-            weak ones.
+        statistic : {"auto", "max", "wald", "sum"}
+            As in `joint_test`. The largest ``|t|`` finds one strong lag, and the Wald statistic
+            and the sum of squares find many weak ones. ``"auto"`` chooses by the number of
+            coefficients, without reading the estimates, and the result's ``kind`` says which.
 
         Returns
         -------
@@ -102,12 +105,21 @@ class VARResults(Dynamics, SystemResults):
         control: Literal["fwer", "fdr", "none"] = "fwer",
         groups: Groups | None = None,
         *,
-        statistic: Statistic = "max",
+        statistic: Statistic = "auto",
     ) -> Network:
         """Which series Granger-causes which: for each ordered pair, one joint test over the lags.
 
-        By default the chance of any false edge in the whole network is at most ``alpha``. The
-        options are those of `SystemResults.network`. A series' own lags are not tested.
+        By default the chance of any false edge in the whole network is at most ``alpha``. A
+        series' own lags are not tested.
+
+        Parameters
+        ----------
+        alpha, control, groups, statistic
+            As in `SystemResults.network`.
+
+        Returns
+        -------
+        Network
         """
         if len(self._var.names) < 2:
             raise DataError("A network needs at least two series.")

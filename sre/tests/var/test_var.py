@@ -80,8 +80,8 @@ def test_planted_links_are_recovered(res):
 
 def test_granger_is_the_joint_test_of_those_lags(res):
     pairs = [(effect, f"lag(y{lag})[s1]") for effect in ("s0", "s3") for lag in ("", ", 2")]
-    assert res.granger("s1", ["s0", "s3"]) == res.joint_test(pairs)
-    assert res.granger(["s1"], ("s0", "s1", "s3")) == res.joint_test(pairs)
+    assert res.granger("s1", ["s0", "s3"], statistic="max") == res.joint_test(pairs)
+    assert res.granger(["s1"], ("s0", "s1", "s3")) == res.joint_test(pairs, statistic="auto")
     assert [res.granger("s1").size, res.granger(None).size, res.granger("s1", "s1").size] == [
         6,
         24,
@@ -264,8 +264,9 @@ def test_maxlags_is_the_order_unless_the_model_has_one():
 def test_granger_tests_take_a_statistic(res):
     pairs = [("s1", f"lag(y{lag})[s0]") for lag in ("", ", 2")]
     wald = res.granger("s0", "s1", statistic="wald")
-    assert wald == res.joint_test(pairs, statistic="wald") != res.granger("s0", "s1")
-    tests = res.granger_network(statistic="wald").tests.set_index(["source", "target"])
+    assert wald == res.joint_test(pairs, statistic="wald") == res.granger("s0", "s1")
+    assert wald != res.granger("s0", "s1", statistic="max")
+    tests = res.granger_network().tests.set_index(["source", "target"])
     assert tests.loc[("s0", "s1"), "statistic"] == pytest.approx(wald.statistic)
 
 
