@@ -143,6 +143,22 @@ def heavy_tails(rng: np.random.Generator) -> Sample:
     return regression(rng, ar1(rng, SERIES, 0.3), rng.standard_t(2, (NOBS, SERIES)), 0.7)
 
 
+def narrow(rng: np.random.Generator, nobs: int) -> Sample:
+    """100 correlated regressors, of which one moves each of 10 responses."""
+    return regression(rng, ar1(rng, nobs, 0.5, 100).T, ar1(rng, 10, 0, nobs), 0.55)
+
+
+def correlated_controls(rng: np.random.Generator, nobs: int, controls: int) -> Sample:
+    """Controls that are correlated as ``0.5^|k − l|`` each move the target and the responses a
+    little, with weights of either sign. No link."""
+    w = ar1(rng, nobs, 0.5, controls).T
+    common, own = w @ rng.standard_normal((controls, 1)), w @ rng.standard_normal((controls, 10))
+    d = common / np.sqrt(controls) + ar1(rng, 1, 0, nobs)
+    y = 0.5 * (common + own) / np.sqrt(controls) + ar1(rng, 10, 0, nobs)
+    data = {"y": frame(y), "d": pd.Series(d[:, 0]), "W": frame(w)}
+    return Sample("y ~ d + W", data, "d", frame(np.zeros((1, 10))).set_axis(["d"]))
+
+
 def small_controls(rng: np.random.Generator, nobs: int, controls: int) -> Sample:
     """Every control moves the target and the responses, each too little to be selected. No link."""
     w = ar1(rng, controls, 0.3, nobs)
@@ -225,6 +241,10 @@ DESIGNS: dict[str, Design] = {
         f"small-controls-{nobs}x{controls}": partial(small_controls, nobs=nobs, controls=controls)
         for nobs, controls in [(600, 40), (250, 50), (200, 100), (150, 100), (100, 150)]
     },
+    "correlated-controls-160x80": partial(correlated_controls, nobs=160, controls=80),
+    "correlated-controls-130x99": partial(correlated_controls, nobs=130, controls=99),
+    "sparse-130x100": partial(narrow, nobs=130),
+    "sparse-170x100": partial(narrow, nobs=170),
     "seasons": seasons,
     "seasons-wide": partial(seasons, series=60, nobs=120),
     "drift": drift,

@@ -57,6 +57,29 @@ def planted(rng: np.random.Generator, tables: tuple[pd.DataFrame, ...] | None, n
     return Sample("y ~ X + own(lags(past, 2))", data, "X", block_truth("X", beta))
 
 
+def dense(rng: np.random.Generator, table: pd.DataFrame, rows_each: float) -> Sample:
+    """Ten series on up to 110 others, with ``rows_each`` rows for each, where nothing is sparse.
+
+    Ten regressors are targets. The truth is a light ridge fit on the rest over all dates, plus
+    three planted links, sized as in `planted`. The errors are that fit's, from another window.
+    """
+    values = table.to_numpy()[:, rng.permutation(table.shape[1])[:120]]
+    values = (values - values.mean(axis=0)) / values.std(axis=0)
+    y, x, w = values[:, :10], values[:, 10:20], values[:, 20:]
+    fitted = w @ np.linalg.solve(w.T @ w + 0.01 * len(w) * np.eye(w.shape[1]), w.T @ y)
+    nobs = round(rows_each * (values.shape[1] - 10))
+    dates = (pd.DataFrame(np.arange(len(y))),) * 2
+    here, there = (each[:, 0] for each in windows(rng, dates, nobs, 0, 1, 1))
+    errors, beta = (y - fitted)[there], np.zeros((10, 10))
+    own = np.diag(np.linalg.pinv(np.cov(values[:, 10:].T)))[:10] ** -0.5
+    own = np.maximum(own, 0.3) * x[here].std(axis=0)
+    for j, k in enumerate(rng.integers(10, size=3)):
+        beta[k, j] = 6 * rng.choice([-1, 1]) * errors[:, j].std() / (np.sqrt(nobs) * own[k])
+    responses = fitted[here] + x[here] @ beta + errors
+    data = {"y": frame(responses), "X": frame(x[here]), "W": frame(w[here])}
+    return Sample("y ~ X + W", data, "X", block_truth("X", beta))
+
+
 def from_prices(folder: Path) -> dict[str, Design]:
     """Returns on changes in log volume, and log volatility on log volume."""
     bars = complete(read_folder(folder))
@@ -64,7 +87,7 @@ def from_prices(folder: Path) -> dict[str, Design]:
     variance = sre.measures.garman_klass(bars["open"], bars["high"], bars["low"], bars["close"])
     changes = (np.log(bars["close"]).diff().iloc[1:], volume.diff().iloc[1:])
     levels = (np.log(variance.where(variance > 0)).dropna(axis=1), volume)
-    return _on("returns", changes, NOBS, 500) | _on("log-volatility", levels, NOBS, 500)
+    return _on("returns", changes, NOBS, 500) | _on("log-volatility", levels, NOBS, 500) | _dense("returns", changes[0])
 
 
 def from_news(folder: Path) -> dict[str, Design]:
@@ -83,7 +106,7 @@ def from_variances(path: Path) -> dict[str, Design]:
 def from_fred(path: Path) -> dict[str, Design]:
     """FRED-MD on itself, 1960 to 2019."""
     table = sre.datasets.load_fred_md(path).loc["1960":"2019"].dropna(axis=1)
-    return _on("fred", (table, table), NOBS, 300)
+    return _on("fred", (table, table), NOBS, 300) | _dense("fred", table)
 
 
 def from_industries(path: Path) -> dict[str, Design]:
@@ -101,4 +124,10 @@ def _on(name: str, tables: tuple[pd.DataFrame, ...], nobs: int, longer: int) -> 
     return {
         f"placebo-{name}": partial(placebo, tables=tables, nobs=nobs),
         f"planted-{name}": partial(planted, tables=tables, nobs=longer),
+    }
+
+
+def _dense(name: str, table: pd.DataFrame) -> dict[str, Design]:
+    return {
+        f"dense-{name}-{rows}": partial(dense, table=table, rows_each=rows) for rows in (1.3, 0.7)
     }
