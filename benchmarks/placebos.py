@@ -87,7 +87,11 @@ def from_prices(folder: Path) -> dict[str, Design]:
     variance = sre.measures.garman_klass(bars["open"], bars["high"], bars["low"], bars["close"])
     changes = (np.log(bars["close"]).diff().iloc[1:], volume.diff().iloc[1:])
     levels = (np.log(variance.where(variance > 0)).dropna(axis=1), volume)
-    return _on("returns", changes, NOBS, 500) | _on("log-volatility", levels, NOBS, 500) | _dense("returns", changes[0])
+    return (
+        _on("returns", changes, NOBS, 500)
+        | _on("log-volatility", levels, NOBS, 500)
+        | _dense("returns", changes[0])
+    )
 
 
 def from_news(folder: Path) -> dict[str, Design]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from sre.core.arrays import EXACT, Floats, Mask
+from sre.core.debias.confounding import ENOUGH_FOR_RIDGE
 from sre.core.settings import FEW_ROWS, FEWEST_ROWS
 from sre.exceptions import (
     IdentificationWarning,
@@ -125,7 +126,7 @@ def about_the_inference(targets: Targets, lasso: Selection) -> Iterator[Finding]
             InferenceWarning,
         )
     yield from _persistence(targets)
-    yield from _sparsity(targets)
+    yield from _sparsity(targets, lasso.settings.method)
     dominated = targets.inference.scores.concentration > 1 / _FEWEST_EFFECTIVE
     if dominated.any():
         columns = design.columns[targets.marked(dominated)[:, 1:]]
@@ -153,17 +154,19 @@ def about_the_inference(targets: Targets, lasso: Selection) -> Iterator[Finding]
         )
 
 
-def _sparsity(targets: Targets) -> Iterator[Finding]:
+def _sparsity(targets: Targets, method: str) -> Iterator[Finding]:
     design, dense = targets.design, targets.inference.dense
     if dense:
         equations, slots = np.array(dense).T
-        spare = design.used.sum(axis=0) - groups.present(design).sum(axis=1)
+        rows_each = design.used.sum(axis=0) / groups.present(design)[:, 1:].sum(axis=1).clip(1)
         advice = (
-            "Check them with instruments='exact', which needs no sparsity but gives wider intervals"
-            if spare[equations].min() >= _FEWEST_SPARE_ROWS
-            else "Use more rows or fewer regressors (such as averages of those that are alike), "
-            "until there are two rows for each"
+            "Use more rows or fewer regressors (such as fewer lags, or averages of alike series)"
         )
+        if rows_each[equations].min() >= ENOUGH_FOR_RIDGE:
+            advice = "Fit with instruments='ridge', which needs no sparsity"
+            advice += ", and method='ls-iv' or 'lad-iv'" * method.startswith("double")
+        else:
+            advice += f", until there are {ENOUGH_FOR_RIDGE} rows for each"
         yield (
             f"The data reject the sparsity that the intervals rest on. Many regressors together "
             f"explain the targets {listing(groups.index(design, (equations, slots)))}, which are "

@@ -162,10 +162,12 @@ class SystemOfEquations(Versioned):
             How standard errors and critical values are found: from the spectra of errors and
             instruments; from block sums, as in version 0.1; or by the published procedure, whose
             joint tests reject too often in samples of ordinary length.
-        instruments : {"auto", "exact", "lasso"}
+        instruments : {"auto", "exact", "lasso", "ridge"}
             What is left of each target given all other regressors, which needs more rows than
-            regressors and no sparsity; or given those that a LASSO selects. ``"auto"`` is exact
-            with two rows or more for each regressor, under the default calibration.
+            regressors and no sparsity; given those that a LASSO selects, which needs sparsity; or
+            given a light ridge regression on them, which is between the two. Under the default
+            calibration ``"auto"`` is exact with two rows or more for each regressor. With fewer it
+            is the LASSO's, or the ridge's where the data reject sparsity.
         kernel : {"bartlett", "uniform", "block"} or callable
             Weights for the long-run variances behind the loadings; ``"block"`` uses block sums.
             A callable takes the number of lags and returns the weights from lag 0 up.

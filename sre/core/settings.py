@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Method = Literal["ls-iv", "lad-iv", "double-ls", "double-lad"]
 CalibrationName = Literal["spectral", "studentized", "paper"]
-InstrumentKind = Literal["auto", "exact", "lasso"]
+InstrumentKind = Literal["auto", "exact", "lasso", "ridge"]
 LadSolver = Literal["exact", "inverse-qr"]
 BlockSize = Literal["auto"] | int | Sequence[int]
 Seed = int | np.random.Generator | None
@@ -98,6 +98,11 @@ def make_settings(
     check_choice("instruments", instruments, get_args(InstrumentKind))
     if lad_solver != "exact" and method != "lad-iv":
         warn(f"lad_solver={lad_solver!r} is not used: it belongs to method='lad-iv'.")
+    if instruments == "ridge" and method.startswith("double"):
+        raise ValueError(
+            f"method={method!r} refits on a selection, so it takes no ridge instruments. "
+            "Use 'ls-iv' or 'lad-iv'."
+        )
     if not isinstance(post_lasso, bool | np.bool_):
         raise ValueError(f"post_lasso must be True or False, not {post_lasso!r}.")
     check_integer("draws", draws, FEWEST_DRAWS)

@@ -40,7 +40,7 @@ def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
         *_about_the_data(lasso),
         ("Targets", total),
         ("Method", settings.method + ("" if settings.post_lasso else ", plain LASSO")),
-        ("Instruments", _instruments(fit)),
+        ("Instruments", targets.instruments()),
         ("Calibration", settings.calibration),
         *_about_the_penalty(lasso),
     ]
@@ -172,13 +172,6 @@ def _nothing_found(targets: Targets, terms: pd.DataFrame, alpha: float) -> list[
         f"{describe_power(detectable_coefficients(targets, chosen, alpha))} You could try "
         f"{'; '.join(steps)}. {EXPLORATORY}"
     ]
-
-
-def _instruments(fit: Fit) -> str:
-    exact, count = len(fit.targets.inference.exact), int(np.isfinite(fit.selection.levels).sum())
-    if 0 < exact < count:
-        return f"exact in {exact:,}, LASSO in {count - exact:,}"
-    return "exact" if exact else "LASSO"
 
 
 def _spreads(columns: Floats) -> Floats:

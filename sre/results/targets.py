@@ -60,6 +60,19 @@ class Targets:
         blocks = sums.shape[1]
         return Spherical(sums, np.full(len(sums), blocks - 1), directions(blocks, own.draws, 0))
 
+    def instruments(self) -> str:
+        """The kinds of instruments, for a summary."""
+        count, exact = len(np.unique(self.found.equations)), len(self.inference.exact)
+        others = "LASSO" + " and ridge" * bool(self.inference.ridge)
+        if (
+            self.inference.by_date is not None
+            and self.inference.by_date.settings.instruments == "ridge"
+        ):
+            others = "ridge"
+        if 0 < exact < count:
+            return f"exact in {exact:,}, {others} in {count - exact:,}"
+        return "exact" if exact else others
+
     def choose(self, group: groups.Group) -> Mask:
         return groups.listed(self.design, group, self.mask)[0]
 

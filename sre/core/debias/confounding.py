@@ -1,4 +1,4 @@
-"""Find the targets for which LASSO instruments rest on a sparsity that the data reject."""
+"""Find the targets whose estimates rest on a sparsity that the data reject."""
 
 from collections.abc import Sequence
 
@@ -14,6 +14,8 @@ from sre.core.debias.sparsity import density
 # Sparsity is checked for this many of the strongest targets, if they are near joint significance.
 # It is rejected if they are this many standard deviations from chance on average, or one alone.
 _CHECKED, _DENSE, _DENSE_ALONE = 10, 2.5, 4.5
+# With this many rows for each regressor, ridge instruments hold their level without sparsity.
+ENOUGH_FOR_RIDGE = 1.25
 
 
 def dense_targets(
@@ -27,6 +29,10 @@ def dense_targets(
     system, places, distances = plan.system, [], []
     by_number = {int(system.sample.equations[task.index]): task for task in tasks}
     strength = np.abs(tvalues) * (slots > 0)
+    if system.nobs >= ENOUGH_FOR_RIDGE * system.widest:
+        for number, task in by_number.items():
+            if task.ridge is not None:  # Its targets have been compared with the ridge's estimates.
+                strength[slice(*np.searchsorted(equations, [number, number + 1]))] = 0
     notable = np.sum(strength >= max(2, -ndtri(0.05 / max(len(strength), 1))))
     for i in np.argsort(-strength, kind="stable")[: min(_CHECKED, notable)]:
         places.append((int(equations[i]), int(slots[i])))

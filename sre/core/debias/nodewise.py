@@ -61,9 +61,8 @@ class Nodewise:
 
 def penalty_share(system: System, settings: Settings) -> float:
     """The nodewise penalty as a share of what the first stage's rule would give."""
-    widest = max(len(equation.columns) for equation in system.equations)
     generous, sparing = settings.rules.nodewise_shares
-    return generous if system.nobs >= PLENTIFUL * widest else sparing
+    return generous if system.nobs >= PLENTIFUL * system.widest else sparing
 
 
 def fit_nodewise(

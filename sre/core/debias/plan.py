@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sre.core.arrays import Indices, Mask
+from sre.core.arrays import Floats, Indices, Mask
 from sre.core.debias.collinearity import reproduced_columns
 from sre.core.debias.equation import CONSTANT
 from sre.core.debias.exact import Exact, Factored, exact_instruments, factorize
@@ -19,8 +19,8 @@ from sre.core.debias.nodewise import (
     instruments,
     intercept_instruments,
 )
-from sre.core.debias.sparsity import density
-from sre.core.runtime.workers import R, Workers
+from sre.core.debias.ridge import RidgeInstruments, dense_equations, ridge_shares
+from sre.core.runtime.workers import R, Workers, split
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.penalty import stream_of
 from sre.core.selection.pool import Pool
@@ -29,20 +29,24 @@ from sre.core.selection.standardize import System
 from sre.core.settings import PLENTIFUL, Settings
 
 # Down to this many rows for each regressor, exact instruments cost little more than when rows are
-# plentiful, and serve if the first stage is plainly not sparse.
-_AFFORDABLE, _DENSE = 1.75, 2.5
+# plentiful, and serve if no equation is sparse.
+_AFFORDABLE = 1.75
 # Dummies stay in every nodewise regression if there are this many rows for each.
 _ROWS_PER_DUMMY = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One equation's share of the work: its first stage and the positions of its targets."""
+    """One equation's share of the work: its first stage and the positions of its targets.
+
+    ``ridge`` has, by position, the ridge's share in each instrument, unless all are the LASSO's.
+    """
 
     index: int
     fit: Lasso
     positions: Indices
     intercept: Instruments | None = None
+    ridge: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,7 @@ class Plan:
     source: Nodewise | Factored
     settings: Settings
     block_size: int
+    ridge: RidgeInstruments | None = None
 
     @property
     def edges(self) -> Indices:
@@ -72,6 +77,12 @@ class Plan:
         if isinstance(self.source, Factored):
             return exact_instruments(self.source, self.system, task.index, positions)
         found = instruments(self.source, self.system, task.index, positions)
+        if self.ridge is not None and task.ridge is not None:
+            moved = np.flatnonzero(task.ridge[positions])
+            some, lasso = positions[moved], found.values[moved]
+            found.values[moved] = self.ridge.blend(
+                self.system, task.fit, some, lasso, task.ridge[some]
+            )
         if task.intercept is not None:
             positions = np.append(CONSTANT, positions)
             found = task.intercept.join(found)
@@ -121,44 +132,94 @@ def make_plan(
     """
     system = stage.system
     wanted = targets[system.sample.equations] & ~stage.exact[:, None]
-    positions = [
-        np.flatnonzero(row[slots]) for row, slots in zip(wanted, system.slots, strict=True)
-    ]
-    source: Nodewise | Factored
-    if _takes_exact_instruments(stage, settings):
-        source = factorize(system.pool.values[: system.shared])
+    exact, dense = _choose_instruments(stage, settings)
+    if exact:
+        plan = Plan(
+            system, factorize(system.pool.values[: system.shared]), settings, stage.block_size
+        )
         tasks = [
-            Task(j, fit, np.append(CONSTANT, positions[j]) if wanted[j, 0] else positions[j])
-            for j, fit in enumerate(stage.fits)
+            Task(j, fit, np.append(CONSTANT, some) if wanted[j, 0] else some)
+            for j, (fit, some) in enumerate(
+                zip(stage.fits, _positions(system, wanted), strict=True)
+            )
         ]
     else:
         if settings.rules.adapts_instruments:
             stage = replace(stage, system=_keep_dummies(system, levels))
-        reproduced = reproduced_columns(system)
-        positions = [some[~known[some]] for some, known in zip(positions, reproduced, strict=True)]
-        source = fit_nodewise(stage, positions, settings, workers)
-        constants = intercept_instruments(
-            stage, np.flatnonzero(wanted[:, 0]).tolist(), reproduced, settings, workers
-        )
-        tasks = [Task(j, fit, positions[j], constants.get(j)) for j, fit in enumerate(stage.fits)]
+        plan, tasks = _nodewise_plan(stage, wanted, dense, settings, workers)
     needed = [task for task in tasks if len(task.positions) or task.intercept is not None]
     # With nothing to estimate, one empty task still gives results of the right shape.
-    return Plan(stage.system, source, settings, stage.block_size), needed or tasks[:1]
+    return plan, needed or tasks[:1]
 
 
-def _takes_exact_instruments(stage: FirstStage, settings: Settings) -> bool:
-    """The choice reads the regressors and the first stage, never the targets."""
-    system = stage.system
-    width = max(len(equation.columns) for equation in system.equations)
-    if settings.instruments != "auto" or not settings.rules.adapts_instruments:
-        return settings.instruments == "exact"
-    if system.nobs >= PLENTIFUL * width or all(each.free.all() for each in system.equations):
-        return True
-    resid = [fit.resid(system.pool) for fit in stage.fits if not fit.exact]
-    if system.nobs < _AFFORDABLE * width or not resid:
-        return False
-    distances = density(system.pool.values[: system.shared], np.array(resid), ridge=0.02)
-    return bool(np.median(distances) > _DENSE)
+def _choose_instruments(stage: FirstStage, settings: Settings) -> tuple[bool, Mask]:
+    """Whether the sample takes exact instruments; and if not, which equations are not sparse.
+
+    The choice reads the regressors and the first stage, never the targets.
+    """
+    system, kind = stage.system, settings.instruments
+    dense = np.full(len(stage.fits), kind == "ridge")
+    if kind != "auto" or not settings.rules.adapts_instruments:
+        return kind == "exact", dense
+    if system.nobs >= PLENTIFUL * system.widest or all(
+        each.free.all() for each in system.equations
+    ):
+        return True, dense
+    dense = dense_equations(stage)
+    exact = system.nobs >= _AFFORDABLE * system.widest and dense[~stage.exact].all()
+    # Double selection refits on what the two LASSOs chose, and has no use for a ridge's instrument.
+    return bool(exact), dense & (not settings.method.startswith("double"))
+
+
+def _nodewise_plan(
+    stage: FirstStage, wanted: Mask, dense: Mask, settings: Settings, workers: Workers
+) -> tuple[Plan, list[Task]]:
+    system, reproduced = stage.system, reproduced_columns(stage.system)
+    # A regressor's bias is judged in all dense equations, whichever of them have it as a target.
+    judged = np.outer(dense & ~stage.exact, wanted.any(axis=0))
+    positions, needed = (
+        [
+            some[~known[some]]
+            for some, known in zip(_positions(system, each), reproduced, strict=True)
+        ]
+        for each in (wanted, wanted | judged)
+    )
+    nodewise = fit_nodewise(stage, needed, settings, workers)
+    with_constant = np.flatnonzero(wanted[:, 0]).tolist()
+    constants = intercept_instruments(stage, with_constant, reproduced, settings, workers)
+    tasks = [Task(j, fit, positions[j], constants.get(j)) for j, fit in enumerate(stage.fits)]
+    ridge = RidgeInstruments.of(system) if judged.any() else None
+    plan = Plan(system, nodewise, settings, stage.block_size, ridge)
+    if ridge is None:
+        return plan, tasks
+    numbers, shares = np.flatnonzero(judged.any(axis=1)).tolist(), np.ones(wanted.shape)
+    if settings.instruments == "auto":
+        hausman = np.full(wanted.shape, np.nan)
+        trials = [Task(j, stage.fits[j], needed[j]) for j in numbers]
+        chunks, found = (
+            split(trials, [20 * system.nobs * len(needed[j]) for j in numbers]),
+            list[Floats](),
+        )
+        plan.feed(workers, found.extend, _hausman, chunks, label="checking instruments")
+        for j, statistics in zip(numbers, found, strict=True):
+            hausman[j, system.slots[j][needed[j]]] = statistics
+        shares = ridge_shares(hausman)
+    for j in numbers:
+        tasks[j] = replace(tasks[j], ridge=shares[j, system.slots[j]])
+    return plan, tasks
+
+
+def _hausman(tasks: Sequence[Task], plan: Plan) -> list[Floats]:
+    assert isinstance(plan.source, Nodewise) and plan.ridge is not None
+    out = []
+    for task in tasks:
+        lasso = instruments(plan.source, plan.system, task.index, task.positions).values
+        out.append(plan.ridge.hausman(plan.system, task.fit, task.positions, lasso))
+    return out
+
+
+def _positions(system: System, wanted: Mask) -> list[Indices]:
+    return [np.flatnonzero(row[slots]) for row, slots in zip(wanted, system.slots, strict=True)]
 
 
 def _keep_dummies(system: System, levels: Mask) -> System:

@@ -58,9 +58,9 @@ class Inference:
     """Estimates and their bootstrap.
 
     ``tails`` is at ``USUAL_ALPHA``, and its maxima are by the ``labels`` of the slots. ``exact``
-    lists the equations that have exact instruments, and ``dense`` the equation and slot of targets
-    whose LASSO instruments are plainly not sparse. ``by_date`` is ``None`` under the block
-    calibrations, and in results that version 0.2 stored.
+    lists the equations that have exact instruments, and ``ridge`` those that have some from a
+    ridge. ``dense`` has the equation and slot of targets that rest on a sparsity which the data
+    reject. ``by_date`` is ``None`` under the block calibrations, and in results stored by 0.2.
     """
 
     coefficients: Coefficients
@@ -71,6 +71,7 @@ class Inference:
     exact: tuple[int, ...] = ()
     dense: tuple[tuple[int, int], ...] = ()
     by_date: SystemScores | None = None
+    ridge: tuple[int, ...] = ()
 
 
 def infer(
@@ -85,7 +86,7 @@ def infer(
     rules, count = settings.rules, stages[0].system.sample.span // stages[0].block_size
     common, total = rules.multipliers(settings, count), int(targets.sum())
     keep_sums = rules.scores_by_date and total <= _SUMS_CACHED
-    gathered, exact, dense = _Gathered(total), [], []
+    gathered, exact, ridge, dense = _Gathered(total), [], [], []
     for stage in stages:
         plan, tasks = make_plan(stage, targets, levels, settings, workers)
         cost = 20 * plan.system.nobs + settings.draws * count // 4
@@ -95,6 +96,11 @@ def infer(
         plan.feed(
             workers, gathered.add, _infer, chunks, labels, common, keep_sums, label="inference"
         )
+        ridge += [
+            int(plan.system.sample.equations[task.index])
+            for task in tasks
+            if task.ridge is not None and task.ridge.any()
+        ]
         if isinstance(plan.source, Factored):
             exact += plan.system.sample.equations.tolist()
         elif rules.adapts_instruments:
@@ -115,7 +121,15 @@ def infer(
     bootstrap = rules.bootstrap(plan, tasks, coefficients.equations, table, source, common)
     summed = Tails(singles.pvalues, singles.critical_values, gathered.maxima)
     return Inference(
-        coefficients, table, bootstrap, labels, summed, tuple(exact), tuple(dense), by_date
+        coefficients,
+        table,
+        bootstrap,
+        labels,
+        summed,
+        tuple(exact),
+        tuple(dense),
+        by_date,
+        tuple(ridge),
     )
 
 

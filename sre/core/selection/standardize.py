@@ -87,6 +87,11 @@ class System:
     def nobs(self) -> int:
         return self.pool.values.shape[1]
 
+    @property
+    def widest(self) -> int:
+        """The largest number of regressors in an equation."""
+        return max(len(equation.columns) for equation in self.equations)
+
     def constant(self, j: int, coef: Floats) -> float:
         """The intercept that goes with ``coef``, in units of the standardised response."""
         response, columns, _ = self.equations[j]
