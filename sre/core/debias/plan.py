@@ -132,7 +132,7 @@ def make_plan(
     """
     system = stage.system
     wanted = targets[system.sample.equations] & ~stage.exact[:, None]
-    exact, dense = _choose_instruments(stage, settings)
+    exact, dense = _choose_instruments(stage, levels, settings)
     if exact:
         plan = Plan(
             system, factorize(system.pool.values[: system.shared]), settings, stage.block_size
@@ -152,7 +152,7 @@ def make_plan(
     return plan, needed or tasks[:1]
 
 
-def _choose_instruments(stage: FirstStage, settings: Settings) -> tuple[bool, Mask]:
+def _choose_instruments(stage: FirstStage, levels: Mask, settings: Settings) -> tuple[bool, Mask]:
     """Whether the sample takes exact instruments; and if not, which equations are not sparse.
 
     The choice reads the regressors and the first stage, never the targets.
@@ -165,7 +165,7 @@ def _choose_instruments(stage: FirstStage, settings: Settings) -> tuple[bool, Ma
         each.free.all() for each in system.equations
     ):
         return True, dense
-    dense = dense_equations(stage)
+    dense = dense_equations(replace(stage, system=_keep_dummies(system, levels)))
     exact = system.nobs >= _AFFORDABLE * system.widest and dense[~stage.exact].all()
     # Double selection refits on what the two LASSOs chose, and has no use for a ridge's instrument.
     return bool(exact), dense & (not settings.method.startswith("double"))

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from sre.core.arrays import EXACT, Floats, Indices, Mask
+from sre.core.debias.span import span_of
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.stage import FirstStage
 from sre.core.selection.standardize import System
@@ -26,12 +27,13 @@ from sre.core.selection.standardize import System
 _INSTRUMENT_SIGNAL = 50.0
 # The test's alternative has them explain this multiple of √K / n, about the least that it can find.
 _TEST_SIGNAL = 3.5
-# Sparsity is rejected for a whole sample if twice the log likelihood ratio is above the first on
-# average, with no equation counting for more than the last; and for one equation above the second.
-_MEAN_RATIO, _OWN_RATIO, _LARGEST_COUNTED = 1.5, 8.0, 15.0
+# Sparsity is rejected for an equation if twice its log likelihood ratio is above the first. It is
+# rejected for a whole sample if that holds for this share of its equations, or if their average is
+# above the third. In an average, no statistic counts for more than the last.
+_OWN_RATIO, _DENSE_SHARE, _MEAN_RATIO, _LARGEST_COUNTED = 8.0, 0.1, 1.5, 15.0
 # The ridge's share of an instrument rises from 0 to 1 between these values of a target's own
 # Hausman statistic, or of its regressor's mean one. All were set by the study of error rates.
-_OWN_HAUSMAN, _MEAN_HAUSMAN = (1.0, 4.0), (1.0, 1.7)
+_OWN_HAUSMAN, _MEAN_HAUSMAN = (1.0, 4.0), (2.0, 3.0)
 
 
 class _Update(NamedTuple):
@@ -141,8 +143,8 @@ def dense_equations(stage: FirstStage) -> Mask:
         penalty = np.sqrt(system.widest) * system.nobs / _TEST_SIGNAL
         ridge = Ridge.of(system.pool.values[: system.shared], penalty)
         ratios = np.array([_likelihood_ratio(ridge, system, stage.fits[j]) for j in live])
-        widespread = np.minimum(ratios, _LARGEST_COUNTED).mean() > _MEAN_RATIO
-        dense[live] = widespread | (ratios > _OWN_RATIO)
+        alone, mean = ratios > _OWN_RATIO, np.minimum(ratios, _LARGEST_COUNTED).mean()
+        dense[live] = alone | (alone.mean() >= _DENSE_SHARE) | (mean > _MEAN_RATIO)
     return dense
 
 
@@ -151,11 +153,12 @@ def ridge_shares(hausman: Floats) -> Floats:
 
     ``hausman`` has the squared t-values of the difference between the two estimates, by equation
     and slot, and NaN where there is none. Without bias they average 1. A bias too small to show in
-    one equation shows in a regressor's average over all, which is taken one standard error high.
+    one equation shows in a regressor's average over all. That is taken three standard errors high,
+    so that with few equations, which cannot rule out a bias, the ridge is the rule.
     """
     counts = np.maximum(np.isfinite(hausman).sum(axis=0), 1)
     means = np.nansum(np.minimum(hausman, _LARGEST_COUNTED), axis=0) / counts
-    pooled = np.interp(means * (1 + np.sqrt(2 / counts)), _MEAN_HAUSMAN, (0, 1))
+    pooled = np.interp(means * (1 + 3 * np.sqrt(2 / counts)), _MEAN_HAUSMAN, (0, 1))
     return np.maximum(np.interp(np.nan_to_num(hausman), _OWN_HAUSMAN, (0, 1)), pooled)
 
 
@@ -175,7 +178,7 @@ def _likelihood_ratio(ridge: Ridge, system: System, fit: Lasso) -> float:
     """Twice the log restricted likelihood of random coefficients, less that of none."""
     values, y = system.pool.values, system.pool.values[fit.regression.response]
     selected, added, lacking = (values[each] for each in _column_groups(system, fit))
-    basis = np.linalg.qr(selected.T).Q.T
+    basis = span_of(selected).basis
     directions, inverse, log_determinant = ridge.update(basis, added, lacking)
     random = y @ ridge.residuals(y) - (directions @ y) @ inverse @ (directions @ y)
     sparse = y @ y - np.square(basis @ y).sum()
@@ -185,7 +188,9 @@ def _likelihood_ratio(ridge: Ridge, system: System, fit: Lasso) -> float:
 
 
 def _column_groups(system: System, fit: Lasso) -> tuple[Indices, Indices, Indices]:
-    """An equation's selected columns, its other own ones, and the shared ones that it lacks."""
-    columns, selected = fit.regression.columns, fit.refitted != 0
+    """An equation's selected or unpenalised columns, its other own ones, and the shared ones that
+    it lacks."""
+    _, columns, free = system.equations[fit.regression.response - len(system.pool.values)]
+    selected = free | (fit.refitted != 0)
     lacking = np.setdiff1d(np.arange(system.shared), columns)
     return columns[selected], columns[~selected & (columns >= system.shared)], lacking

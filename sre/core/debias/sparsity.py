@@ -5,26 +5,27 @@ from scipy.linalg import qr, solve_triangular
 
 from sre.core.arrays import Floats
 
+# The rotations in time that show what chance gives.
 _SHIFTS = 100
+# The penalty, per unit of the regressors' total variance. It suits a residual of which they explain
+# two thirds, and works with more regressors than rows.
+_RIDGE = 0.5
 # So few regressors are not many small effects, and the statistic is far from normal for them.
 _FEWEST = 10
 
 
-def density(regressors: Floats, resid: Floats, ridge: float = 0.5) -> Floats:
+def density(regressors: Floats, resid: Floats) -> Floats:
     """For each row of ``resid``, by how many standard deviations a ridge fit beats chance.
 
     Chance is the same residual rotated in time, which keeps its own dependence and has none on the
     regressors. A date's product with itself is left out, so that shared volatility does not count.
-
-    The ``ridge`` is per unit of the regressors' total variance. The default suits a residual of
-    which they explain two thirds, and works with more regressors than rows; zero is an F test.
     """
     count, nobs = regressors.shape
     if count < _FEWEST:
         return np.zeros(len(resid))
     if count > nobs:  # As many series as dates have the same products between dates.
         regressors = qr(regressors, mode="r")[0][:nobs]
-    gram = regressors @ regressors.T + ridge * count * np.eye(len(regressors))
+    gram = regressors @ regressors.T + _RIDGE * count * np.eye(len(regressors))
     whitened = solve_triangular(np.linalg.cholesky(gram), regressors, lower=True)
     leverage = np.square(whitened).sum(axis=0)
     shifts = np.unique(np.linspace(0.05 * nobs, 0.95 * nobs, _SHIFTS).astype(int))
