@@ -91,12 +91,14 @@ def tabulate(equation: EquationScores) -> tuple[StandardErrors, Singles]:
     """The standard errors of an equation's targets, and their block sums at unit length."""
     count, errors = len(equation.scales), equation.errors
     figures, sums = np.empty((5, count)), np.empty((count, len(equation.edges) - 1), np.float32)
+    spectrum = errors.gains**2
+    weights = np.column_stack([np.ones(len(spectrum)), spectrum.mean() / spectrum])
     with np.errstate(invalid="ignore"):  # Targets that are not identified are NaN throughout.
         for rows, scores in equation.tiles():
             found = variances_of(scores, errors)
             blocks, concentration = block_sums(scores, errors, equation.edges)
-            squares = np.square(scores.waves)
-            whole = squares.sum(axis=1) / (squares @ errors.gains**-2 * np.mean(errors.gains**2))
+            long_run, plain = (np.square(scores.waves) @ weights).T
+            whole = long_run / plain
             widening = np.sqrt(found.total / found.base)
             figures[:, rows] = np.sqrt(found.total), found.freedom, whole, concentration, widening
             sums[rows] = unit_length(blocks)

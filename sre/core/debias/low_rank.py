@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core.arrays import Floats, Indices
-from sre.core.runtime.compiler import inlined
+from sre.core.inference.frequency_bands import cosines, extended
+from sre.core.runtime.compiler import in_place, inlined
 from sre.core.selection.pool import subtract
 
 
@@ -30,8 +31,19 @@ class LowRankUpdate(NamedTuple):
     def formed(self) -> Floats:
         return self.base - self.mix @ self.directions if self.directions.size else self.base
 
+    def scaled(self, scales: Floats) -> Floats:
+        """One equation's series, each times its scale."""
+        out = np.empty(self.base.shape)
+        _form_scaled(self.stacked(), scales, out)
+        return out
+
     def take(self, rows: Indices | slice) -> "LowRankUpdate":
         return LowRankUpdate(self.base[rows], self.mix[rows], self.directions)
+
+    def in_cosines(self) -> "LowRankUpdate":
+        """The cosine coefficients of the `extended` series."""
+        base, mix, directions = self
+        return LowRankUpdate(cosines(extended(base)), mix, cosines(extended(directions)))
 
     def combined(self, weights: Floats) -> Floats:
         """``weights @ self.formed()``."""
@@ -54,3 +66,12 @@ def form(series: LowRankUpdate, equation: int, target: int, out: Floats) -> None
         out[t] = base[target, t]
     for k in range(mix.shape[2]):
         subtract(out, mix[equation, target, k], directions[equation, k])
+
+
+@in_place
+def _form_scaled(series: LowRankUpdate, scales: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        row, scale = out[i], scales[i]
+        form(series, 0, i, row)
+        for t in range(len(row)):
+            row[t] *= scale

@@ -20,7 +20,6 @@ from sre.core.debias.methods import debias
 from sre.core.debias.plan import Plan, Task, make_plan
 from sre.core.debias.span import Hat
 from sre.core.inference.equation_scores import EquationScores, equation_scores
-from sre.core.inference.frequency_bands import from_cosines
 from sre.core.inference.multiplier_bootstrap import unit_length
 from sre.core.inference.scores import (
     Errors,
@@ -209,16 +208,18 @@ def _rotated(parts: Sequence[Part]) -> list[Part]:
     errors, median = [part.errors for part in parts], parts[0].errors.median
     resid = np.array([each.resid for each in errors])
     sizes = np.linalg.norm(resid, axis=1, keepdims=True)
-    instruments = from_cosines(np.vstack([p.scores.waves / p.errors.gains for p in parts])) * sizes
+    instruments = np.vstack([part.scores.waves / part.errors.gains for part in parts]) * sizes
     turn, singular, axes = np.linalg.svd(instruments, full_matrices=False)
     rank = max(int(np.count_nonzero(singular > 1e-6 * singular[0])), 1)
     turn, instruments = turn.T[:rank], (singular[:, None] * axes)[:rank, None]
     hats = zip(*(each.hat for each in errors), strict=True)
     hat = Hat._make(np.tensordot(turn**2, each, 1) for each in hats)
     stack = describe_errors(turn @ (resid / sizes), hat, median)
-
-    scores = scores_of(instruments, stack, np.full((rank, 1), all(p.unfitted for p in parts)))
-    return [Part(scores.take(r), stack.of_equation(r), parts[0].rows) for r in range(rank)]
+    unfitted = np.array([all(part.unfitted for part in parts)])
+    return [
+        Part(scores_of(v, each, unfitted), each, parts[0].rows)
+        for v, each in zip(instruments, map(stack.of_equation, range(rank)), strict=True)
+    ]
 
 
 def _variance_of_sum(parts: Sequence[Part]) -> Variances:

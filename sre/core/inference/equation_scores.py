@@ -16,14 +16,15 @@ from sre.core.debias.span import Hat, hat_of, span_of
 from sre.core.inference.scores import Errors, Scores, describe_errors, scores_of
 
 # Scores that are formed at a time, in numbers, so that they stay in the processor's cache.
-_TILE = 30_000
+_TILE = 60_000
 
 
 class EquationScores(NamedTuple):
     """Target i's estimate misses by ``scales[i]`` times ``v'e``, for its instrument ``v``.
 
-    ``unfitted`` marks the targets that the fit behind the residuals left out. ``rows`` are the
-    equation's rows of the calendar, and ``edges`` cut those into the bootstrap's blocks.
+    ``instruments`` are cosine coefficients. ``unfitted`` marks the targets that the fit behind the
+    residuals left out. ``rows`` are the equation's rows of the calendar, and ``edges`` cut those
+    into the bootstrap's blocks.
     """
 
     instruments: LowRankUpdate
@@ -34,7 +35,7 @@ class EquationScores(NamedTuple):
     edges: Indices
 
     def scores(self, targets: Indices | slice) -> Scores:
-        instruments = self.instruments.take(targets).formed() * self.scales[targets, None]
+        instruments = self.instruments.take(targets).scaled(self.scales[targets])
         return scores_of(instruments, self.errors, self.unfitted[targets])
 
     def tiles(self) -> Iterator[tuple[slice, Scores]]:
@@ -47,12 +48,14 @@ class EquationScores(NamedTuple):
     def combined(self, weights: Floats) -> Scores:
         """The scores of combinations, whose ``weights`` on the targets are one to a row."""
         if not self.unfitted.any():  # Combining the instruments gives the same, and is quicker.
-            return scores_of(self.instruments.combined(weights * self.scales), self.errors)
-        total = np.zeros((len(Scores._fields), len(weights), len(self.rows)))
+            instruments = self.instruments.combined(weights * self.scales)
+            return scores_of(instruments, self.errors, np.zeros(len(weights), bool))
+        total = Scores._make(weights[:, :0] @ each for each in self.scores(slice(0)))
         for targets, scores in self.tiles():
             used = np.flatnonzero(weights[:, targets].any(axis=1))
-            total[:, used] += [weights[used, targets] @ each for each in scores]
-        return Scores(*total)
+            for whole, part in zip(total, scores, strict=True):
+                whole[used] += weights[used, targets] @ part
+        return total
 
 
 def equation_scores(
@@ -72,17 +75,14 @@ def equation_scores(
             unfitted = ~np.isin(positions, [*equation.used, CONSTANT])
     errors = describe_errors(estimates.resid, hat, settings.median)
     scales = 1 / (plan.system.nobs * estimates.slopes)
-    return EquationScores(
-        estimates.instruments, scales, unfitted, errors, plan.system.sample.rows, plan.edges
-    )
+    waves = estimates.instruments.in_cosines()
+    return EquationScores(waves, scales, unfitted, errors, plan.system.sample.rows, plan.edges)
 
 
 def stacked_scores(plan: Plan, hats: Hat, estimates: Estimates) -> Iterator[EquationScores]:
     """The same for each of a stack of equations that OLS has fitted."""
-    stack, (base, mix, directions) = (
-        describe_errors(estimates.resid, hats, False),
-        estimates.instruments,
-    )
+    stack = describe_errors(estimates.resid, hats, False)
+    base, mix, directions = estimates.instruments.in_cosines()
     scales, unfitted = 1 / (plan.system.nobs * estimates.slopes), np.zeros(len(base), bool)
     rows, edges = plan.system.sample.rows, plan.edges
     for j in range(len(mix)):

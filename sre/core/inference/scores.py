@@ -14,8 +14,9 @@ from scipy import fft
 
 from sre.core.arrays import Floats, Indices, Mask
 from sre.core.debias.span import Hat
-from sre.core.inference.frequency_bands import bands_of, cosines, from_cosines
+from sre.core.inference.frequency_bands import bands_of, extended, from_cosines, sums_between
 from sre.core.inference.spectrum import estimate_spectrum
+from sre.core.runtime.compiler import in_place
 
 # Block sums show no correlations if an instrument lies in fewer blocks than about this.
 _FEWEST_BLOCKS = 4
@@ -45,7 +46,8 @@ class Errors(NamedTuple):
     resid, hat
         The residuals (their signs, for the median), and the hat matrix of their fit.
     gains, white, uncertainty
-        See `Spectrum`. ``white`` is scaled so that the white errors have variance 1.
+        See `Spectrum`. ``white`` is scaled so that the white errors have variance 1, and ``gains``
+        are `extended` as the instruments are.
     spare : ndarray
         The residual degrees of freedom.
     kurtosis : ndarray
@@ -79,7 +81,8 @@ def describe_errors(resid: Floats, hat: Hat, median: bool) -> Errors:
     kurtosis = nobs * np.square(squares / total).sum(axis=-1, keepdims=True) - 3
     # A sample seldom shows the whole of its tails, so add two standard errors.
     kurtosis = np.maximum(kurtosis, 0) + 2 * np.sqrt(24 / nobs)
-    return Errors(resid, hat, gains * scale, white / scale, uncertainty, spare, kurtosis, median)
+    gains = extended(gains * scale)
+    return Errors(resid, hat, gains, white / scale, uncertainty, spare, kurtosis, median)
 
 
 class Scores(NamedTuple):
@@ -104,8 +107,8 @@ class Scores(NamedTuple):
         return Scores._make(each[rows] for each in self)
 
 
-def scores_of(instruments: Floats, errors: Errors, unfitted: Mask | None = None) -> Scores:
-    """The scores of instruments that are scaled so that an estimate misses by ``v'e``.
+def scores_of(instruments: Floats, errors: Errors, unfitted: Mask) -> Scores:
+    """The scores of estimates that miss by ``v'e``, given ``cosines(extended(v))``.
 
     A residual counts as in the jackknife (HC3), less that estimator's bias under equal leverage.
     A date whose leverage is above the mean shows less of its error, and the share ``a²`` of its
@@ -113,20 +116,40 @@ def scores_of(instruments: Floats, errors: Errors, unfitted: Mask | None = None)
 
     ``unfitted`` marks targets that the equation's fit left out. Each is fitted here, on its own.
     """
-    waves = cosines(instruments) * errors.gains[..., None, :]
-    filtered = from_cosines(waves)
-    white, leverage = errors.white[..., None, :], errors.hat.leverage[..., None, :]
-    if unfitted is not None and unfitted.any():
-        unit = filtered * (unfitted / np.sqrt(_squared_norms(filtered)))[..., None]
-        white = white - unit * (unit * white).sum(axis=-1, keepdims=True)
-        leverage = leverage + unit**2
-    mean = leverage.mean(axis=-1, keepdims=True)
-    left = np.maximum(1 - leverage, 1e-9)
-    hidden = np.maximum(1 - left / np.maximum(1 - mean, 1e-9), 0)
-    shown = 1 - hidden**2
-    if not errors.median:
-        shown *= np.maximum(1 - mean, 0) / np.maximum(left, _LEAST_LEFT) ** 2
-    return Scores(waves, filtered, filtered * (white * np.sqrt(shown)), filtered * hidden)
+    waves = instruments * errors.gains
+    filtered = np.ascontiguousarray(from_cosines(waves)[:, : len(errors.white)])
+    observed, imputed = np.empty((2, *filtered.shape))
+    leverage, median = errors.hat.leverage, errors.median
+    _split_errors(filtered, errors.white, leverage, unfitted, median, observed, imputed)
+    return Scores(waves, filtered, observed, imputed)
+
+
+@in_place
+def _split_errors(
+    filtered: Floats,
+    white: Floats,
+    leverage: Floats,
+    unfitted: Mask,
+    median: bool,
+    observed: Floats,
+    imputed: Floats,
+) -> None:
+    nobs, rank = len(white), leverage.sum()
+    for i in range(len(filtered)):
+        d, square, product = filtered[i], 1e-300, 0.0
+        for t in range(nobs):
+            square, product = square + d[t] * d[t], product + d[t] * white[t]
+        # Fitting a target takes d d'w / d'd from the residuals and adds d² / d'd to the leverage.
+        added = 1 / square if unfitted[i] else 0.0
+        mean_left = max(1 - (rank + unfitted[i]) / nobs, 1e-9)
+        slope, root, reciprocal = added * product, np.sqrt(mean_left), 1 / mean_left
+        for t in range(nobs):
+            left = max(1 - leverage[t] - added * d[t] * d[t], 1e-9)
+            hidden = max(1 - left * reciprocal, 0.0)
+            jackknife = 1.0 if median else root / max(left, _LEAST_LEFT)
+            resid = (white[t] - slope * d[t]) * jackknife
+            observed[i, t] = d[t] * resid * np.sqrt(1 - hidden * hidden)
+            imputed[i, t] = d[t] * hidden
 
 
 class Variances(NamedTuple):
@@ -159,24 +182,27 @@ class Variances(NamedTuple):
 
 def variances_of(scores: Scores, errors: Errors, spectrum_noise: Floats | None = None) -> Variances:
     """The variance of each row's estimate; see the manual's section on standard errors."""
-    nobs = scores.filtered.shape[-1]
-    seen, squares, imputed = _squared_norms(scores.observed), scores.filtered**2, scores.imputed**2
-    base, plain = seen + imputed.sum(axis=-1), np.maximum(squares.sum(axis=-1), 1e-150)
+    count, nobs = scores.filtered.shape
+    sums, (waves, weights, expected) = np.empty((7, count)), slow_cosines(nobs)
+    _sum_powers(*scores[1:], expected, sums)
+    seen, unseen, plain, fourth, fourth_seen = np.maximum(sums[:5], 1e-150)
+    base = seen + unseen
     if spectrum_noise is None:
         spectrum_noise = log_variance_noise(scores.waves, errors)
 
-    ratio, slowest = slow_variance_ratios(scores.observed)
+    # The variance in the slow cosines over what uncorrelated scores would have there.
+    ratio, slowest = weights @ np.square(scores.observed @ waves).T / np.maximum(sums[5:], 1e-300)
     ramp = np.clip((ratio - _DRIFT_STARTS) / (_DRIFT_COMPLETE - _DRIFT_STARTS), 0, 1)
     drift = seen * ramp * (np.maximum(ratio, slowest) - 1)
     drift_noise = np.clip(_DRIFT_NOISE * (ratio - _DRIFT_SUSPECTED), 0, 1 / _DRIFT_COSINES)
 
-    few_dates = _squared_norms(squares - imputed) / plain**2 * nobs / errors.spare
+    few_dates = fourth_seen / plain**2 * nobs / errors.spare
     excess = np.log(np.maximum(base / plain, 1e-12))
     uneven = _NOISE_ABOVE_PLAIN * few_dates * np.clip(2 * excess, 0, 1)
     uneven += _NOISE_BELOW_PLAIN * np.maximum(-excess, 0)
     date_noise = 1 / errors.spare + np.minimum(uneven, 2 * few_dates)
 
-    spikiness = _squared_norms(squares) / plain**2
+    spikiness = fourth / plain**2
     tails = 1 / (4 + (1 / spikiness if errors.median else 6 / (errors.kurtosis * spikiness**2)))
     other_noise = np.maximum(
         _SPECTRUM_MARGIN * spectrum_noise / 2 + drift_noise, tails - date_noise
@@ -184,22 +210,30 @@ def variances_of(scores: Scores, errors: Errors, spectrum_noise: Floats | None =
     return Variances(base, drift, date_noise, other_noise)
 
 
+@in_place
+def _sum_powers(
+    filtered: Floats, observed: Floats, imputed: Floats, expected: Floats, out: Floats
+) -> None:
+    """The sums over dates that `variances_of` needs, in one pass."""
+    for i in range(len(filtered)):
+        seen = unseen = plain = fourth = fourth_seen = slow = slowest = 0.0
+        for t in range(filtered.shape[1]):
+            d, s, a = filtered[i, t], observed[i, t], imputed[i, t]
+            seen, unseen, plain = seen + s * s, unseen + a * a, plain + d * d
+            fourth += d * d * d * d
+            fourth_seen += (d * d - a * a) * (d * d - a * a)
+            slow, slowest = slow + s * s * expected[0, t], slowest + s * s * expected[1, t]
+        out[0, i], out[1, i], out[2, i] = seen, unseen, plain
+        out[3, i], out[4, i], out[5, i], out[6, i] = fourth, fourth_seen, slow, slowest
+
+
 def log_variance_noise(waves: Floats, errors: Errors) -> Floats:
     """The variance that the estimated spectrum brings to each log variance, by the delta method."""
-    bands = bands_of(waves.shape[-1])
+    bands = bands_of(len(errors.white))
     energies = bands.energies(waves)
     shares = energies / np.maximum(energies.sum(axis=-1, keepdims=True), 1e-300)
-    gradient = shares - bands.sizes / waves.shape[-1]
+    gradient = shares - bands.sizes / len(errors.white)
     return ((gradient @ errors.uncertainty) * gradient).sum(axis=-1)
-
-
-def slow_variance_ratios(observed: Floats) -> tuple[Floats, Floats]:
-    """The variance in each score's slow cosines over what uncorrelated scores would have there:
-    in all of them, and in the slowest third."""
-    waves, weights, expected = slow_cosines(observed.shape[-1])
-    found = np.square(observed @ waves) @ weights
-    ratios = found / np.maximum(np.square(observed) @ expected, 1e-300)
-    return ratios[..., 0], ratios[..., 1]
 
 
 @lru_cache(64)
@@ -209,8 +243,8 @@ def slow_cosines(nobs: int) -> tuple[Floats, Floats, Floats]:
     of the rest, and the second gives it all."""
     count = int(np.clip(nobs // 10, 2, _DRIFT_COSINES))
     waves = np.cos(np.outer(np.arange(nobs) + 0.5, np.arange(1, 3 * count + 1)) * (np.pi / nobs))
-    weights = np.repeat([[4.0, 1.0], [1.0, 0.0], [1.0, 0.0]], count, axis=0)
-    return waves, weights, waves**2 @ weights
+    weights = np.repeat([[4.0, 1.0, 1.0], [1.0, 0.0, 0.0]], count, axis=1)
+    return waves, weights, weights @ waves.T**2
 
 
 def block_sums(scores: Scores, errors: Errors, edges: Indices) -> tuple[Floats, Floats]:
@@ -220,12 +254,10 @@ def block_sums(scores: Scores, errors: Errors, edges: Indices) -> tuple[Floats, 
     the correlation between targets. Whole scores with the residuals rotated in time stand in for
     them. The shifts are the same in samples of any length, so equations stay in step.
     """
-    (count, nobs), blocks, filled = scores.observed.shape, len(edges) - 1, np.diff(edges) > 0
-    starts, sums = edges[:-1][filled], np.zeros((count, blocks))
-    sums[:, filled] = np.add.reduceat(scores.observed, starts, axis=1)
-    sums -= filled * sums.sum(axis=1, keepdims=True) / len(starts)
-    squares = np.add.reduceat(np.square(scores.filtered), starts, axis=1)
-    concentration = _squared_norms(squares / np.maximum(squares.sum(axis=1, keepdims=True), 1e-300))
+    nobs, blocks, filled = scores.observed.shape[1], len(edges) - 1, edges[1:] > edges[:-1]
+    sums, squares = sums_between(scores.observed, edges), sums_between(scores.filtered, edges, True)
+    sums -= filled * (sums.sum(axis=1, keepdims=True) / np.count_nonzero(filled))
+    concentration = np.square(squares).sum(axis=1) / np.maximum(squares.sum(axis=1) ** 2, 1e-300)
     few = concentration > 1 / min(_FEWEST_BLOCKS, blocks / _FEWEST_BLOCKS)
     if few.any():
         shifts = np.arange(blocks) - blocks // 2
@@ -233,7 +265,3 @@ def block_sums(scores: Scores, errors: Errors, edges: Indices) -> tuple[Floats, 
         rotated = products[:, (shifts + (shifts >= 0)) % nobs] / np.sqrt(blocks)
         sums[few] = rotated - rotated.mean(axis=1, keepdims=True)
     return sums, concentration
-
-
-def _squared_norms(rows: Floats) -> Floats:
-    return np.maximum(np.einsum("...t,...t->...", rows, rows), 1e-300)
