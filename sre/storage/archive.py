@@ -1,7 +1,12 @@
 """The file that ``save`` writes and ``load`` reads: a state in a zip.
 
 ``sre.json`` has the format's version, the nodes, and each array's type, shape and order.
-``arrays.bin`` has the arrays' bytes, end to end. Floats hardly compress, so it is not compressed.
+``arrays.bin`` has the arrays' bytes, end to end. Two more entries of ``sre.json`` say how they were
+made smaller; see `sre.storage.compression`:
+
+- ``"compressed"`` has the position of each array that is a zlib stream, and that stream's length;
+- ``"standardized"`` has the node of each ``System`` whose series are given by their
+  ``rounding_bits``, and the node of the ``Design`` that has the data.
 """
 
 import errno
@@ -22,28 +27,39 @@ import numpy as np
 
 from sre.exceptions import DataError, listing
 from sre.formula import FormulaRecipe
-from sre.storage import state
+from sre.storage import compression, state
 from sre.storage.registry import FORMAT
 from sre.storage.untrusted import CheckedUnpacker, check_decompressed, check_manifest
 
 FilePath = str | os.PathLike[str]
 
 _MANIFEST, _ARRAYS = "sre.json", "arrays.bin"
-# Bytes moved at a time: few enough to be still in the processor's cache for the checksum.
+# Bytes read at a time: few enough to be still in the processor's cache for the checksum.
 _CHUNK_BYTES = 1 << 18
 
 
 def save(results: Any, path: FilePath) -> None:
     """Write ``results`` to a file, whole or not at all."""
+    packer = state.Packer(pickling=False)
     try:
-        nodes, arrays = state.pack(results, pickling=False)
+        nodes, arrays = packer.pack(results)
     except state.Unstorable as error:
         raise DataError(f"Cannot save {os.fspath(path)}. {error}") from None
+    standardized = {}
+    for selection in packer.objects("Selection"):
+        for system in (stage.system for stage in selection.stages):
+            bits = compression.rounding_bits(system, selection.design)
+            arrays[packer.position(system.pool.values)] = bits
+            standardized[packer.position(system)] = packer.position(selection.design)
     orders = ["F" if array.flags.fnc else "C" for array in arrays]
+    contents = list(map(_bytes_of, arrays, orders))
+    streams = compression.compress(contents)
     manifest = {
         "format": FORMAT,
         "written_by": sys.modules["sre"].__version__,
         "arrays": [[a.dtype.str, a.shape, order] for a, order in zip(arrays, orders, strict=True)],
+        "compressed": [[k, len(stream)] for k, stream in streams.items()],
+        "standardized": list(standardized.items()),
         "nodes": nodes,
     }
     text = json.dumps(manifest, separators=(",", ":"), allow_nan=False)
@@ -51,9 +67,8 @@ def save(results: Any, path: FilePath) -> None:
         # A bare ZipInfo has a fixed date, so the same results give the same bytes.
         archive.writestr(zipfile.ZipInfo(_MANIFEST), text, zipfile.ZIP_DEFLATED, 1)
         with archive.open(zipfile.ZipInfo(_ARRAYS), "w", force_zip64=True) as member:
-            for array, order in zip(arrays, orders, strict=True):
-                for chunk in _chunks(array, order):
-                    member.write(chunk)
+            for k, content in enumerate(contents):
+                member.write(streams.get(k, content))
 
 
 def load(
@@ -161,8 +176,10 @@ def _read(file: IO[bytes], name: str, trusted: bool) -> tuple[Any, list[FormulaR
         state.check_version(version, f"{name}, from sre {manifest.get('written_by')!s:.20},")
         if version < 1:
             raise _foreign(name)
-        with archive.open(_ARRAYS) as member:
-            arrays = _read_arrays(member, archive.getinfo(_ARRAYS).file_size, manifest["arrays"])
+        sizes = [_size_of(dtype, shape) for dtype, shape, _ in manifest["arrays"]]
+        if not trusted:
+            check_decompressed(len(text) + sum(sizes), file_size, name)
+        arrays = read_arrays(archive, manifest)
     if trusted:
         unpacker = state.Unpacker(version, arrays, name)
     else:
@@ -170,28 +187,48 @@ def _read(file: IO[bytes], name: str, trusted: bool) -> tuple[Any, list[FormulaR
     results = unpacker.unpack(manifest["nodes"])
     if not hasattr(type(results), "save"):
         raise _foreign(name)
+    for pair in _by_position(manifest.get("standardized", [])).items():
+        system, design = (unpacker.value(["node", k]) for k in pair)
+        system.pool.values[:] = compression.rounding_bits(system, design)
     return results, unpacker.recipes
 
 
-def _read_arrays(member: Any, size: int, listed: list[Any]) -> list[Any]:
-    """Cut ``size`` bytes into the arrays that are ``listed`` by type, shape and order."""
-    for dtype, shape, _ in listed:
-        if not state.PLAIN_DTYPE.fullmatch(dtype):
-            raise ValueError("an array is not of plain numbers")
-        if len(shape) > 32 or not all(type(each) is int and 0 <= each < 2**63 for each in shape):
-            raise ValueError("an array has no valid shape")
-    if sum(np.dtype(dtype).itemsize * math.prod(shape) for dtype, shape, _ in listed) != size:
+def _size_of(dtype: str, shape: list[int]) -> int:
+    """The bytes of an array that a manifest lists."""
+    if not state.PLAIN_DTYPE.fullmatch(dtype):
+        raise ValueError("an array is not of plain numbers")
+    if len(shape) > 32 or not all(type(each) is int and 0 <= each < 2**63 for each in shape):
+        raise ValueError("an array has no valid shape")
+    return np.dtype(dtype).itemsize * math.prod(shape)
+
+
+def _by_position(pairs: list[Any]) -> dict[int, int]:
+    if not all(type(each) is int and 0 <= each < 2**60 for pair in pairs for each in pair):
+        raise ValueError("a position or a length is not valid")
+    return dict(pairs)
+
+
+def read_arrays(archive: zipfile.ZipFile, manifest: Any) -> list[np.ndarray]:
+    """Cut ``arrays.bin`` into the arrays that the manifest lists."""
+    listed, lengths = manifest["arrays"], _by_position(manifest.get("compressed", []))
+    stored = (lengths.get(k, _size_of(dtype, shape)) for k, (dtype, shape, _) in enumerate(listed))
+    if sum(stored) != archive.getinfo(_ARRAYS).file_size:
         raise ValueError("the arrays are not of the size that is listed")
     arrays = [np.empty(shape, dtype, order) for dtype, shape, order in listed]
-    for array in arrays:
-        for chunk in _chunks(array, "A"):
-            chunk[:] = member.read(len(chunk))
+    with archive.open(_ARRAYS) as member:
+        for k, array in enumerate(arrays):
+            content = _bytes_of(array, "A")
+            if k in lengths:
+                content[:] = compression.decompress(member.read(lengths[k]), len(content))
+                continue
+            for start in range(0, len(content), _CHUNK_BYTES):
+                chunk = content[start : start + _CHUNK_BYTES]
+                chunk[:] = member.read(len(chunk))
     return arrays
 
 
-def _chunks(array: Any, order: str) -> Iterator[memoryview]:
-    flat = array.ravel(order).view(np.uint8).data
-    return (flat[start : start + _CHUNK_BYTES] for start in range(0, len(flat), _CHUNK_BYTES))
+def _bytes_of(array: Any, order: str) -> memoryview:
+    return array.ravel(order).view(np.uint8).data
 
 
 @contextmanager

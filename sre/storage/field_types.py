@@ -9,15 +9,18 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 import numpy as np
 import pandas as pd
 
+from sre.core.arrays import Singles
+from sre.core.inference.covariance import SystemScores
 from sre.storage.registry import Fields, class_of, tag_of
 
 # Options are stored as the user gave them: perhaps as numpy's numbers, or with 1 for True.
 _NUMBERS: dict[Any, Any] = {bool: (Integral, np.bool_), int: Integral, float: Real}
 # An array may have any precision, but must be of the kind that is annotated.
 _ARRAY_KINDS = (np.bool_, np.signedinteger, np.floating)
-# Types that a class does not annotate, or that earlier releases saved without enforcing.
+# Types that a class annotates loosely or not at all, or that earlier releases did not enforce.
 _OTHER_TYPES: dict[str, dict[str, Any]] = {
     "Network": {"_title": Hashable, "_notes": tuple[Hashable, ...]},
+    "Spherical": {"sums": Singles | SystemScores},
     "Workers": {"n_jobs": int | None, "progress": bool | Literal["auto"]},
 }
 

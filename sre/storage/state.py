@@ -37,12 +37,12 @@ class Unstorable(TypeError):
 
 def pack(value: Any, *, pickling: bool) -> tuple[list[Any], list[Any]]:
     """The nodes and attachments of ``value``."""
-    packer = _Packer(pickling)
-    root = packer.node(value)
-    return [*packer.nodes, root], packer.attachments
+    return Packer(pickling).pack(value)
 
 
-class _Packer:
+class Packer:
+    """Takes an object apart. When ``pickling``, what is not plain data is attached as it is."""
+
     def __init__(self, pickling: bool) -> None:
         self.pickling = pickling
         self.nodes: list[Any] = []
@@ -50,7 +50,21 @@ class _Packer:
         # By id. The object is kept beside its node, so that no other object can take its id.
         self._seen: dict[int, tuple[Any, Any]] = {}
 
+    def pack(self, value: Any) -> tuple[list[Any], list[Any]]:
+        """The nodes and attachments of ``value``."""
+        root = self.node(value)
+        return [*self.nodes, root], self.attachments
+
+    def objects(self, tag: str) -> list[Any]:
+        """Those of a stored class that were packed."""
+        return [value for value, _ in self._seen.values() if tag_of(type(value)) == tag]
+
+    def position(self, value: Any) -> int:
+        """Where a packed object is among the nodes, or a packed array among the attachments."""
+        return self._seen[id(value)][1][1]
+
     def node(self, value: Any) -> Any:
+        """The node that stands for ``value``."""
         cls = type(value)
         if value is None or cls in (str, int, bool) or (cls is float and math.isfinite(value)):
             return value
@@ -106,7 +120,7 @@ class _Packer:
 
 def _is_plain(value: Any) -> bool:
     try:
-        _Packer(pickling=False).node(value)
+        Packer(pickling=False).node(value)
     except (Unstorable, RecursionError):
         return False
     return True

@@ -94,7 +94,17 @@ def test_every_class_in_a_result_has_a_tag():
 def test_every_tag_is_at_its_home_and_among_the_samples():
     live = {tag for tag in registry.homes() if registry.class_of(tag) is not registry.Retired}
     assert {registry.tag_of(registry.class_of(tag)) for tag in live} == live
+    live.remove("Spectral")  # Only earlier releases made it.
     assert live == set(fields_by_tag()[0]), "Add what is missing to sre/tests/storage/samples.py."
+
+
+@pytest.mark.parametrize("name", ["system", "var"])
+def test_results_of_format_1_have_no_scores_for_combinations(name):
+    res = sre.load(STORED / "format-1" / f"{name}.sre")
+    assert (res.joint_region().bounds.notna()).all(axis=None)
+    for call in res.cov_params, lambda: res.t_test(res.params.notna() * 1.0):
+        with pytest.raises(sre.DataError, match="Fit again"):
+            call()
 
 
 def test_every_public_class_can_be_stored():

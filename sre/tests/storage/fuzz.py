@@ -13,6 +13,7 @@ import inspect
 import json
 import random
 import resource
+import shutil
 import signal
 import sys
 import tempfile
@@ -25,6 +26,8 @@ import numpy as np
 
 import sre
 from sre.storage import plain_values, registry
+from sre.storage.archive import read_arrays
+from sre.tests.storage.freeze import STORED
 from sre.tests.storage.samples import new_data, samples
 
 MEMORY, LOAD_SECONDS, METHOD_SECONDS = 4 * 2**30, 5, 90
@@ -43,6 +46,7 @@ ARGUMENTS = {
     "conf_int": [{"alpha": 0.1}, {"method": "residual", "draws": 19}, {"draws": 40}],
     "bands": [{"alpha": 0.1}, {"draws": 40}],
     "joint_test": [{}, {"statistic": "sum"}, {"statistic": "wald"}],
+    "stepdown": [{}, {"group": "B"}],
     "by_frequency": [{"periods": [4]}],
     "network": [{"term": "B"}, {"term": "exog"}],
 }
@@ -51,19 +55,14 @@ ARGUMENTS = {
 def read(path):
     """The manifest of a file, and its arrays."""
     with zipfile.ZipFile(path) as archive:
-        manifest, content = json.loads(archive.read("sre.json")), archive.read("arrays.bin")
-    arrays, start = [], 0
-    for dtype, shape, order in manifest["arrays"]:
-        flat = np.frombuffer(content, dtype, int(np.prod(shape)), start)
-        arrays.append(flat.reshape(shape, order=order).copy())
-        start += flat.nbytes
-    return manifest, arrays
+        manifest = json.loads(archive.read("sre.json"))
+        return manifest, read_arrays(archive, manifest)
 
 
 def write(path, manifest, arrays):
     listed = [[each.dtype.str, each.shape, "C"] for each in arrays]
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("sre.json", json.dumps(manifest | {"arrays": listed}))
+        archive.writestr("sre.json", json.dumps(manifest | {"arrays": listed, "compressed": []}))
         archive.writestr("arrays.bin", b"".join(each.tobytes() for each in arrays))
 
 
@@ -99,7 +98,7 @@ def mutate(manifest, arrays, rng):
         k = rng.randrange(len(arrays))
         arrays[k] = mutate_array(arrays[k], rng)
         return
-    everywhere = list(places(manifest["nodes"]))
+    everywhere = [*places(manifest["nodes"]), *places(manifest.get("standardized", []))]
     fields = [(holder, key) for holder, key in everywhere if isinstance(holder, dict)]
     holder, key = rng.choice(rng.choice([everywhere, fields or everywhere]))
     old, chance = holder[key], rng.random()
@@ -130,6 +129,7 @@ def calls(res):
         for options in ARGUMENTS.get(name, [{}]) * callable(member):
             yield lambda name=name, options=options: str(getattr(res, name)(**options))
     yield lambda: res.predict(new_data(res))
+    yield lambda: res.t_test(res.params.notna() * 1.0)
 
 
 def run(path):
@@ -161,6 +161,7 @@ def save_samples(folder):
     for name, sample in samples().items():
         if hasattr(sample, "save"):
             sample.save(folder / f"{name}.sre")
+    shutil.copy(STORED / "format-1" / "system.sre", folder / "format-1.sre")
 
 
 def main(folder, first, stop):

@@ -1,10 +1,11 @@
 """One small object of every class that can be stored, and everything that can be read from it.
 
-The data are simulated. This file also runs under earlier releases, to freeze their pickles.
+The data are simulated.
 """
 
 import warnings
 from functools import cache
+from unittest import mock
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -42,8 +43,12 @@ def samples():
         seasonal = sre.VAR(y, 1, trend="ct", seasonal=True)
         rolling = sre.VAR(y, 1).rolling_connectedness(60, step=20)
         sectors = dict(zip(y.columns, "aab", strict=True))
+        # Large results hold no block sums.
+        with mock.patch("sre.core.inference.estimates._SUMS_STORED", 0):
+            large = model.fit(**FAST)
         return {
             "system": system,
+            "large": large,
             "studentized": arrays.fit("double-ls", calibration="studentized", **FAST),
             "paper": arrays.fit("lad-iv", calibration="paper", penalty=0, **FAST),
             "unbalanced": sre.SystemOfEquations.from_arrays(
@@ -93,6 +98,8 @@ CALLS = {
     "granger_network": lambda res: res.granger_network(0.2).tests,
     "irf": lambda res: res.irf(2).irfs,
     "connectedness": lambda res: res.connectedness(4).table,
+    "cov_params": lambda res: res.cov_params(),
+    "stepdown": lambda res: res.stepdown(),
     "bands": lambda res: res.bands(0.1),
     "predict": lambda res: res.predict(new_data(res)),
     "fit_lasso": lambda model: model.fit_lasso(penalty=0.0, **FAST).params,
@@ -111,6 +118,7 @@ def new_data(res):
 def readings(value):
     """The numbers that an object gives, by the name of the property or method."""
     found = {name: getattr(value, name) for name in PROPERTIES if hasattr(value, name)}
+    found = {name: each for name, each in found.items() if not isinstance(each, str)}
     if hasattr(value, "as_text"):
         found["tables"] = value.tables[-1].data
     with warnings.catch_warnings():

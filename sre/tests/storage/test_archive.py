@@ -19,11 +19,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import sre
-from sre.storage import legacy, registry
+from sre.storage import compression, legacy, registry
 from sre.tests.storage.freeze import STORED
 from sre.tests.storage.samples import FAST, numbers, panel, readings, samples
-
-SAVED = sorted(path.stem for path in STORED.glob(f"format-{registry.FORMAT}/*.sre"))
 
 
 @pytest.fixture
@@ -55,11 +53,37 @@ def rewrite(path, change):
             archive.writestr(name, content)
 
 
-@pytest.mark.parametrize("name", SAVED)
-def test_results_come_back_to_the_bit(name, path):
+def test_results_come_back_to_the_bit(path):
+    for res in samples().values():
+        if hasattr(res, "save"):
+            res.save(str(path))
+            assert_same(pickle.loads(pickle.dumps(sre.load(str(path)))), res)
+
+
+@pytest.mark.parametrize("name", ["system", "unbalanced", "var_lasso"])
+def test_the_standardised_data_are_stored_as_their_rounding_errors(name, path):
     res = samples()[name]
-    res.save(str(path))
-    assert_same(pickle.loads(pickle.dumps(sre.load(str(path)))), res)
+    res.save(path)
+    selections = [getattr(each.record, "selection", each.record) for each in (res, sre.load(path))]
+    for before, after in zip(*(each.stages for each in selections), strict=True):
+        assert before.system.pool.values.tobytes() == after.system.pool.values.tobytes()
+        bits = compression.rounding_bits(before.system, selections[0].design)
+        assert np.mean(bits.view(np.uint64) < 256) > 0.95
+
+
+def test_a_file_takes_little_more_than_its_data_and_its_estimates(path):
+    data = sre.simulate.sentiment_panel(600, 40, links=5).data
+    res = sre.SystemOfEquations("r ~ B + vix", data).fit_lasso(**FAST)
+    res.save(path)
+    assert path.stat().st_size < 1.3 * (data["r"].size + data["B"].size) * 8
+
+
+def test_data_that_compress_very_well_still_open(path):
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(np.eye(200)[rng.integers(200, size=4000), 1:])
+    res = sre.SystemOfEquations.from_arrays(rng.normal(size=(4000, 1)), x).fit_lasso(**FAST)
+    res.save(path)
+    assert sre.load(path).params.equals(res.params)
 
 
 def test_the_seed_and_the_options_come_back(path):
@@ -165,7 +189,11 @@ def test_a_newer_format(path):
         (lambda m: m["nodes"].append(["record", "Term", {"new": 1}]), "Term has no field"),
         (lambda m: m["nodes"].append(["list"]), "not a file of results"),
         (lambda m: m["arrays"].append(["|O", [0], "C"]), "not of plain numbers"),
-        (lambda m: m["arrays"].append(["<f8", [10**12], "C"]), "not of the size"),
+        (lambda m: m["arrays"].append(["<f8", [100], "C"]), "not of the size"),
+        (lambda m: m["arrays"].append(["<f8", [10**12], "C"]), "far more memory"),
+        (lambda m: m["arrays"][m["compressed"][0][0]][1].append(2), "is damaged"),
+        (lambda m: m["compressed"].append([0, -1]), "length is not valid"),
+        (lambda m: m["standardized"].append([0, 0]), "is damaged"),
     ],
 )
 def test_only_what_is_listed_is_built(path, change, cause):

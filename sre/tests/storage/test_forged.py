@@ -36,8 +36,9 @@ def forge(path, nodes, *arrays):
 
 
 def records():
-    """Every object of a stored class within the samples that can be saved."""
-    nodes, arrays = pack([x for x in samples().values() if hasattr(x, "save")], pickling=False)
+    """Every object of a stored class within the samples that can be saved, and an earlier file."""
+    saved = [x for x in samples().values() if hasattr(x, "save")]
+    nodes, arrays = pack([*saved, sre.load(STORED / "format-1" / "system.sre")], pickling=False)
     unpacker = Unpacker(registry.FORMAT, arrays)
     unpacker.unpack(nodes)
     return [(x[1], unpacker.value(["node", k])) for k, x in enumerate(nodes) if x[0] == "record"]
@@ -115,6 +116,14 @@ def test_types_are_checked_in_depth(annotation, right, wrong):
         ("system", "Design", "columns", lambda x: x - 2),
         ("system", "Design", "pool", lambda x: x.astype(int)),
         ("system", "Settings", "draws", lambda x: 10**12),
+        ("system", "StandardErrors", "widening", lambda x: x[1:]),
+        ("system", "SystemScores", "equations", lambda x: x + 1),
+        ("system", "SystemScores", "slots", lambda x: x - 2),
+        ("system", "SystemScores", "slots", lambda x: x[1:]),
+        ("system", "SystemScores", "levels", lambda x: x[1:]),
+        ("system", "SystemScores", "targets", lambda x: x.astype(float)),
+        ("large", "Spherical", "freedom", lambda x: x[1:]),
+        ("large", "Spherical", "multipliers", lambda x: x[1:]),
         ("studentized", "Studentized", "rows", lambda x: x + 3),
         ("studentized", "Calibrated", "peaks", lambda x: x + 10**6),
         ("connectedness", "Connectedness", "horizon", lambda x: 10**9),
@@ -128,7 +137,7 @@ def test_shapes_and_indices_must_agree(path, name, tag, field, change):
         arrays[fields[field][1]] = change(arrays[fields[field][1]])
     else:
         fields[field] = change(fields[field])
-    with pytest.raises(sre.DataError, match=rf"forged\.sre is damaged.*\.{field} "):
+    with pytest.raises(sre.DataError, match=rf"forged\.sre is damaged.*\.({field}|\*|sums\.\w+) "):
         sre.load(forge(path, nodes, *arrays))
 
 
