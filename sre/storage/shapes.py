@@ -108,7 +108,7 @@ SHAPES: dict[str, dict[str, str]] = {
         "mask, inference.by_date.targets": "equations regressors+1",
         "design.dates, inference.by_date.span, inference.bootstrap.sums.span": "dates",
         "inference.labels": "regressors+1; -1 <= x < terms",
-        "inference.coefficients.equations, inference.exact": "0 <= x < equations",
+        "inference.coefficients.equations, inference.exact, inference.ridge": "0 <= x < equations",
         "inference.coefficients.slots": "0 <= x <= regressors",
     },
     "Fit": {

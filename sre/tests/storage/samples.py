@@ -49,6 +49,7 @@ def samples():
         return {
             "system": system,
             "large": large,
+            "ridge": arrays.fit(instruments="ridge", **FAST),
             "studentized": arrays.fit("double-ls", calibration="studentized", **FAST),
             "paper": arrays.fit("lad-iv", calibration="paper", penalty=0, **FAST),
             "unbalanced": sre.SystemOfEquations.from_arrays(
