@@ -1,19 +1,24 @@
 """From a fit to a network: one hypothesis for each pair of a source and a target."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sre.core.arrays import Indices, Mask
+from sre.core.arrays import Floats, Indices, Mask
 from sre.core.inference.quadratic import Statistic
 from sre.exceptions import FormulaError, check_choice, listing, warn
-from sre.results import excerpt
+from sre.formula import Design
+from sre.results.groups import slot_names
 from sre.results.joint import STATISTICS
 from sre.results.network import Groups, Network, groups_of, labels
 from sre.results.targets import Control, Targets
 
 _ADJUSTMENTS: dict[str, Control] = {"fwer": "fwer", "fdr": "fdr_bh", "none": "none"}
+# In a table of more pairs than this, names would take gigabytes, and so are categories.
+_MOST_NAMED = 5_000_000
 _OWN_EFFECTS = (
     "A group's link to itself can come from one member's effect on itself; "
     "self_links=False leaves those effects out."
@@ -44,58 +49,24 @@ def find_network(
         raise ValueError(f"self_links must be True or False, not {self_links!r}.")
     if chosen[:, 0].any():
         raise FormulaError("An intercept has no source, so it cannot be part of a network.")
-    design = targets.design
-    equations, slots = np.nonzero(chosen)
-    columns = design.columns[equations, slots - 1]
-    units, (heads, tails) = _number(
-        (design.equation_units, equations), (design.pool_units, columns)
-    )
-    kept = np.full(len(heads), True) if self_links else heads != tails
-    if not kept.any():
-        raise FormulaError(
-            "These coefficients are all effects of a unit on itself, so self_links=False leaves "
-            "nothing to test."
-        )
-    if not self_links and set(design.equation_units).isdisjoint(units[np.unique(tails)]):
-        warn(
-            "self_links=False leaves nothing out, since no source has the name of a target: "
-            f"{listing(units[np.unique(tails)], 3)} against {listing(units[np.unique(heads)], 3)}. "
-            "Give a unit the same column name in each block."
-        )
-    elif not self_links:
-        notes = ("The effect of a unit on itself is not tested.", *notes)
-    elif groups is not None and (heads == tails).any():
-        notes = (_OWN_EFFECTS, *notes)
-    nodes = units
-    if groups is not None:
-        membership = groups_of(units, groups)
-        nodes, (heads, tails) = _number((membership, heads), (membership, tails))
-    ends = [nodes[np.unique(tails)], nodes[np.unique(heads)]] if directed else [nodes, nodes]
-    if not directed:
-        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-
-    pairs, numbers = np.unique((tails * len(nodes) + heads)[kept], return_inverse=True)
-    hypotheses = np.full(chosen.shape, -1)
-    hypotheses[equations[kept], slots[kept]] = numbers
-    statistic = targets.statistic_for(statistic, hypotheses >= 0, int(np.bincount(numbers).max()))
-    tests = _test(targets, hypotheses, len(pairs), method, alpha, statistic)
-    if len(pairs) < len(numbers) or statistic != "max":
+    pairs = _pairs(targets.design, chosen, groups, self_links, directed)
+    sizes = np.bincount(pairs.hypotheses.ravel() + 1)[1:]
+    statistic = targets.statistic_for(statistic, pairs.hypotheses >= 0, int(sizes.max()))
+    tests, notes = _test(targets, pairs, sizes, method, alpha, statistic), (*pairs.notes, *notes)
+    if sizes.max() > 1 or statistic != "max":
         notes = (
             f"Each pair's coefficients are tested together, by {STATISTICS[statistic]}.",
             *notes,
         )
-    if lost := len(pairs) - len(tests):
+    if lost := len(sizes) - len(tests):
         notes = (
-            f"No estimate, and so no test, for {lost:,} of the {len(pairs):,} pairs. The adjacency "
+            f"No estimate, and so no test, for {lost:,} of the {len(sizes):,} pairs. The adjacency "
             "and the degrees count them as unlinked.",
             *notes,
         )
-    sources, receivers = np.divmod(pairs[tests.index], len(nodes))
-    tests.insert(0, "source", nodes[sources])
-    tests.insert(1, "target", nodes[receivers])
     return Network(
         tests,
-        *ends,
+        *pairs.ends,
         alpha=alpha,
         control=control,
         directed=directed,
@@ -111,42 +82,127 @@ def adjustment(control: str) -> Control:
     return _ADJUSTMENTS[control]
 
 
+class _Pairs(NamedTuple):
+    """The pairs of nodes that have coefficients between them.
+
+    ``hypotheses`` has each coefficient's pair by equation and slot, or -1. ``sources`` and
+    ``targets`` have each pair's places among the ``nodes``, and ``ends`` their distinct names.
+    """
+
+    hypotheses: Indices
+    sources: Indices
+    targets: Indices
+    nodes: pd.Index
+    ends: list[pd.Index]
+    notes: tuple[str, ...]
+
+
+def _pairs(
+    design: Design, chosen: Mask, groups: Groups | None, self_links: bool, directed: bool
+) -> _Pairs:
+    equations, slots = np.nonzero(chosen)
+    columns = design.columns[equations, slots - 1]
+    units, (heads, tails) = _number(
+        (design.equation_units, equations), (design.pool_units, columns)
+    )
+    kept = np.full(len(heads), True) if self_links else heads != tails
+    if not kept.any():
+        raise FormulaError(
+            "These coefficients are all effects of a unit on itself, so self_links=False leaves "
+            "nothing to test."
+        )
+    notes: tuple[str, ...] = ()
+    if not self_links and set(design.equation_units).isdisjoint(units[np.unique(tails)]):
+        warn(
+            "self_links=False leaves nothing out, since no source has the name of a target: "
+            f"{listing(units[np.unique(tails)], 3)} against {listing(units[np.unique(heads)], 3)}. "
+            "Give a unit the same column name in each block."
+        )
+    elif not self_links:
+        notes = ("The effect of a unit on itself is not tested.",)
+    elif groups is not None and (heads == tails).any():
+        notes = (_OWN_EFFECTS,)
+    nodes = units
+    if groups is not None:
+        membership = groups_of(units, groups)
+        nodes, (heads, tails) = _number((membership, heads), (membership, tails))
+    ends = [nodes[np.unique(tails)], nodes[np.unique(heads)]] if directed else [nodes, nodes]
+    if not directed:
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+
+    pairs, numbers = np.unique((tails * len(nodes) + heads)[kept], return_inverse=True)
+    hypotheses = np.full(chosen.shape, -1, np.min_scalar_type(-len(pairs) - 1))
+    hypotheses[equations[kept], slots[kept]] = numbers
+    places = (each.astype(np.min_scalar_type(len(nodes))) for each in np.divmod(pairs, len(nodes)))
+    return _Pairs(hypotheses, next(places), next(places), nodes, ends, notes)
+
+
 def _number(*parts: tuple[Sequence[Hashable], Indices]) -> tuple[pd.Index, list[Indices]]:
     """The distinct names that the positions pick out, and each position's place among them."""
-    used = [np.unique(positions, return_inverse=True) for _, positions in parts]
-    names = [[part[0][k] for k in each] for part, (each, _) in zip(parts, used, strict=True)]
+    used = [np.bincount(positions) > 0 for _, positions in parts]
+    names = [list(compress(part[0], each)) for part, each in zip(parts, used, strict=True)]
     distinct = labels((name for some in names for name in some), "node")
     place = {name: k for k, name in enumerate(distinct)}
     return distinct, [
-        np.array([place[name] for name in some])[inverse]
-        for some, (_, inverse) in zip(names, used, strict=True)
+        np.array([place[name] for name in some])[np.cumsum(each) - 1][positions]
+        for some, each, (_, positions) in zip(names, used, parts, strict=True)
     ]
 
 
 def _test(
     targets: Targets,
-    hypotheses: Indices,
-    count: int,
+    pairs: _Pairs,
+    sizes: Indices,
     control: Control,
     alpha: float,
     statistic: Statistic,
 ) -> pd.DataFrame:
-    """The hypotheses that can be tested, by number, each with its strongest coefficient."""
-    statistics, pvalues = targets.adjust(hypotheses, count, control, alpha, statistic)
-    strength = excerpt.strengths(targets)
-    equations, slots = np.nonzero((hypotheses >= 0) & np.isfinite(strength))
-    order = np.argsort(-strength[equations, slots], kind="stable")
-    numbers = hypotheses[equations, slots]
-    best = order[np.sort(np.unique(numbers[order], return_index=True)[1])]
-    tested = numbers[best]
-
+    """The pairs that can be tested, each with its strongest coefficient, the strongest first."""
+    found, design, hypotheses = targets.found, targets.design, pairs.hypotheses
     critical = targets.critical(hypotheses >= 0, alpha)
-    table = excerpt.table(targets, (equations[best], slots[best]), alpha, critical)
-    tests = table[["estimate", "lower", "upper", "joint_lower", "joint_upper"]].assign(
-        statistic=statistics[tested],
-        pvalue=pvalues[tested],
-        coefficients=np.bincount(numbers, minlength=count)[tested],
-        equation=table.index.get_level_values(0),
-        regressor=table.index.get_level_values(1),
+    best = _strongest_members(targets, hypotheses, len(sizes))
+    tested = hypotheses[found.equations[best], found.slots[best]]
+    statistics, pvalues = (
+        each[tested] for each in targets.adjust(hypotheses, len(sizes), control, alpha, statistic)
     )
-    return tests.set_axis(tested)
+    columns = {
+        "source": _names(pairs.nodes, pairs.sources[tested]),
+        "target": _names(pairs.nodes, pairs.targets[tested]),
+        **_intervals(targets, best, alpha, critical),
+        "statistic": statistics,
+        "pvalue": pvalues,
+        "coefficients": sizes[tested],
+        "equation": _names(design.equations.to_flat_index(), found.equations[best]),
+        "regressor": _names(slot_names(design), found.slots[best]),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _strongest_members(targets: Targets, hypotheses: Indices, count: int) -> Indices:
+    """Of each hypothesis that has members, the one with the largest ``|t|``; the largest first."""
+    found = targets.found
+    order = np.argsort(-np.abs(found.tvalues), kind="stable")
+    first = np.full(count + 1, len(order))  # The last entry collects those in no hypothesis.
+    np.minimum.at(first, hypotheses[found.equations, found.slots][order], np.arange(len(order)))
+    return order[np.sort(first[:-1][first[:-1] < len(order)])]
+
+
+def _intervals(targets: Targets, members: Indices, alpha: float, joint: float) -> dict[str, Floats]:
+    """The estimates of ``members``, with their single and joint intervals."""
+    values = targets.found.values[members]
+    columns = {"estimate": values}
+    for prefix in "", "joint_":
+        if prefix:
+            margins = targets.inference.bootstrap.as_tvalues(joint, members)
+        else:
+            margins = targets.critical_values(alpha, members)
+        margins = margins * targets.found.errors[members]
+        columns[f"{prefix}lower"] = values - margins
+        columns[f"{prefix}upper"] = np.add(values, margins, out=margins)
+    return columns
+
+
+def _names(names: pd.Index, places: Indices) -> pd.Index | pd.Categorical:
+    if len(places) <= _MOST_NAMED:
+        return names[places]
+    return pd.Categorical.from_codes(places, names.rename(None))

@@ -140,7 +140,7 @@ class Network(Storable):
         single interval (``lower``, ``upper``), and one that holds jointly for all coefficients
         tested (``joint_lower``, ``joint_upper``), and so allows for its having been picked out.
         """
-        return self._tests[self._tests["pvalue"] <= self._alpha].reset_index(drop=True)
+        return _plain(self._tests[self._tests["pvalue"] <= self._alpha].reset_index(drop=True))
 
     @property
     def nearest(self) -> pd.DataFrame:
@@ -152,7 +152,7 @@ class Network(Storable):
         tests = self._tests
         tests = tests.assign(detectable=detectable_links(tests, self._alpha, self._control))
         unlinked = tests[tests["pvalue"] > self._alpha]
-        return unlinked.sort_values("pvalue", kind="stable", ignore_index=True)
+        return _plain(unlinked.sort_values("pvalue", kind="stable", ignore_index=True))
 
     @property
     def adjacency(self) -> pd.DataFrame:
@@ -305,6 +305,12 @@ class Network(Storable):
 
     def _level(self) -> str:
         return describe_level(self._control, self._alpha)
+
+
+def _plain(pairs: pd.DataFrame) -> pd.DataFrame:
+    """With plain names in place of the categories that a very large table has."""
+    categories = pairs.select_dtypes("category")
+    return pairs.astype({name: each.cat.categories.dtype for name, each in categories.items()})
 
 
 def describe_level(control: str, alpha: float) -> str:

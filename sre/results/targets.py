@@ -63,11 +63,11 @@ class Targets:
     def instruments(self) -> str:
         """The kinds of instruments, for a summary."""
         count, exact = len(np.unique(self.found.equations)), len(self.inference.exact)
-        others = "LASSO" + " and ridge" * bool(self.inference.ridge)
-        if (
-            self.inference.by_date is not None
-            and self.inference.by_date.settings.instruments == "ridge"
-        ):
+        scores, others = (
+            self.inference.by_date,
+            "LASSO and ridge" if self.inference.ridge else "LASSO",
+        )
+        if scores is not None and scores.settings.instruments == "ridge":
             others = "ridge"
         if 0 < exact < count:
             return f"exact in {exact:,}, {others} in {count - exact:,}"
@@ -223,13 +223,10 @@ class Targets:
         ``statistic`` is one that `statistic_for` gives.
         """
         bootstrap.tail_count(alpha, self.inference.bootstrap.draws)
-        numbers = hypotheses[self.found.equations, self.found.slots]
-        members = np.flatnonzero(numbers >= 0)
-        members = members[np.argsort(numbers[members], kind="stable")]
-        tested, counts = np.unique(numbers[members], return_counts=True)
-        out = np.full((2, count), np.nan)
+        members, sizes = self.by_hypothesis(hypotheses, count)
+        tested, counts = sizes > 0, sizes[sizes > 0]
         if not len(members):
-            return out[0], out[1]
+            return np.full(count, np.nan), np.full(count, np.nan)
 
         if statistic == "wald" and self.inference.by_date is not None:
             reported, pvalues = self._wald(members, counts, self.found.values[members])
@@ -241,8 +238,15 @@ class Targets:
             from statsmodels.stats.multitest import multipletests
 
             pvalues = multipletests(pvalues, alpha, control)[1]
-        out[:, tested] = reported, pvalues
+        out = np.full((2, count), np.nan)
+        out[0, tested], out[1, tested] = reported, pvalues
         return out[0], out[1]
+
+    def by_hypothesis(self, hypotheses: Indices, count: int) -> tuple[Indices, Indices]:
+        """The members of ``hypotheses``, one hypothesis after another, and how many each has."""
+        numbers = hypotheses[self.found.equations, self.found.slots]
+        sizes = np.bincount(numbers + 1, minlength=count + 1)
+        return np.argsort(numbers, kind="stable")[sizes[0] :], sizes[1:]
 
     def estimates(
         self, shown: groups.Places, alpha: float, joint_critical: float

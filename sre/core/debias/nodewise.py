@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask
-from sre.core.runtime.workers import Workers, split
+from sre.core.runtime.workers import Workers, split, turn
 from sre.core.selection import lasso
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.longrun import LongRun, loadings_of, score_deviations
 from sre.core.selection.penalty import Pilots
 from sre.core.selection.pool import Pool, Regression, make_pool, moments_of
-from sre.core.selection.stage import TOGETHER, FirstStage, fit_pilots, levels_for, settle
+from sre.core.selection.stage import TOGETHER, FirstStage, chunks_of, fit_pilots, levels_for
 from sre.core.selection.standardize import System, gram_size
 from sre.core.settings import PENALTY_DRAWS, PLENTIFUL, Settings
 
@@ -44,14 +44,16 @@ class Nodewise:
     """The nodewise regressions of a system.
 
     ``shared`` has a row for each shared column that is a target; ``row_of`` maps the pool to those
-    rows, or to -1. Of each such fit, ``supports`` holds the shared columns that it uses. By pool
-    column, ``entries`` marks those fits that an equation's own column would enter. ``own`` has the
-    other fits, by equation and pool column.
+    rows, or to -1. Of each such fit, ``supports`` holds the shared columns that it uses, and
+    ``loadings`` those of all the others. By pool column, ``entries`` marks those fits that an
+    equation's own column would enter. ``own`` has the other fits, by equation and pool column. All
+    fits are kept on their supports only.
     """
 
     shared: Instruments
     row_of: Indices
     supports: Mask
+    loadings: list[Floats]
     entries: dict[int, Mask]
     free: Mask
     own: dict[tuple[int, int], Lasso]
@@ -85,20 +87,21 @@ def fit_nodewise(
     common = Regression(-1, np.arange(count), votes[:count] > 0)
     rows = np.flatnonzero(wanted[:count])
     regressions = [_on_the_rest(common, row) for row in rows.tolist()] + list(own.values())
-    fits = _fit_all(pool, regressions, stage, settings, workers)
+    fits, loadings = _fit_all(pool, regressions, stage, settings, workers, len(rows))
 
     shared = fits[: len(rows)]
     row_of = np.full(len(pool.values), -1)
     row_of[rows] = np.arange(len(rows))
     supports = np.zeros((len(rows), count), bool)
     for support, fit in zip(supports, shared, strict=True):
-        support[fit.regression.columns[fit.support]] = True
+        support[fit.regression.columns] = True
     found = _instruments(pool, shared, settings)
     long_run = settings.long_run(system, stage.block_size)
     return Nodewise(
         shared=found,
         row_of=row_of,
         supports=supports,
+        loadings=loadings,
         entries=_entries(pool, sorted(added), found, long_run, workers),
         free=common.free,
         own=dict(zip(own, fits[len(rows) :], strict=True)),
@@ -121,7 +124,7 @@ def instruments(nodewise: Nodewise, system: System, j: int, positions: Indices) 
             refits.append(nodewise.own[j, equation.columns[position]])
         else:
             regression = _on_the_rest(equation, position)
-            refits.append(_refit(pool, regression, shared.fits[row], nodewise.long_run))
+            refits.append(_refit(pool, regression, nodewise, row))
     fresh = _instruments(pool, refits, nodewise.settings)
     if not reused.any():
         return fresh
@@ -161,7 +164,7 @@ def intercept_instruments(
     pool = make_pool(
         np.vstack([raw, np.ones(system.nobs)]), gram_size(system.shared, len(distinct))
     )
-    fits = _fit_all(pool, list(distinct.values()), stage, settings, workers)
+    fits, _ = _fit_all(pool, list(distinct.values()), stage, settings, workers)
     found = {
         key: _instruments(pool, [fit], settings) for key, fit in zip(distinct, fits, strict=True)
     }
@@ -174,20 +177,45 @@ def _fit_all(
     stage: FirstStage,
     settings: Settings,
     workers: Workers,
-) -> list[Lasso]:
-    """Nodewise fits at the first stage's penalty, which does not depend on the targets.
+    reusable: int = 0,
+) -> tuple[list[Lasso], list[Floats]]:
+    """Nodewise fits on their supports, and all the loadings of the first ``reusable`` of them.
 
-    The block calibrations find a penalty of their own, jointly over these regressions.
+    Their penalty follows the first stage's, which does not depend on the targets. The block
+    calibrations find one of their own, jointly over these regressions.
     """
     long_run, sample = settings.long_run(stage.system, stage.block_size), stage.system.sample
-    pilots = fit_pilots(pool, regressions, long_run, True, workers)
-    if not settings.rules.own_nodewise_penalty:
-        levels = np.full(len(pilots), np.median([fit.level for fit in stage.fits]))
-    else:
+    levels = np.full(len(regressions), np.median([fit.level for fit in stage.fits]))
+    pilots: Sequence[Lasso | Regression] = regressions
+    if settings.rules.own_nodewise_penalty:
+        pilots = fit_pilots(pool, regressions, long_run, True, workers)
         fewer = replace(settings, draws=min(settings.draws, PENALTY_DRAWS))
         group = Pilots(pool, pilots, sample.rows)
         (levels,) = levels_for([group], fewer, sample.span, stage.block_size, workers)
-    return settle(pool, pilots, penalty_share(stage.system, settings) * levels, long_run, workers)
+    levels = penalty_share(stage.system, settings) * levels
+    jobs = [_Job(each, float(levels[i]), i < reusable) for i, each in enumerate(pilots)]
+    chunks = chunks_of(jobs, pool, regressions)
+    parts = workers.map(_fit_chunk, chunks, pool, long_run, label="nodewise fits")
+    return [fit for fits, _ in parts for fit in fits], [row for _, rows in parts for row in rows]
+
+
+class _Job(NamedTuple):
+    """A nodewise regression or its pilot, its penalty level, and whether to keep its loadings."""
+
+    start: Lasso | Regression
+    level: float
+    reusable: bool
+
+
+def _fit_chunk(
+    jobs: Sequence[_Job], pool: Pool, long_run: LongRun
+) -> tuple[list[Lasso], list[Floats]]:
+    starts, levels, reusable = zip(*jobs, strict=True)
+    with turn(pool.values.size):
+        if isinstance(starts[0], Regression):
+            starts = tuple(lasso.pilots(pool, starts, long_run, nodewise=True))
+        fits = lasso.settle_all(pool, starts, levels, long_run)
+    return [fit.on_support() for fit in fits], [fit.loadings for fit in compress(fits, reusable)]
 
 
 def _on_the_rest(equation: Regression, position: int) -> Regression:
@@ -246,17 +274,16 @@ def _enter(
     return 2 * np.abs(series @ penalized.T) > levels * np.array(loadings)
 
 
-def _refit(pool: Pool, regression: Regression, base: Lasso, long_run: LongRun) -> Lasso:
+def _refit(pool: Pool, regression: Regression, nodewise: Nodewise, row: int) -> Lasso:
     """Carry a shared fit over to an equation's own columns, starting from its solution."""
+    base, long_run = nodewise.shared.fits[row], nodewise.long_run
     if base.exact:
         (first,) = lasso.pilots(pool, [regression], long_run, nodewise=True)
         return lasso.settle(pool, first, base.level, long_run)
     before = base.resid(pool)
     loadings, start = np.full(len(pool.values), np.nan), np.zeros(len(pool.values))
-    loadings[base.regression.columns], start[base.regression.columns] = (
-        base.loadings,
-        base.penalized,
-    )
+    others = np.delete(np.arange(len(nodewise.free)), base.regression.response)
+    loadings[others], start[base.regression.columns] = nodewise.loadings[row], base.penalized
     loadings, start = loadings[regression.columns], start[regression.columns]
     added = np.isnan(loadings)
     loadings[added] = score_deviations(pool.values, regression.columns[added], before, long_run)

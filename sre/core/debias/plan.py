@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sre.core.arrays import Floats, Indices, Mask
+from sre.core.arrays import Floats, Indices, Mask, without_copies
 from sre.core.debias.collinearity import reproduced_columns
 from sre.core.debias.equation import CONSTANT
 from sre.core.debias.exact import Exact, Factored, exact_instruments, factorize
@@ -178,10 +178,10 @@ def _nodewise_plan(
     # A regressor's bias is judged in all dense equations, whichever of them have it as a target.
     judged = np.outer(dense & ~stage.exact, wanted.any(axis=0))
     positions, needed = (
-        [
+        without_copies(
             some[~known[some]]
             for some, known in zip(_positions(system, each), reproduced, strict=True)
-        ]
+        )
         for each in (wanted, wanted | judged)
     )
     nodewise = fit_nodewise(stage, needed, settings, workers)
@@ -219,7 +219,8 @@ def _hausman(tasks: Sequence[Task], plan: Plan) -> list[Floats]:
 
 
 def _positions(system: System, wanted: Mask) -> list[Indices]:
-    return [np.flatnonzero(row[slots]) for row, slots in zip(wanted, system.slots, strict=True)]
+    by_equation = zip(wanted, system.slots, strict=True)
+    return without_copies(np.flatnonzero(row[slots]) for row, slots in by_equation)
 
 
 def _keep_dummies(system: System, levels: Mask) -> System:

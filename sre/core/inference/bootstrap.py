@@ -21,6 +21,9 @@ _TILE = 200_000
 _TILE_DRAWS = 512
 # Targets whose block sums a worker takes at a time, under the default calibration.
 _SUMS_AT_A_TIME = 10_000
+# Among more than this many targets, the maxima of a few draws are not worth another pass over all.
+# At most this share of the draws then stay too high, which raises a p-value by at most as much.
+_MANY_TARGETS, _FEW_DRAWS = 1_500_000, 0.002
 
 
 class Tails(NamedTuple):
@@ -127,7 +130,7 @@ def maxima_without(
     """
     again = maxima(sphere, removed, workers) >= total * np.float32(1 - 1e-4)
     out = total.copy()
-    if again.any():
+    if again.mean() > (_FEW_DRAWS if len(kept) > _MANY_TARGETS else 0):
         some = replace(sphere, multipliers=np.ascontiguousarray(sphere.multipliers[:, again]))
         out[again] = maxima(some, kept, workers)
     return out
@@ -148,26 +151,42 @@ def stepdown(
     which is a running maximum once they are sorted from the weakest up. Given the ``total`` maxima
     of all targets, it skips the many that every draw exceeds, whose p-value is 1.
     """
-    order = np.argsort(statistics, kind="stable")
-    rank = np.argsort(order)
-    queue = targets[np.argsort(np.repeat(rank, sizes), kind="stable")]
-    sizes, statistics, ends = sizes[order], statistics[order], np.cumsum(sizes[order])
-    weak, start = 0, np.zeros(bootstrap.draws, np.float32)
+    strong, start = np.ones(len(sizes), bool), np.zeros(bootstrap.draws, np.float32)
     if isinstance(bootstrap, Spherical) and total is not None:
-        strong = int(np.count_nonzero(bar(statistics) > total.min())) + 16
-        while not weak and 8 * strong < len(sizes):
-            last = len(sizes) - strong - 1
-            rest = maxima_without(
-                bootstrap, total, queue[ends[last] :], queue[: ends[last]], workers
-            )
-            if joint_pvalue(bootstrap, rest, statistics[last], ends[last]) == 1:
-                weak, start = last + 1, rest
-            strong *= 4
-    queue, pvalues = queue[ends[weak - 1] if weak else 0 :], np.ones(len(sizes))
-    counts = _exceedances(bootstrap, queue, sizes[weak:], statistics[weak:], start, workers)
+        strong, start = _strongest(bootstrap, targets, sizes, statistics, total, workers)
+    targets, weak = targets[np.repeat(strong, sizes)], int(sizes[~strong].sum())
+    order = np.argsort(statistics[strong], kind="stable")
+    rank = np.argsort(order)
+    queue = targets[np.argsort(np.repeat(rank, sizes[strong]), kind="stable")]
+    sizes, statistics = sizes[strong][order], statistics[strong][order]
+    counts = _exceedances(bootstrap, queue, sizes, statistics, start, workers)
     simulated = pvalue(counts, bootstrap.draws)
-    pvalues[weak:] = bootstrap.within_bounds(simulated, statistics[weak:], ends[weak:])
-    return np.maximum.accumulate(pvalues[::-1])[::-1][rank]
+    adjusted = bootstrap.within_bounds(simulated, statistics, weak + np.cumsum(sizes))
+    pvalues = np.ones(len(strong))
+    pvalues[strong] = np.maximum.accumulate(adjusted[::-1])[::-1][rank]
+    return pvalues
+
+
+def _strongest(
+    sphere: Spherical,
+    targets: Indices,
+    sizes: Indices,
+    statistics: Floats,
+    total: Singles,
+    workers: Workers,
+) -> tuple[Mask, Singles]:
+    """The hypotheses whose step-down p-value may be below 1, and the maxima over all the others."""
+    count = int(np.count_nonzero(np.square(statistics) > total.min())) + 16
+    while 8 * count < len(sizes):
+        cut = np.partition(statistics, -count - 1)[-count - 1]
+        strong = statistics > cut
+        inside = np.repeat(strong, sizes)
+        if strong.any():
+            rest = maxima_without(sphere, total, targets[inside], targets[~inside], workers)
+            if joint_pvalue(sphere, rest, cut, int(np.count_nonzero(~inside))) == 1:
+                return strong, rest
+        count *= 4
+    return np.ones(len(sizes), bool), np.zeros_like(total)
 
 
 def joint_pvalues(

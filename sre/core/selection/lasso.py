@@ -44,6 +44,13 @@ class Lasso:
     def resid(self, pool: Pool, post_lasso: bool = True) -> Floats:
         return residuals(pool, self.regression, self.coef(post_lasso))
 
+    def on_support(self) -> "Lasso":
+        """The same fit without the columns that it does not use, which take most of its memory."""
+        (response, columns, free), used = self.regression, self.support
+        arrays = self.loadings[used], self.penalized[used], self.refitted[used]
+        regression = Regression(response, columns[used], free[used])
+        return Lasso(regression, self.level, *arrays, self.exact)
+
 
 @lru_cache(64)
 def canonical_level(nobs: int, count: int, c: float, alpha: float) -> float:

@@ -78,7 +78,7 @@ def fit_pilots(
     workers: Workers,
 ) -> list[Lasso]:
     """The pilot of each regression."""
-    chunks = _chunks(regressions, pool, regressions)
+    chunks = chunks_of(regressions, pool, regressions)
     parts = workers.map(_pilots, chunks, pool, long_run, nodewise, label="pilot fits")
     return [first for part in parts for first in part]
 
@@ -97,7 +97,7 @@ def settle(
 ) -> list[Lasso]:
     """Settle each regression from its pilot, at its penalty level."""
     starts = list(zip(pilots, levels.tolist(), strict=True))
-    chunks = _chunks(starts, pool, [first.regression for first in pilots])
+    chunks = chunks_of(starts, pool, [first.regression for first in pilots])
     parts = workers.map(_settled, chunks, pool, long_run, label="LASSO fits")
     return [fit for part in parts for fit in part]
 
@@ -138,7 +138,10 @@ def _automatic_block_size(systems: Sequence[System], pilots: Sequence[Sequence[L
     return max(choose_block_size(*lags, selected, system.nobs), least)
 
 
-def _chunks(items: Sequence[T], pool: Pool, regressions: Sequence[Regression]) -> list[Sequence[T]]:
+def chunks_of(
+    items: Sequence[T], pool: Pool, regressions: Sequence[Regression]
+) -> list[Sequence[T]]:
+    """Portions of ``items``, one for each of ``regressions``, for the workers."""
     costs = [20 * pool.values.shape[1] * len(each.columns) for each in regressions]
     return split(items, costs, fewest=TOGETHER if len(pool.gram) else 1)
 

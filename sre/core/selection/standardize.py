@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sre.core.arrays import Floats, Indices, Mask
+from sre.core.arrays import Floats, Indices, Mask, without_copies
 from sre.core.selection.pool import Pool, Regression, make_pool
 
 # A Gram matrix pays when it is small, or when enough regressions read it.
@@ -157,7 +157,7 @@ def standardize(problem: Problem, sample: Sample, nodewise: int = 0) -> System:
             Regression(len(order) + j, position[keys[j, used[j]]], free[j, used[j]])
             for j in range(count)
         ],
-        slots=[np.flatnonzero(row) + 1 for row in used],
+        slots=without_copies(np.flatnonzero(row) + 1 for row in used),
         intercept=intercept,
         width=columns.shape[1] + 1,
         sample=sample,
