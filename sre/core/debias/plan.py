@@ -19,7 +19,7 @@ from sre.core.debias.nodewise import (
     instruments,
     intercept_instruments,
 )
-from sre.core.debias.ridge import RidgeInstruments, dense_equations, ridge_shares
+from sre.core.debias.ridge_instruments import RidgeInstruments, dense_equations, ridge_shares
 from sre.core.runtime.workers import R, Workers, split
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.penalty import stream_of
