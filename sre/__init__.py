@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from sre import datasets, measures, simulate
     from sre.core.selection.penalty import Penalty
     from sre.files import read_table
+    from sre.formula import factors
     from sre.model import SystemOfEquations
     from sre.projections.local_projections import LocalProjections
     from sre.projections.projection_results import ProjectionResults
+    from sre.results.comparison import compare
     from sre.results.lasso_results import LassoResults
     from sre.results.network import Network
     from sre.results.system_results import SystemResults
@@ -62,7 +64,9 @@ __all__ = [
     "VARLassoResults",
     "VARResults",
     "alpha_test",
+    "compare",
     "datasets",
+    "factors",
     "graphical_model",
     "load",
     "measures",

@@ -16,7 +16,7 @@ from sre.core.inference.estimates import infer
 from sre.core.runtime.cluster import workers_for
 from sre.core.runtime.footprint import footprint
 from sre.core.runtime.workers import Progress, Workers
-from sre.core.selection.identities import free_identities
+from sre.core.selection.exact_fits import free_identities
 from sre.core.selection.longrun import Kernel
 from sre.core.selection.penalty import Penalty, Rule
 from sre.core.selection.samples import restrict, rows_needed, samples_of
@@ -102,7 +102,17 @@ class SystemOfEquations(Versioned):
 
     @classmethod
     def from_formula(cls, formula: str | Mapping[Hashable, str], data: Any, **options: Any) -> Self:
-        """The same as calling the class, under the name that statsmodels uses."""
+        """Build the model from a formula, under the name that statsmodels uses.
+
+        Parameters
+        ----------
+        formula, data, **options
+            As for `SystemOfEquations`.
+
+        Returns
+        -------
+        SystemOfEquations
+        """
         return cls(formula, data, **options)
 
     @classmethod
@@ -117,8 +127,18 @@ class SystemOfEquations(Versioned):
     ) -> Self:
         """Regress every column of ``endog`` (n x J) on all columns of ``exog`` (n x K).
 
-        Both are arrays or DataFrames, and the rows of the results are named by ``exog``'s columns.
-        Each equation has an intercept unless ``intercept=False``, so do not add a constant.
+        Parameters
+        ----------
+        endog, exog : array or DataFrame
+            The rows of the results are named by ``exog``'s columns.
+        intercept : bool
+            Whether each equation gets an intercept. Do not add a constant to ``exog``.
+        unpenalized, missing
+            As for `SystemOfEquations`.
+
+        Returns
+        -------
+        SystemOfEquations
         """
         design = design_from_arrays(endog, exog, intercept=intercept, missing=missing)
         return cls._from_design(design, unpenalized)
@@ -189,6 +209,31 @@ class SystemOfEquations(Versioned):
             ``"auto"`` shows a bar for long steps, in a terminal or notebook.
         client : dask.distributed.Client, optional
             A cluster to run on.
+
+        Returns
+        -------
+        SystemResults
+
+        Notes
+        -----
+        Each equation is fitted by LASSO and refitted by OLS on its selection, with residuals ``e``.
+        A target's estimate is that fit's coefficient plus ``v'e / v'x``, where the instrument ``v``
+        is what the other regressors leave of the target ``x``. Standard errors come from the scores
+        ``v_t e_t``, filtered by the errors' spectrum, and joint tests from a multiplier bootstrap
+        of their sums over blocks of dates. The manual's page on the method has the formulas.
+
+        References
+        ----------
+        Chernozhukov, V., Härdle, W. K., Huang, C. and Wang, W. (2021). LASSO-driven inference in
+        time and space. *Annals of Statistics* 49(3), 1702-1735.
+
+        Examples
+        --------
+        >>> import sre
+        >>> panel = sre.datasets.load_sentiment()  # Simulated, with eight links.
+        >>> res = sre.SystemOfEquations("r ~ B + vix + lag(r)", panel.data).fit(targets="B")
+        >>> int(res.stepdown()["reject"].sum())
+        8
         """
         _refuse(unknown, self.fit)
         design = self._design
@@ -231,7 +276,19 @@ class SystemOfEquations(Versioned):
         client: Any = None,
         **unknown: Never,
     ) -> LassoResults:
-        """Select regressors and refit by OLS, without inference. The options are those of `fit`."""
+        """Select regressors and refit by OLS, without inference.
+
+        Parameters
+        ----------
+        penalty, block_size, calibration, kernel, maxlags, draws, seed, post_lasso
+            As for `fit`.
+        n_jobs, progress, client
+            As for `fit`.
+
+        Returns
+        -------
+        LassoResults
+        """
         _refuse(unknown, self.fit_lasso)
         settings = make_settings(
             len(self._design.dates),

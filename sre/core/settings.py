@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from sre.core.arrays import Floats
+from sre.core.calibrations.rules import RULES, Rules
 from sre.core.selection.blocks import block_edges
 from sre.core.selection.longrun import Kernel, LongRun, kernel_weights
 from sre.core.selection.penalty import Noise, Penalty, Rule
 from sre.core.selection.standardize import System
 from sre.exceptions import DataError, InferenceWarning, check_alpha, check_choice, warn
-
-if TYPE_CHECKING:
-    from sre.core.calibrations.calibration import Calibration
 
 Method = Literal["ls-iv", "lad-iv", "double-ls", "double-lad"]
 CalibrationName = Literal["spectral", "studentized", "paper"]
@@ -50,11 +48,8 @@ class Settings:
     instruments: InstrumentKind = "auto"
 
     @property
-    def rules(self) -> "Calibration":
-        """The calibration's object. Its methods take settings, hence the late import."""
-        from sre.core.calibrations import CALIBRATIONS
-
-        return CALIBRATIONS[self.calibration]
+    def rules(self) -> Rules:
+        return RULES[self.calibration]
 
     @property
     def median(self) -> bool:

@@ -16,7 +16,7 @@ from sre.core.inference import bootstrap
 from sre.core.inference.multiplier_bootstrap import Spherical, quantiles, two_sided, unit_length
 from sre.core.runtime.blas import single_threaded_blas
 from sre.core.runtime.workers import Workers
-from sre.exceptions import DataError, FormulaError, check_alpha, listing
+from sre.exceptions import DataError, FormulaError, InferenceWarning, check_alpha, listing, warn
 from sre.formula import plain_name
 from sre.memory import check_memory
 from sre.results import groups
@@ -24,6 +24,8 @@ from sre.results.joint import JointTest, estimate_columns
 from sre.results.targets import Targets
 
 _NUMBER = re.compile(r"[-+]?[\d.]+")
+# cov_params warns if a standard error differs from its diagonal by more than this factor.
+_NOTABLE_RATIO = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +73,21 @@ def covariance(targets: Targets, chosen: Mask) -> pd.DataFrame:
     matrix, scores = np.full((count, count), np.nan), targets.inference.by_date
     with single_threaded_blas():
         if scores is not None and len(members):
-            matrix[np.ix_(known, known)] = scores.matrix(members)
+            matrix[np.ix_(known, known)] = scores.matrix(members, targets.found.errors[members])
         else:
             sums = unit_length(targets.sphere.sums[members].astype(float))
             sums *= targets.found.errors[members, None]
             matrix[np.ix_(known, known)] = sums @ sums.T
-    return pd.DataFrame(matrix, targets.index(chosen), targets.index(chosen))
+    index = targets.index(chosen)
+    ratios = targets.column(targets.found.errors, chosen) / np.sqrt(matrix.diagonal())
+    if (apart := np.abs(np.log(ratios)) > np.log(_NOTABLE_RATIO)).any():
+        warn(
+            f"For {listing(index[apart], 3)}, bse differs from this matrix by over a tenth. bse "
+            "allows for a drifting slope (and, at the median, for the errors' density), which a "
+            "matrix cannot do for collinear regressors. t_test and joint_test allow for both.",
+            InferenceWarning,
+        )
+    return pd.DataFrame(matrix, index, index.copy())
 
 
 def combine(

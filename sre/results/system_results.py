@@ -126,8 +126,10 @@ class SystemResults(Storable):
     def cov_params(self, group: Group = None) -> pd.DataFrame:
         """The covariance matrix of the estimates.
 
-        It is the cross-product of the scores, and its diagonal is ``bse**2``. Test with `t_test`
-        and `joint_test`, which also know the degrees of freedom.
+        It is the cross-product of the scores, and its diagonal is ``bse**2``. Only among collinear
+        regressors, such as the lags of a persistent series, does it leave out what ``bse`` adds for
+        a drifting slope, so that it is right for their sums; it warns if that exceeds a tenth. Test
+        with `t_test` and `joint_test`, which allow for drift and know the degrees of freedom.
 
         Parameters
         ----------

@@ -16,6 +16,7 @@ from scipy.stats import norm
 from sklearn.linear_model import Lasso
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
+from sre.core.calibrations.catalogue import CALIBRATIONS
 from sre.core.selection.penalty import Penalty, stream_of
 from sre.core.settings import make_settings
 
@@ -219,7 +220,11 @@ class Reference:
         x, controls = (np.ones(n), raw) if self.intercepts else (fit.columns[name], fit.x)
         partial = (y if self.intercepts else fit.y) - controls[:, others] @ fit.coef[others]
         blocks, stream = len(self.edges) - 1, self.stream(fit.y)
-        e = self.settings.rules.multipliers(self.settings, blocks, stream).astype(float)
+        e = (
+            CALIBRATIONS[self.settings.calibration]
+            .multipliers(self.settings, blocks, stream)
+            .astype(float)
+        )
         if self.paper:
             estimate = v @ partial / (v @ x)
             score = v * (partial - x * estimate)

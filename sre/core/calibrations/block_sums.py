@@ -84,14 +84,6 @@ class BlockVariances(NamedTuple):
 class BlockCalibration(Calibration):
     """A calibration that simulates t-values, and gives all targets one joint critical value."""
 
-    scores_by_date = False
-    adapts_instruments = False
-    own_nodewise_penalty = True
-    penalty_uses_all_draws = True
-    winsorizes_for_median = False
-    median_tolerance = 1e-4
-    bytes_per_block = 8
-
     @abstractmethod
     def variances(self, plan: Plan, scores: BlockScores, fitted: Floats | int) -> BlockVariances:
         """The variances behind the standard errors. It may change ``scores.sums`` to match."""

@@ -1,4 +1,4 @@
-"""The calibrations: three ways to find standard errors and critical values, one object each."""
+"""Each calibration's object, by name."""
 
 from sre.core.calibrations.calibration import Calibration
 from sre.core.calibrations.paper import PaperCalibration

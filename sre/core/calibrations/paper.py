@@ -22,11 +22,6 @@ from sre.core.settings import Settings
 class PaperCalibration(BlockCalibration):
     """Newey-West standard errors, and normal multipliers for each equation's block sums."""
 
-    nodewise_shares = 1.0, 1.0
-    separate_multipliers = True
-    keeps_last_rows = False
-    corrects_small_samples = False
-
     def multipliers(self, settings: Settings, blocks: int, stream: int = 0) -> Singles:
         rng = np.random.default_rng([settings.seed, 2, stream])
         return multiplier_laws.draw("normal", (blocks, settings.draws), rng)

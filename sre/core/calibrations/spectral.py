@@ -95,7 +95,7 @@ def tabulate(equation: EquationScores) -> tuple[StandardErrors, Singles]:
     weights = np.column_stack([np.ones(len(spectrum)), spectrum.mean() / spectrum])
     with np.errstate(invalid="ignore"):  # Targets that are not identified are NaN throughout.
         for rows, scores in equation.tiles():
-            found = variances_of(scores, errors)
+            found = variances_of(equation.at_own_density(scores), errors)
             blocks, concentration = block_sums(scores, errors, equation.edges)
             long_run, plain = (np.square(scores.waves) @ weights).T
             whole = long_run / plain

@@ -31,8 +31,6 @@ _DOMINANT = 0.25
 class StudentizedCalibration(BlockCalibration):
     """Standard errors from block sums, corrected for leverage and for dependence between blocks."""
 
-    nodewise_shares = 0.5, 1.0
-
     def multipliers(self, settings: Settings, blocks: int, stream: int = 0) -> Singles:
         law: multiplier_laws.Law = "rademacher" if blocks >= _FEWEST_FOR_RADEMACHER else "webb"
         rng = np.random.default_rng([settings.seed, 2, stream])

@@ -116,6 +116,13 @@ def relative_densities(errors: Floats, instruments: Floats, scale: float) -> Flo
     return out
 
 
+def closeness(resid: Floats) -> Floats:
+    """The same kernel by date, with a mean of 1; 0 on the dates that the fit passes through."""
+    distances = np.abs(resid) / max(spread(resid), TIE)
+    kernel = (distances > _FITTED) / (1 + 4 * distances**2)
+    return kernel * np.count_nonzero(kernel) / max(kernel.sum(), 1e-300)
+
+
 @cache
 def bandwidth(nobs: int) -> float:
     """Hall and Sheather's bandwidth at the median, for errors of unit spread."""

@@ -27,7 +27,8 @@ class Estimates:
     about ``mean(ψ) / slope``; the slope is NaN if it is not identified. ``resid`` is the equation's
     own error (its sign, for the median), and ``fitted`` the number of coefficients behind it.
     ``errors`` may have one row for all targets, of which each then loses ``falls`` times its
-    instrument. A first axis may run over a stack of equations.
+    instrument. A first axis may run over a stack of equations. ``closeness`` is for the median; see
+    `median.closeness`.
     """
 
     values: Floats
@@ -39,6 +40,7 @@ class Estimates:
     on_edge: Mask | bool = False
     degenerate: bool = False
     falls: Floats | None = None
+    closeness: Floats | None = None
 
     def formed(self) -> tuple[Floats, Floats]:
         """One equation's instruments and errors, a row for each target."""
@@ -108,7 +110,8 @@ def _on_all_regressors(
     errors = np.tile(refit.resid, (len(v), 1))
     heights, tied = _densities(refit, errors, v, settings)
     signs = _signs(errors), heights * slopes, _signs(refit.resid)
-    return Estimates(refit.coef[positions], found.duals, *signs, refit.fitted, False, tied)
+    values, near = refit.coef[positions], median.closeness(refit.resid)
+    return Estimates(values, found.duals, *signs, refit.fitted, False, tied, closeness=near)
 
 
 def _ls_iv(
@@ -156,6 +159,7 @@ def _lad_iv(
         fitted=equation.fitted,
         on_edge=np.abs(steps) >= reach,
         degenerate=degenerate,
+        closeness=median.closeness(resid),
     )
 
 
@@ -187,7 +191,8 @@ def _double_selection(
             degenerate |= tied
     score = _signs if settings.median else np.asarray
     scores = LowRankUpdate.of(v), score(errors), slopes, score(equation.resid)
-    return Estimates(values, *scores, fitted, False, degenerate)
+    near = median.closeness(equation.resid) if settings.median else None
+    return Estimates(values, *scores, fitted, False, degenerate, closeness=near)
 
 
 def _orthogonal_to_selection(
@@ -226,7 +231,8 @@ def _densities(
     # QuantReg leaves the residuals of a mostly constant response small, but not tied.
     response = equation.system.pool.values[equation.regression.response]
     degenerate |= bool(np.mean(response == np.median(response)) > 0.5)
-    if plain:
+    # Scores by date must stay linear, and allow for a target's own density afterwards.
+    if plain or settings.rules.scores_by_date:
         return np.full(len(v), height), degenerate
     return height * median.relative_densities(errors, v, median.spread(equation.resid)), degenerate
 

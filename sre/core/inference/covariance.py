@@ -29,18 +29,24 @@ from sre.core.inference.scores import (
     describe_errors,
     log_variance_noise,
     scores_of,
-    slow_cosines,
     variances_of,
 )
 from sre.core.runtime.blas import single_threaded_blas
 from sre.core.runtime.workers import Workers
 from sre.core.selection.stage import FirstStage
 from sre.core.settings import Settings
+from sre.exceptions import DataError
 
 # A combination across equations has the variance that the covariance matrix gives it, unless that
 # is further than this factor from the one that the spectrum of its own errors gives. Two estimates
 # of one spectrum seldom differ by more.
 _SAME_VARIANCE = 1.15
+# Block sums take 200 bytes for each target, and are kept in memory for at most so many. Beyond,
+# each test computes those that it needs.
+_SUMS_CACHED = 1_500_000
+# An estimate counts as collinear with others from this variance inflation factor on: raising its
+# variance alone would raise that of some combination four times as much.
+_COLLINEAR_VIF = 4
 
 
 class Part(NamedTuple):
@@ -72,7 +78,7 @@ class SystemScores:
 
     @cached_property
     def cache(self) -> dict[str, Any]:
-        """What saves work but is not stored: the latest ``"plan"``, and perhaps all ``"sums"``."""
+        """What saves work but is not stored: the latest ``"plan"``, and block ``"sums"``."""
         return {}
 
     @property
@@ -83,19 +89,23 @@ class SystemScores:
     def blocks(self) -> int:
         return self.span // self.stages[0].block_size
 
+    @staticmethod
+    def keeps_sums(targets: int) -> bool:
+        return targets <= _SUMS_CACHED
+
     def __len__(self) -> int:
         return len(self.equations)
 
     def __getitem__(self, members: Indices) -> Singles:
-        if "sums" in self.cache:
-            return self.cache["sums"][members]
-        distinct, inverse = np.unique(members, return_inverse=True)
-        out = np.empty((len(distinct), self.blocks), np.float32)
-        for places, equation in self.by_equation(distinct):
-            for rows, scores in equation.tiles():
-                sums, _ = block_sums(scores, equation.errors, equation.edges)
-                out[places[rows]] = unit_length(sums)
-        return out[inverse.reshape(members.shape)]
+        if not self.keeps_sums(len(self)):
+            distinct, inverse = np.unique(members, return_inverse=True)
+            return self._block_sums(distinct)[inverse.reshape(members.shape)]
+        if "sums" not in self.cache:
+            self.cache.setdefault("sums", np.full((len(self), self.blocks), np.nan, np.float32))
+        table = self.cache["sums"]
+        if len(missing := np.unique(members[np.isnan(table[members, -1])])):
+            table[missing] = self._block_sums(missing)
+        return table[members]
 
     def by_equation(self, members: Indices) -> Iterator[tuple[Indices, EquationScores]]:
         """For each equation among the increasing ``members``, their places in that array, and
@@ -110,23 +120,27 @@ class SystemScores:
                     found = self._of_equation(stage, j, self.slots[members[places]])
                 yield places, found
 
-    def matrix(self, members: Indices) -> Floats:
-        """The covariance matrix of the increasing ``members``.
+    def matrix(self, members: Indices, errors: Floats) -> Floats:
+        """The covariance matrix of the increasing ``members``, which have these standard errors.
 
-        An allowance for drift counts as a further error, correlated as the slow cosines are.
+        It is the scores' cross-product, with each estimate scaled to its standard error, which
+        also allows for drift and for its own density at the median. An estimate that is collinear
+        with others of its equation is not scaled: its error would no longer cancel against theirs,
+        and the variance of their sum would be many times too large.
         """
         order, parts = [], []
         for places, equation in self.by_equation(members):
             order.append(places)
             parts.append(Part(equation.scores(slice(None)), equation.errors, equation.rows))
-        slow = []
-        for scores, errors, rows, _ in parts:
-            waves = unit_length(scores.observed @ slow_cosines(len(rows))[0])
-            slow.append(waves * np.sqrt(variances_of(scores, errors).drift)[:, None])
-        width = max(each.shape[1] for each in slow)
-        drift = np.vstack([np.pad(each, [(0, 0), (0, width - each.shape[1])]) for each in slow])
         back = np.argsort(np.concatenate(order))
-        return (cross_products(parts)[0] + drift @ drift.T)[np.ix_(back, back)]
+        matrix = cross_products(parts)[0][np.ix_(back, back)]
+        plain = np.sqrt(matrix.diagonal())
+        factors = errors / plain
+        for places in order:
+            correlations = matrix[np.ix_(places, places)] / np.outer(plain[places], plain[places])
+            inflation = np.linalg.pinv(correlations, 1e-10, hermitian=True).diagonal()
+            factors[places[inflation > _COLLINEAR_VIF]] = 1
+        return matrix * np.outer(factors, factors)
 
     def combinations(self, weights: sparse.csr_array) -> tuple[Variances, Singles]:
         """The variances and block sums of combinations. Each row of ``weights`` makes one, and
@@ -139,7 +153,8 @@ class SystemScores:
         for places, equation in self.by_equation(members):
             own = columns[:, places[0] : places[-1] + 1].tocsr()
             used = np.flatnonzero(np.diff(own.indptr))
-            scores, errors = equation.combined(own[used].toarray()), equation.errors
+            errors = equation.errors
+            scores = equation.at_own_density(equation.combined(own[used].toarray()))
             figures[:, used] = variances_of(scores, errors)
             sums[used] += block_sums(scores, errors, equation.edges)[0]
             for i in np.flatnonzero(first[used] < last[used]):
@@ -149,15 +164,25 @@ class SystemScores:
             figures[:, row] = np.ravel(_across_equations(parts))
         return Variances(*figures), unit_length(sums).astype(np.float32)
 
+    def _block_sums(self, members: Indices) -> Singles:
+        out = np.empty((len(members), self.blocks), np.float32)
+        for places, equation in self.by_equation(members):
+            for rows, scores in equation.tiles():
+                sums, _ = block_sums(scores, equation.errors, equation.edges)
+                out[places[rows]] = unit_length(sums)
+        return out
+
     def _of_equation(self, stage: FirstStage, j: int, slots: Indices) -> EquationScores:
         plan, tasks = self._plan(stage)
-        task = tasks[j]
+        task = tasks.get(j, Task(j, stage.fits[j], slots[:0]))
         task = replace(
             task,
             positions=task.positions[np.isin(plan.slots(task, task.positions), slots)],
             intercept=task.intercept if 0 in slots else None,
         )
         positions, instruments = plan.instruments(task)
+        if not np.array_equal(plan.slots(task, positions), slots):
+            raise DataError("These results do not agree with the data stored in them. Fit again.")
         equation = first_fit(plan.system, j, task.fit, self.settings)
         estimates = debias(equation, positions, instruments, self.settings)
         found = equation_scores(plan, equation, positions, instruments, estimates)

@@ -24,7 +24,7 @@ class EquationScores(NamedTuple):
 
     ``instruments`` are cosine coefficients. ``unfitted`` marks the targets that the fit behind the
     residuals left out. ``rows`` are the equation's rows of the calendar, and ``edges`` cut those
-    into the bootstrap's blocks.
+    into the bootstrap's blocks. ``closeness`` is that of `Estimates`.
     """
 
     instruments: LowRankUpdate
@@ -33,10 +33,21 @@ class EquationScores(NamedTuple):
     errors: Errors
     rows: Indices
     edges: Indices
+    closeness: Floats | None = None
 
     def scores(self, targets: Indices | slice) -> Scores:
         instruments = self.instruments.take(targets).scaled(self.scales[targets])
         return scores_of(instruments, self.errors, self.unfitted[targets])
+
+    def at_own_density(self, scores: Scores) -> Scores:
+        """For the median, divide each row by the errors' density on the dates that weigh most in
+        it, relative to all dates. That is not linear, so it comes after any combining."""
+        if self.closeness is None:
+            return scores
+        squares = np.square(scores.filtered)
+        near, counted = squares @ self.closeness, squares @ (self.closeness > 0)
+        factors = np.divide(counted, near, out=np.ones(len(near)), where=near > 0)
+        return Scores._make(each * factors[:, None] for each in scores)
 
     def tiles(self) -> Iterator[tuple[slice, Scores]]:
         """The scores of all targets, a few at a time."""
@@ -76,7 +87,8 @@ def equation_scores(
     errors = describe_errors(estimates.resid, hat, settings.median)
     scales = 1 / (plan.system.nobs * estimates.slopes)
     waves = estimates.instruments.in_cosines()
-    return EquationScores(waves, scales, unfitted, errors, plan.system.sample.rows, plan.edges)
+    rows = plan.system.sample.rows
+    return EquationScores(waves, scales, unfitted, errors, rows, plan.edges, estimates.closeness)
 
 
 def stacked_scores(plan: Plan, hats: Hat, estimates: Estimates) -> Iterator[EquationScores]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask, Singles
 from sre.core.calibrations.block_sums import Calibrated
+from sre.core.calibrations.catalogue import CALIBRATIONS
 from sre.core.calibrations.spectral import StandardErrors, StoredStandardErrors, tabulate
 from sre.core.debias.confounding import dense_targets
 from sre.core.debias.equation import Equation, first_fit
@@ -29,10 +30,9 @@ USUAL_ALPHA = 0.05
 # have at most so many numbers.
 _STACK, _STACKED_CELLS = 16, 200_000
 
-# The default calibration's block sums take 200 bytes for each target. They are part of the results
-# up to the first number of targets, and kept in memory up to the second. Beyond, each later test
-# computes those that it needs.
-_SUMS_STORED, _SUMS_CACHED = 50_000, 1_500_000
+# The default calibration's block sums are part of the results up to this many targets. Beyond, they
+# are left to `SystemScores`.
+_SUMS_STORED = 50_000
 
 ErrorTable = StandardErrors | StoredStandardErrors | Calibrated
 
@@ -84,8 +84,9 @@ def infer(
 ) -> Inference:
     """Estimates, standard errors and bootstrap tails of all ``targets``; see ``make_plan``."""
     rules, count = settings.rules, stages[0].system.sample.span // stages[0].block_size
-    common, total = rules.multipliers(settings, count), int(targets.sum())
-    keep_sums = rules.scores_by_date and total <= _SUMS_CACHED
+    calibration = CALIBRATIONS[settings.calibration]
+    common, total = calibration.multipliers(settings, count), int(targets.sum())
+    keep_sums = rules.scores_by_date and SystemScores.keeps_sums(total)
     gathered, exact, ridge, dense = _Gathered(total), [], [], []
     for stage in stages:
         plan, tasks = make_plan(stage, targets, levels, settings, workers)
@@ -118,7 +119,7 @@ def infer(
         if keep_sums:
             by_date.cache["sums"] = sums
     source = by_date if by_date is not None and total > _SUMS_STORED else sums
-    bootstrap = rules.bootstrap(plan, tasks, coefficients.equations, table, source, common)
+    bootstrap = calibration.bootstrap(plan, tasks, coefficients.equations, table, source, common)
     summed = Tails(singles.pvalues, singles.critical_values, gathered.maxima)
     return Inference(
         coefficients,
@@ -173,8 +174,9 @@ def estimate(
     plan: Plan, equation: Equation, positions: Indices, found: Instruments | Exact
 ) -> tuple[Estimates, Any, Singles]:
     """An equation's de-biased estimates, standard errors and block sums, in standardised units."""
-    estimates, rules = debias(equation, positions, found, plan.settings), plan.settings.rules
-    return estimates, *rules.standard_errors(plan, equation, positions, found, estimates)
+    estimates = debias(equation, positions, found, plan.settings)
+    calibration = CALIBRATIONS[plan.settings.calibration]
+    return estimates, *calibration.standard_errors(plan, equation, positions, found, estimates)
 
 
 def _infer(
@@ -186,7 +188,8 @@ def _infer(
         pieces = [piece for _, run in runs for piece in _run(plan, list(run))]
     founds, tables, sums_of = zip(*pieces, strict=True)
     found, table, sums = _join(founds), _join(tables), np.concatenate(sums_of)
-    bootstrap = plan.settings.rules.bootstrap(plan, tasks, found.equations, table, sums, common)
+    calibration = CALIBRATIONS[plan.settings.calibration]
+    bootstrap = calibration.bootstrap(plan, tasks, found.equations, table, sums, common)
     summed = tails(bootstrap, found.tvalues, labels[found.slots], USUAL_ALPHA)
     return _Piece(found, table, sums if keep_sums else sums[:, :0].copy()), summed
 

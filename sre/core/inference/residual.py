@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from sre.core.arrays import Floats, Indices, Mask
-from sre.core.calibrations import CALIBRATIONS
+from sre.core.calibrations.catalogue import CALIBRATIONS
 from sre.core.debias.equation import first_fit
 from sre.core.debias.plan import Plan, Task, make_plan
 from sre.core.inference.bootstrap import critical_value
@@ -73,8 +73,8 @@ def _draws(plan: Plan, task: Task) -> tuple[Indices, Floats]:
     tvalues = np.empty((len(positions), settings.draws))
     system = _scratch(plan.system)
     # The default's multipliers have unit length, and would shrink the residuals.
-    rules = CALIBRATIONS["studentized"] if settings.rules.scores_by_date else settings.rules
-    for draw, signs in enumerate(rules.multipliers(settings, len(lengths), plan.stream(j)).T):
+    law = CALIBRATIONS["studentized" if settings.rules.scores_by_date else settings.calibration]
+    for draw, signs in enumerate(law.multipliers(settings, len(lengths), plan.stream(j)).T):
         rebuilt = signal + errors * np.repeat(signs, lengths)
         shift = rebuilt.mean() if system.intercept[j] else 0.0
         system.pool.values[row] = rebuilt - shift

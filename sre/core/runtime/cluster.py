@@ -1,6 +1,7 @@
 """Run the same chunks of work on a Dask cluster."""
 
 import pickle
+import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -62,17 +63,15 @@ class Cluster(Workers):
         futures: deque[Any] = deque()
         try:
             for chunk in chunks:
-                task = partial(_call, function, chunk)
+                task = partial(_call, _pack((function, chunk)))
                 futures.append(self._client.submit(task, *data, pure=False))
             yield (self._next(futures) for _ in chunks)
         finally:
             self._client.cancel([future for future in futures if not future.done()])
 
     def _send(self, value: Any) -> Any:
-        import cloudpickle  # Dask's own: a user's kernel may be a lambda.
-
         if id(value) not in self._sent:
-            content = cloudpickle.dumps(value)
+            content = _pack(value)
             pieces = [
                 self._client.submit(bytearray, content[start : start + _PIECE_BYTES], pure=False)
                 for start in range(0, len(content), _PIECE_BYTES)
@@ -92,29 +91,42 @@ class Cluster(Workers):
 
     def _next(self, futures: deque[Any]) -> Any:
         """The first one's result, which the cluster may then forget."""
-        result = self._outcome(futures[0])
+        result = _opened(self._outcome(futures[0]))
         futures.popleft()
         return result
 
     def _outcome(self, future: Any) -> Any:
-        while True:
-            with suppress(TimeoutError):
-                return future.result(_PATIENCE_SECONDS)
-            if future.done():
-                return future.result()
-            if not self._warned and not self._client.nthreads():
+        from dask.distributed import wait
+
+        while not future.done():
+            with suppress(TimeoutError):  # A timeout in result() could break off its transfer.
+                wait(future, _PATIENCE_SECONDS)
+            if not (future.done() or self._warned or self._client.nthreads()):
                 self._warned = True
                 warn("The cluster has no workers. The fit waits until it has one.")
+        return future.result()
+
+
+def _pack(value: Any) -> bytes:
+    """What travels is mostly zeros and repeated indices, so it is compressed."""
+    import cloudpickle  # Dask's own: a user's kernel may be a lambda.
+
+    return zlib.compress(cloudpickle.dumps(value), 1)
+
+
+def _opened(content: bytes) -> Any:
+    return pickle.loads(zlib.decompress(content))
 
 
 def _unpack(*pieces: bytearray) -> _Sealed:
     content = b"".join(pieces)
-    return _Sealed(pickle.loads(content), len(content))
+    return _Sealed(_opened(content), len(content))
 
 
-def _call(function: Callable[..., R], chunk: Any, *shared: _Sealed) -> R:
+def _call(job: bytes, *shared: _Sealed) -> bytes:
+    function, chunk = _opened(job)
     with single_threaded_blas():
-        return _TEAM.run(function, chunk, *(each.value for each in shared))
+        return _pack(_TEAM.run(function, chunk, *(each.value for each in shared)))
 
 
 @contextmanager

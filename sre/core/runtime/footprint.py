@@ -23,10 +23,11 @@ def footprint(
     # Each sample keeps a Gram matrix, and a copy of its regressors.
     gram = 8 * gram_size(widest, equations + nodewise) ** 2
     copies = len(samples) * gram + (len(samples) - 1) * 8 * nobs * widest
-    # Columns, loadings and two sets of coefficients, for the pilot and for the final fit.
-    fits = 8 * 7 * widest * (equations + nodewise)
-    # Block sums that the calibration keeps, and the other figures of each target.
+    # An equation has columns, loadings and two sets of coefficients, for its pilot and its fit. A
+    # nodewise regression keeps only its columns and loadings, unless it has a penalty of its own.
     rules = settings.rules
-    scores = int(targets.sum()) * (rules.bytes_per_block * blocks + 150)
+    fits = 8 * widest * (7 * equations + (7 if rules.own_nodewise_penalty else 2) * nodewise)
+    # Block sums that the calibration keeps, and the other figures of each target.
+    scores = int(targets.sum()) * (rules.bytes_per_block * blocks + 100)
     multipliers = 4 * blocks * settings.draws * (equations if rules.separate_multipliers else 1)
     return float(data + copies + fits + scores + multipliers + 4 * 512 * settings.draws)

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
 import sre
-from sre.core.calibrations import CALIBRATIONS
+from sre.core.calibrations.catalogue import CALIBRATIONS
 from sre.core.selection.penalty import stream_of
 from sre.core.settings import make_settings
 from sre.tests.core.samples import DRAWS, METHODS, any_alpha, fit, noise, system, with_constant

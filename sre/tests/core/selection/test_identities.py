@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sre.core.selection.identities import free_identities
+from sre.core.selection.exact_fits import free_identities
 from sre.core.selection.standardize import Problem, Sample, standardize
 
 RNG = np.random.default_rng(0)
