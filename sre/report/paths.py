@@ -7,10 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sre.report import canvas
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 from sre.report.panels import (
     add_legend,
     axis_times,
@@ -19,6 +15,10 @@ from sre.report.panels import (
     panel_grid,
     panel_title,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Each named line differs in its dashes as well as its colour.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))

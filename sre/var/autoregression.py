@@ -29,6 +29,7 @@ from sre.var.estimation.coefficients import (
     Estimator,
     estimate,
     estimate_for_forecasts,
+    later_lags,
     own_lags,
     regressors_of,
 )
@@ -36,8 +37,6 @@ from sre.var.estimation.deterministic import Deterministic, Trend, deterministic
 from sre.var.estimation.identities import warn_of_identities
 from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.var_results import VARLassoResults, VARResults
-
-_STATSMODELS = ("maxlags", "ic", "trend")
 
 
 class VAR(Versioned):
@@ -214,24 +213,29 @@ class VAR(Versioned):
         self._free = groups.frame(design, free, np.ones(free.shape[1], bool))
 
     def _with(self, **fields: Any) -> Self:
+        """A copy with these fields changed, and its design built again."""
         other = object.__new__(type(self))
         vars(other).update(vars(self) | fields)
         other._build()
         return other
+
+    def _with_trend(self, trend: Trend | None) -> Self:
+        """The model with a trend that was given to `fit`, as it is in statsmodels."""
+        if trend is None or trend == self._terms.trend:
+            return self
+        if self._terms.trend != "c":
+            raise ValueError(f"The model has trend={self._terms.trend!r}. Give it only once.")
+        check_choice("trend", trend, get_args(Trend))
+        with held_warnings():  # The constructor has warned already.
+            return self._with(_terms=replace(self._terms, trend=trend))
 
     def _choose_order(self, options: dict[str, Any]) -> tuple[Self, pd.Series | None]:
         """The model with a single lag order, and the criterion of each that was tried.
 
         It takes statsmodels' options out of ``options``, which then suit `SystemOfEquations.fit`.
         """
-        maxlags, ic, trend = (options.pop(name, None) for name in _STATSMODELS)
-        model, hac_lags = self, options.pop("hac_lags", None)
-        if trend is not None and trend != self._terms.trend:
-            if self._terms.trend != "c":
-                raise ValueError(f"The model has trend={self._terms.trend!r}. Give it only once.")
-            terms = deterministic(trend, False, Calendar({"y": self._blocks["y"].index}))
-            with held_warnings():  # The constructor has warned already.
-                model = self._with(_terms=replace(self._terms, trend=terms.trend))
+        maxlags, ic, hac_lags = (options.pop(name, None) for name in ("maxlags", "ic", "hac_lags"))
+        model = self._with_trend(options.pop("trend", None))
         if ic is not None:
             check_choice("ic", ic, lag_order.CRITERIA)
         if not self._lags_given and (maxlags is not None or ic is not None):
@@ -271,7 +275,7 @@ class VAR(Versioned):
     def _with_order(self, order: int) -> Self:
         """The model of a shorter order, on all the dates that it leaves."""
         size, kept = len(self._longest.equations), np.ones(len(self._free), bool)
-        kept[1 + order * size : 1 + self._orders[-1] * size] = False
+        kept[later_lags(size, order, self._orders[-1])] = False
         return self._with(_orders=[order], _group=self._free[kept].iloc[1:])
 
     def _system(self) -> SystemOfEquations:
@@ -280,6 +284,7 @@ class VAR(Versioned):
     def _fitted(
         self, lasso: LassoResults, estimator: Estimator, criteria: pd.Series | None
     ) -> FittedVAR:
+        """Add to the LASSO's fit the coefficients of the dynamics and of forecasts."""
         design, (lags,), dense, forecasting = self._longest, self._orders, None, None
         x, free, included = regressors_of(design), self._free.to_numpy().T, ~lasso.record.exact
         with single_threaded_blas():

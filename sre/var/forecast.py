@@ -105,6 +105,7 @@ def forecast(
     recent = _recent(past.loc[:, var.included], calendar, var.lags)
     future = future_dates(calendar, sample, steps, dates)
 
+    # The rows to iterate over: the last complete lags, any incomplete dates, and the future.
     values = np.vstack([recent, np.full((steps, recent.shape[1]), np.nan)])
     unknown = np.isnan(values[var.lags :])
     filled = recent.index[var.lags :]
@@ -232,6 +233,7 @@ def _exog_values(
 
 
 def _matched(values: Any, names: pd.Index, name: str) -> pd.DataFrame:
+    """The same as `_named`, as a checked block with the model's column names."""
     return as_block(_named(values, names, name), name).set_axis(names, axis=1)
 
 

@@ -7,7 +7,7 @@ from statsmodels.tsa.api import VAR as Reference
 import sre
 from sre.tests.systems.samples import FAST, autoregression, monthly, small_var
 from sre.var.estimation.companion import moving_average, response_derivative
-from sre.var.responses.response_bootstrap import percentile_bands
+from sre.var.responses.response_bands import percentile_bands
 
 Y, _ = small_var()
 

@@ -17,11 +17,10 @@ def percent_table(
     process: Process, kind: str, horizon: int, frequencies: Mask | None = None
 ) -> Floats:
     """``Σ_{h < horizon} Θ_h[i, j]²``, or its part at these frequencies, in percent of row i."""
-    resid = process.scaled_resid
-    impact = Shocks(kind, np.arange(resid.shape[1])).impact(resid, process.stacked, resid[:0].T)
-    parts = sums_of_squares(
-        frequencies, moving_average(process.stacked, np.nan_to_num(impact), horizon - 1)
-    )
+    resid, size = process.scaled_resid, len(process.stacked)
+    impact = Shocks(kind, np.arange(size)).impact(resid, process.stacked, np.empty((size, 0)))
+    paths = moving_average(process.stacked, np.nan_to_num(impact), horizon - 1)
+    parts = sums_of_squares(frequencies, paths)
     return 100 * parts[0] / parts.sum(axis=(0, 2))[:, None]
 
 
@@ -57,11 +56,14 @@ def membership(names: pd.Index, groups: Groups) -> tuple[pd.Index, Floats]:
 
 
 def group_means(percent: Floats, sizes: Floats, members: Floats) -> Floats:
-    """Sum each group's columns, and average its rows, each weighted by the series it stands for."""
+    """The table between groups: the sum of the members' columns, and the mean of their rows.
+
+    ``sizes`` is the number of series that each row stands for, and weights it in the mean.
+    """
     sums = members.T @ np.nan_to_num(sizes[..., None] * percent) @ members
     counts = sizes @ members
     counts[counts == 0] = np.nan  # None of the group's series has an equation.
-    return sums / counts[..., None] + 0 * counts[..., None, :]
+    return np.where(np.isnan(counts[..., None, :]), np.nan, sums / counts[..., None])
 
 
 def both_ends(table: pd.DataFrame, count: int) -> pd.DataFrame:

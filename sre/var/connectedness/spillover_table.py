@@ -18,14 +18,6 @@ from sre.report.formats import label
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.results.network import Groups, groups_of
 from sre.storage.storable import Storable
-from sre.var.estimation.reduced_form import FittedVAR, require_fit
-from sre.var.responses.identification import Shocks
-from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws
-from sre.var.responses.variance_decomposition import all_shocks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 from sre.var.connectedness.measures import (
     TableKind,
     both_ends,
@@ -37,6 +29,14 @@ from sre.var.connectedness.measures import (
     sums_of_squares,
     to_others,
 )
+from sre.var.connectedness.share_bootstrap import basic_draws, draws_by_odds
+from sre.var.estimation.reduced_form import FittedVAR, require_fit
+from sre.var.responses.identification import Shocks, all_shocks
+from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # The most series whose matrix is easy to read without a ranking beside it.
 _MAX_UNRANKED = 10
@@ -224,8 +224,8 @@ class Connectedness(Storable):
             source = ResponseBootstrap(fit, shocks, self.horizon - 1, var.seed(seed))
             # The correction by odds needs each row's own share, which a band may all but lack.
             basic = self.band is not None and not source.ridge.penalty
-            sample = source.basic_share_draws if basic else source.share_draws
-            shares = sample(draws, workers, partial(sums_of_squares, self._frequencies))
+            squares = partial(sums_of_squares, self._frequencies)
+            shares = (basic_draws if basic else draws_by_odds)(source, draws, workers, squares)
         percent = self._from_series(var.pad_excluded(100 * shares[:, 0], 1, 2))
         if self._members is not None and self.band is None:  # A draw's rows need not sum to 100.
             with np.errstate(invalid="ignore"):

@@ -1,6 +1,5 @@
 """The fit of a VAR to each rolling window."""
 
-import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,14 +19,14 @@ from sre.exceptions import (
     MissingDataWarning,
     PersistenceWarning,
     check_choice,
+    check_options,
     held_warnings,
     listing,
-    suggestion,
     warn,
 )
 from sre.formula import Design
 from sre.memory import check_memory
-from sre.model import SystemOfEquations, model_of
+from sre.model import model_of
 from sre.var.connectedness import measures
 from sre.var.connectedness.rolling_windows import RollingConnectedness
 from sre.var.estimation.coefficients import (
@@ -37,6 +36,7 @@ from sre.var.estimation.coefficients import (
     lasso_estimate,
     regressors_of,
 )
+from sre.var.estimation.lag_order import LASSO_OPTIONS
 
 _FAILURES = (
     "over half of the rows are incomplete, OLS has too few for its coefficients, or a series "
@@ -90,9 +90,7 @@ def fit_windows(
     check_choice("kind", kind, get_args(measures.TableKind))
     if window > len(dates):
         raise DataError(f"window={window} is longer than the sample of {len(dates)} dates.")
-    accepted = list(inspect.signature(SystemOfEquations.fit_lasso).parameters)[1:-1]
-    for name in options.keys() - accepted:
-        raise TypeError(f"There is no option {name!r}. {suggestion(name, accepted)}")
+    check_options("rolling_connectedness", options, LASSO_OPTIONS, {})
     runtime: Any = {name: options.get(name, default) for name, default in _RUNTIME.items()}
     windows = replace(windows, options={k: v for k, v in options.items() if k not in _RUNTIME})
     with held_warnings():  # OLS and shrinkage need no setting, but a wrong one is still an error.
@@ -146,10 +144,8 @@ def _tables_and_roots(
         except DataError:
             continue
         if not found.missing_equations.any():
-            percent[k] = found.pad_excluded(
-                measures.percent_table(found.process, kind, horizon), 0, 1
-            )
-            radius[k] = found.process.spectral_radius
+            table = measures.percent_table(found.process, kind, horizon)
+            percent[k], radius[k] = found.pad_excluded(table, 0, 1), found.process.spectral_radius
     return percent, radius
 
 

@@ -102,8 +102,9 @@ def estimate(
 ) -> Estimate:
     """Regress the ``included`` series by OLS, or by a ridge that does not penalise the ``free``.
 
-    Nor does it penalise the intercept, common factors and, unless they are many, own lags and exog.
-    As in a Minnesota prior, distant lags are shrunk more: lag l has the weight 1/l.
+    ``free`` is equations x columns. The ridge also leaves unpenalised the intercept, common factors
+    and, unless they are many, own lags and exog. As in a Minnesota prior, it shrinks distant lags
+    more: lag l has the weight 1/l.
     """
     (rows, width), size = x.shape, y.shape[1]
     if estimator == "ols" and rows <= np.count_nonzero(x.any(axis=0)):
@@ -113,8 +114,7 @@ def estimate(
         )
     if estimator == "auto":
         estimator = "ols" if enough_for_ols(rows, width, size) else "bayes"
-    variation = y.std(axis=0)
-    kept = included & (variation > 1e-13 * np.abs(y).max(axis=0))
+    kept = included & varies(y)
     if not kept.any():
         return Estimate(lags, np.full(free.shape, np.nan), np.nan * y, np.full(size, np.nan))
 
@@ -135,7 +135,7 @@ def estimate(
             columns = lag_columns(kept, lags)
             system = tune_by_forecasts(system, lambda table: spectral_radius(table[:, columns]) < 1)
         found = _fitted(system, system.estimator(), lags, kept)
-    perfect = found.resid.std(axis=0) < _PERFECT_FIT * variation
+    perfect = found.resid.std(axis=0) < _PERFECT_FIT * y.std(axis=0)
     return estimate(x, y, lags, estimator, free, kept & ~perfect) if perfect.any() else found
 
 
@@ -205,6 +205,16 @@ def regressors_of(design: Design, pool: Floats | None = None) -> Floats:
     """The columns of an `Estimate`'s table. Without an intercept, the first is zero."""
     values = (design.pool if pool is None else pool)[:, design.columns[0]]
     return np.column_stack([np.full(len(values), float(design.intercept[0])), values])
+
+
+def varies(y: Floats) -> Mask:
+    """The columns that vary by more than rounding error."""
+    return y.std(axis=0) > 1e-13 * np.abs(y).max(axis=0)
+
+
+def later_lags(size: int, order: int, longest: int) -> slice:
+    """Where the lags after ``order`` stand in the table of a VAR of the ``longest`` order."""
+    return slice(1 + order * size, 1 + longest * size)
 
 
 def lag_columns(included: Mask, lags: int) -> Indices:

@@ -67,6 +67,11 @@ def moving_average(stacked: Floats, impact: Floats, steps: int) -> Floats:
     return iterate_var(stacked, inputs)
 
 
+def cumulate(paths: Floats, summed: Mask) -> Floats:
+    """Responses, steps x series x shocks, with those of the ``summed`` series added up."""
+    return np.where(summed[:, None], paths.cumsum(axis=0), paths)
+
+
 def iterate_var(stacked: Floats, inputs: Floats) -> Floats:
     """``x_t = Σ_l A_l x_{t−l} + inputs[t]`` from a past of zeros."""
     size, width = stacked.shape

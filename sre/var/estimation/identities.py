@@ -6,8 +6,8 @@ from sre.core.arrays import Mask
 from sre.diagnostics import redundant_columns
 from sre.exceptions import IdentificationWarning, listing, warn
 from sre.formula import Design
-from sre.var.estimation.coefficients import regressors_of
-from sre.var.estimation.shrinkage import RidgeSystem
+from sre.var.estimation.coefficients import later_lags, regressors_of, varies
+from sre.var.estimation.ridge import ols_residuals
 
 # A combination of standardised residuals with less variance than this is an exact identity,
 # provided that the regression leaves so many degrees of freedom that it is no accident.
@@ -23,12 +23,11 @@ def warn_of_identities(design: Design, lags: int, included: Mask | bool = True) 
     x, y = regressors_of(design), design.endog
     (rows, size), others = y.shape, x.shape[1] - lags * y.shape[1]
     depth = min((rows - others - _IDENTITY_FREEDOM) // size - 1, lags)
-    varying = included & (y.std(axis=0) > 1e-13 * np.abs(y).max(axis=0))
+    varying = included & varies(y)
     if depth < 0 or varying.sum() < 2:
         return
-    x, y = np.delete(x, np.s_[1 + depth * size : 1 + lags * size], axis=1), y[:, varying]
-    free = np.tile(np.arange(x.shape[1]) == 0, (y.shape[1], 1))
-    resid = RidgeSystem(x, y, free, np.ones(x.shape[1])).estimator().fit(y)[1]
+    y = y[:, varying]
+    resid = ols_residuals(np.delete(x, later_lags(size, depth, lags), axis=1), y)[0]
     variances, directions = np.linalg.eigh(resid.T @ resid / rows / np.outer(*[y.std(axis=0)] * 2))
     tied = np.square(directions[:, variances < _IDENTITY_VARIANCE]).sum(axis=1) > 1e-8
     names = design.equations[varying][tied]

@@ -13,12 +13,13 @@ from sre.exceptions import DataError, InferenceWarning, check_choice, held_warni
 from sre.formula import Design
 from sre.model import SystemOfEquations, model_of
 from sre.results.lasso_results import LassoResults
-from sre.var.estimation.coefficients import regressors_of
-from sre.var.estimation.ridge import Basis
+from sre.var.estimation.coefficients import later_lags, regressors_of
+from sre.var.estimation.ridge import ols_residuals
 
 CRITERIA = ("aic", "bic", "hqic", "fpe")
+LASSO_OPTIONS = list(inspect.signature(SystemOfEquations.fit_lasso).parameters)[1:-1]
 # lags="auto" tries up to a year of monthly lags, and one for every twelve dates at most.
-_MOST_LAGS, _DATES_PER_LAG = 12, 12
+_MAX_LAGS, _DATES_PER_LAG = 12, 12
 
 
 def orders_of(lags: Any, dates: int) -> list[int]:
@@ -27,7 +28,7 @@ def orders_of(lags: Any, dates: int) -> list[int]:
         if lags in CRITERIA and lags != "bic":
             raise ValueError(f"To choose the order by {lags}, write VAR(y).fit(ic={lags!r}).")
         check_choice("lags", lags, ("auto", "bic"))
-        return list(range(1, int(np.clip(dates // _DATES_PER_LAG, 1, _MOST_LAGS)) + 1))
+        return list(range(1, int(np.clip(dates // _DATES_PER_LAG, 1, _MAX_LAGS)) + 1))
     if isinstance(lags, pd.DataFrame) or np.ndim(lags) > 1 or np.size(lags) == dates:
         raise TypeError("The second argument is the lag order. Pass regressors as exog=.")
     given = lags if np.iterable(lags) else [lags]
@@ -51,21 +52,17 @@ def by_least_squares(design: Design, longest: int, orders: list[int], ic: str) -
             f"{size} series. Lower maxlags, or use VAR(y, lags='auto'), which compares LASSO fits."
         )
     y = design.endog[:, np.ptp(design.endog, axis=0) > 0]
-    values = []
+    totals, values = np.linalg.norm(ols_residuals(x[:, :1], y)[0], axis=0), []
     for order in [0, *orders]:
-        used = np.delete(x, np.s_[1 + order * size : 1 + longest * size], axis=1)
-        basis = Basis(used, np.arange(used.shape[1]) == 0, np.ones(used.shape[1]))
-        resid = basis.partial(y)
-        resid -= basis.left @ (basis.left.T @ resid)
+        resid, count = ols_residuals(np.delete(x, later_lags(size, order, longest), axis=1), y)
         sizes = np.linalg.norm(resid, axis=0)
         roots = np.linalg.svd(resid / sizes, compute_uv=False)
-        if roots[-1] < 1e-7 or (sizes < 1e-7 * np.linalg.norm(basis.partial(y), axis=0)).any():
+        if roots[-1] < 1e-7 or (sizes < 1e-7 * totals).any():
             raise DataError(
                 f"ic={ic!r} needs the determinant of the residuals' covariance, which is zero with "
                 f"{order} lags: the series obey an exact identity. Drop one series of it."
             )
         logdet = 2 * np.log(roots * sizes).sum() - y.shape[1] * np.log(rows)
-        count = rows - basis.freedom + len(basis.values)
         price = {"aic": 2, "bic": np.log(rows), "hqic": 2 * np.log(np.log(rows))}
         # The final prediction error itself would overflow or vanish, so this is its logarithm.
         cost = np.log((rows + count) / (rows - count)) if ic == "fpe" else price[ic] * count / rows
@@ -91,8 +88,7 @@ def by_lasso(
 ) -> pd.Series:
     """The extended BIC of a LASSO fit of each order."""
     size, values = len(design.equations), []
-    accepted = inspect.signature(SystemOfEquations.fit_lasso).parameters
-    options = {name: value for name, value in options.items() if name in accepted}
+    options = {name: value for name, value in options.items() if name in LASSO_OPTIONS}
     for order in orders:
         columns = design.columns.copy()
         columns[:, order * size : longest * size] = -1

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sre.core.arrays import Floats, Mask
+from sre.core.arrays import Floats, Indices, Mask
 from sre.exceptions import DataError, PersistenceWarning, listing, warn
 from sre.formula import Design
 from sre.results.lasso_results import LassoResults
+from sre.systems.inputs import positions
 from sre.var.estimation.coefficients import (
     Estimate,
     Estimator,
@@ -167,6 +168,15 @@ class FittedVAR:
 
     def pad_excluded(self, values: Floats, *axes: int) -> Floats:
         return self.estimate.pad_excluded(values, *axes)
+
+    def included_positions(self, names: Any) -> Indices:
+        """Where the named series stand among those that have an equation."""
+        found = positions(self.names, names)
+        if not self.included[found].all():
+            raise DataError(
+                f"{listing(names)} is constant or fitted perfectly, so no shock moves it."
+            )
+        return np.cumsum(self.included)[found] - 1
 
     def seed(self, given: Any) -> int:
         """The seed that was given, or else the fit's."""

@@ -20,16 +20,16 @@ _NEGLIGIBLE = 1e-9
 # A dominant factor holds this share of the columns' variance, and five times the mean share.
 _DOMINANT_SHARE = 0.2
 # A factor's penalty is this many times lighter, which leaves it unshrunk in effect.
-_FACTOR_RELIEF = 1e4
+_FACTOR_PENALTY_DIVISOR = 1e4
 # The columns from which the Gram matrix's eigenvectors are found faster than an SVD.
 _GRAM_COLUMNS = 30
 
 
 class Basis:
-    """The singular value decomposition of ``x``, once the ``common`` columns are partialled out.
+    """``U D V'``: the SVD of the scaled ``x``, once the ``common`` columns are partialled out.
 
-    Those are free in every equation. Unless ``precise``, directions with under a millionth of the
-    largest singular value are dropped. That is faster, and a ridge gives them no weight anyway.
+    Those are unpenalised in every equation. Unless ``precise``, directions with under a millionth
+    of the largest singular value are dropped. That is faster, and a ridge gives them no weight.
     """
 
     def __init__(self, x: Floats, common: Mask, weights: Floats, precise: bool = True) -> None:
@@ -39,16 +39,20 @@ class Basis:
         self._span, values, right = _svd(x[:, common] / sizes[common])
         self._inverse = right / values / sizes[common, None]
         rest = self.partial(x[:, ~common])
-        left = np.linalg.norm(rest, axis=0)
+        norms = np.linalg.norm(rest, axis=0)
         # A column that the common ones reproduce gets no coefficient.
-        self.scales = weights[~common] / np.where(left > 1e-12 * sizes[~common], left, np.inf)
-        self.left, self.values, self.right = (_svd if precise else _gram_svd)(rest * self.scales)
-        self.loadings = self.right * self.values  # Each scaled column in the coordinates U'.
+        self.scales = weights[~common] / np.where(norms > 1e-12 * sizes[~common], norms, np.inf)
+        self.u, self.values, self.v = (_svd if precise else _gram_svd)(rest * self.scales)
+        self.loadings = self.v * self.values  # Each scaled column in the coordinates U'.
         self.freedom = len(x) - self._span.shape[1]
 
     def partial(self, y: Floats) -> Floats:
         """The residuals of ``y`` on the common columns."""
         return y - self._span @ (self._span.T @ y)
+
+    def rotate(self, y: Floats) -> Floats:
+        """``y'U``: each column of ``y`` in the coordinates of the left singular vectors."""
+        return y.T @ self.u
 
     def table(self, y: Floats, scaled: Floats) -> Floats:
         """All coefficients of ``y``, equations x columns, given those of the scaled columns."""
@@ -79,9 +83,9 @@ class Basis:
     def _instruments(self) -> Floats:
         squares = self.values**2
         if 3 * len(squares) <= 2 * self.freedom:
-            return (self.right / self.values).T
+            return (self.v / self.values).T
         inverse = 1 / (squares + 0.1 * np.median(squares))
-        slopes = np.square(self.right) @ (squares * inverse)
+        slopes = np.square(self.v) @ (squares * inverse)
         return (self.loadings * inverse).T / np.maximum(slopes, _NEGLIGIBLE)
 
 
@@ -102,9 +106,9 @@ class Ridge:
     def fit(self, y: Floats) -> tuple[Floats, Floats]:
         """The coefficients, equations x columns, and the residuals."""
         basis, partialled = self.basis, self.basis.partial(y)
-        rotated = partialled.T @ basis.left
-        scaled, left = self._solve(rotated)
-        return basis.table(y, scaled), partialled - basis.left @ (rotated - left).T
+        rotated = basis.rotate(partialled)
+        scaled, rotated_resid = self._solve(rotated)
+        return basis.table(y, scaled), partialled - basis.u @ (rotated - rotated_resid).T
 
     def error(self, noise: Floats, prior: Floats | None) -> tuple[Floats, Floats]:
         """The coefficients' error, and the residuals' ``e'U``, in a fit to ``X b + noise``.
@@ -113,13 +117,13 @@ class Ridge:
         ``prior`` holds draws from ``N(0, σ²)``, equations x scaled columns, which give b. The error
         thus has the bias of shrinkage in it as well as the noise. OLS takes none.
         """
-        basis, rotated = self.basis, noise.T @ self.basis.left
+        basis, rotated = self.basis, self.basis.rotate(noise)
         if prior is None:
-            scaled, left = self._solve(rotated)
-            return basis.table(noise, scaled), left
+            scaled, rotated_resid = self._solve(rotated)
+            return basis.table(noise, scaled), rotated_resid
         truth = prior / np.sqrt(self.penalty) * ~self.free[:, ~basis.common]
-        scaled, left = self._solve(rotated + truth @ basis.loadings)
-        return basis.table(noise, scaled - truth), left
+        scaled, rotated_resid = self._solve(rotated + truth @ basis.loadings)
+        return basis.table(noise, scaled - truth), rotated_resid
 
     @cached_property
     def freedom(self) -> Floats:
@@ -127,7 +131,8 @@ class Ridge:
         outside = self.basis.freedom - len(self.basis.values)
         if self.penalty == 0:
             return np.full(len(self.free), float(outside))
-        return outside + (1 - (self._free_columns[1] * self._gls).sum(axis=1)) @ self._residual
+        free_leverages = (self._free_columns[1] * self._gls).sum(axis=1)
+        return outside + (1 - free_leverages) @ self._unfitted_shares
 
     def deviance(self, y: Floats) -> Callable[[float], float]:
         """Minus twice the restricted log likelihood (REML) of all equations, as a function of λ.
@@ -135,14 +140,14 @@ class Ridge:
         Each adds ``(n − f) log(y'e) + log det(F'WF) − log det(W)``, for f free columns F and
         factors. The Cholesky factor of ``[F y]'W[F y]`` has the first two terms on its diagonal.
         """
-        basis, partialled, shrunk = self.basis, self.basis.partial(y), self._relief == 1
-        rotated = partialled.T @ basis.left
-        outside = np.square(partialled - basis.left @ rotated.T).sum(axis=0)  # What OLS leaves.
+        basis, partialled, shrunk = self.basis, self.basis.partial(y), self._penalty_divisors == 1
+        rotated = basis.rotate(partialled)
+        outside = np.square(partialled - basis.u @ rotated.T).sum(axis=0)  # What OLS leaves.
         joined = np.concatenate([self._free_columns[1], rotated[:, None]], axis=1)
         freedom = basis.freedom - joined[:, :-1].any(axis=2).sum(axis=1) - np.sum(~shrunk)
 
         def at(penalty: float) -> float:
-            shares = penalty / (penalty + self._relief * basis.values**2)
+            shares = penalty / (penalty + self._penalty_divisors * basis.values**2)
             grams = (joined * shares) @ joined.swapaxes(1, 2)
             grams[:, -1, -1] += outside
             diagonal = np.einsum("jkk->jk", grams)
@@ -161,20 +166,20 @@ class Ridge:
 
         They are equal where its prior variance maximises the marginal likelihood (MacKay, 1992).
         """
-        basis, shrunk = self.basis, self._relief == 1
-        left = self._fit_free(basis.partial(y).T @ basis.left)[1]
+        basis, shrunk = self.basis, self._penalty_divisors == 1
+        rotated_resid = self._fit_free(basis.rotate(basis.partial(y)))[1]
         variances = np.square(self.fit(y)[1]).sum(axis=0) / np.maximum(self.freedom, 1)
-        squares = np.square(left * shrunk @ basis.loadings.T) / self.penalty
+        squares = np.square(rotated_resid * shrunk @ basis.loadings.T) / self.penalty
         found = np.zeros((2, len(basis.common)))
         found[0, ~basis.common] = (squares / variances.clip(np.finfo(float).tiny)[:, None]).mean(0)
-        found[1, ~basis.common] = np.square(basis.right) @ ((1 - self._residual) * shrunk)
+        found[1, ~basis.common] = np.square(basis.v) @ ((1 - self._unfitted_shares) * shrunk)
         return found[0], found[1]
 
     def most_significant(self, resid: Floats) -> tuple[Indices, Floats]:
         """Each equation's shrunk column that would gain most if freed, and its robust ``|t|``."""
         basis, columns, gls = self.basis, self._free_columns[1], self._gls
-        loadings, shares = basis.loadings, self._residual
-        scores = (resid.T @ basis.left) @ loadings.T
+        loadings, shares = basis.loadings, self._unfitted_shares
+        scores = basis.rotate(resid) @ loadings.T
         # x'Wx for each column x, less the part that the equation's free columns explain.
         whole = np.square(loadings) @ shares
         sizes = np.tile(whole, (len(scores), 1))
@@ -183,7 +188,7 @@ class Ridge:
         sizes[self.free[:, ~basis.common] | (sizes <= _NEGLIGIBLE * whole)] = np.inf
         best = (scores**2 / sizes).argmax(axis=1)
         rows, chosen = np.arange(len(best)), loadings[best]
-        instruments = basis.left @ self._fit_free(chosen)[1].T
+        instruments = basis.u @ self._fit_free(chosen)[1].T
         after = resid - instruments * (scores / sizes)[rows, best]
         # The larger of the robust and the classical variance, so that one date cannot make a link.
         variances = np.maximum(
@@ -199,30 +204,31 @@ class Ridge:
         """The scaled coefficients and the residuals' ``e'U``, from the responses' ``y'U``."""
         basis = self.basis
         if self.penalty == 0:
-            return (rotated / basis.values) @ basis.right.T, np.zeros_like(rotated)
-        slopes, left = self._fit_free(rotated)
-        scaled = (left * self._relief / self.penalty) @ basis.loadings.T
+            return (rotated / basis.values) @ basis.v.T, np.zeros_like(rotated)
+        slopes, rotated_resid = self._fit_free(rotated)
+        scaled = (rotated_resid * self._penalty_divisors / self.penalty) @ basis.loadings.T
         scaled[np.arange(len(slopes))[:, None], self._free_columns[0]] += slopes
-        return scaled, left
+        return scaled, rotated_resid
 
     def _fit_free(self, rotated: Floats) -> tuple[Floats, Floats]:
         """The free columns' GLS coefficients b, and the ridge's residuals ``W U'(y − F b)``."""
         slopes = (self._gls @ rotated[:, :, None])[:, :, 0]
-        return slopes, self._residual * (rotated - (slopes[:, None] @ self._free_columns[1])[:, 0])
+        fitted = (slopes[:, None] @ self._free_columns[1])[:, 0]
+        return slopes, self._unfitted_shares * (rotated - fitted)
 
     @cached_property
-    def _residual(self) -> Floats:
+    def _unfitted_shares(self) -> Floats:
         """W: the share of each direction that the ridge leaves in the residual."""
-        return self.penalty / (self.penalty + self._relief * self.basis.values**2)
+        return self.penalty / (self.penalty + self._penalty_divisors * self.basis.values**2)
 
     @cached_property
-    def _relief(self) -> Floats:
+    def _penalty_divisors(self) -> Floats:
         """How many times lighter the penalty is along each direction."""
         shares = self.basis.values**2 / np.square(self.basis.values).sum()
         dominant = (shares > _DOMINANT_SHARE) & (shares * len(shares) > 1 / _DOMINANT_SHARE)
         spared = dominant & self.spare_factors
         spared[np.argsort(-shares)[: self.factors]] = True
-        return np.where(spared, _FACTOR_RELIEF, 1.0)
+        return np.where(spared, _FACTOR_PENALTY_DIVISOR, 1.0)
 
     @cached_property
     def _free_columns(self) -> tuple[Indices, Floats]:
@@ -240,8 +246,15 @@ class Ridge:
     def _gls(self) -> Floats:
         """Each equation's ``(F'WF)⁻¹F'W``."""
         columns = self._free_columns[1]
-        weighted = columns * self._residual
+        weighted = columns * self._unfitted_shares
         return np.linalg.pinv(weighted @ columns.swapaxes(1, 2), 1e-13, hermitian=True) @ weighted
+
+
+def ols_residuals(x: Floats, y: Floats) -> tuple[Floats, int]:
+    """The residuals of ``y`` on ``x``, whose first column is the intercept, and the rank of x."""
+    basis = Basis(x, np.arange(x.shape[1]) == 0, np.ones(x.shape[1]))
+    resid = basis.partial(y)
+    return resid - basis.u @ basis.rotate(resid).T, len(x) - basis.freedom + len(basis.values)
 
 
 def _svd(x: Floats) -> tuple[Floats, Floats, Floats]:

@@ -19,7 +19,7 @@ from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.estimation.shrinkage import RidgeSystem, enough_for_ols, tune_by_forecasts
 from sre.var.responses.historical_decomposition import plot_history, structural_history
 from sre.var.responses.identification import Shocks
-from sre.var.responses.impulse_responses import ImpulseResponses, included_positions
+from sre.var.responses.impulse_responses import ImpulseResponses
 from sre.var.responses.variance_decomposition import VarianceDecomposition, structural_fevd
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class StructuralResults(SystemResults):
         columns = {
             "statistic": [test.statistic for test in tests],
             "pvalue": [test.pvalue for test in tests],
-            "rsquared": fitted.var(axis=0) / self.lasso.record.design.endog.var(axis=0),
+            "rsquared": fitted.var(axis=0) / self.record.design.endog.var(axis=0),
             "F": self._first_stages()[self._first_units(), np.arange(len(alone))],
         }
         return pd.DataFrame(columns, self._instruments)
@@ -125,22 +125,19 @@ class StructuralResults(SystemResults):
         """
         shocks, var = self._shocks(), self._var
         if unit is None:
-            return ImpulseResponses.of(
-                var, shocks, self._impact(), self._instruments, steps, cumulative
-            )
-        (place,) = included_positions(var, [unit])
-        weak = self._first_stages()[place] < _WEAK_F
-        if weak.any():
-            warn(
-                f"The first-stage F of {unit!r} on {listing(self._instruments[weak])} is below "
-                f"{_WEAK_F}, so the scale of these responses, and even their sign, is unreliable.",
-                IdentificationWarning,
-            )
-        impact = self._covariances()
-        shocks = replace(shocks, unit=int(place))
-        return ImpulseResponses.of(
-            var, shocks, impact / impact[place], self._instruments, steps, cumulative
-        )
+            impact = self._impact()
+        else:
+            (place,) = var.included_positions([unit])
+            weak = self._instruments[self._first_stages()[place] < _WEAK_F]
+            if len(weak):
+                warn(
+                    f"The first-stage F of {unit!r} on {listing(weak)} is below {_WEAK_F}, so the "
+                    "scale of these responses, and even their sign, is unreliable.",
+                    IdentificationWarning,
+                )
+            covariances = self._covariances()
+            shocks, impact = replace(shocks, unit=int(place)), covariances / covariances[place]
+        return ImpulseResponses.of(var, shocks, impact, self._instruments, steps, cumulative)
 
     def fevd(self, periods: int = 10, *, cumulative: Any = False) -> VarianceDecomposition:
         """The shocks' shares in the variance of forecast errors, with the rest as ``"other"``.
@@ -214,25 +211,27 @@ class StructuralResults(SystemResults):
 
     @property
     def _instruments(self) -> pd.Index:
-        return self.lasso.record.design.equations.rename("instrument")
+        return self.record.design.equations.rename("instrument")
+
+    def _centred(self) -> tuple[Floats, Floats]:
+        """The residuals u and instruments z on their shared dates. A constant instrument is NaN."""
+        design = self.record.design
+        u, z = regressors_of(design)[:, 1:], np.where(self.lasso.record.exact, np.nan, design.endog)
+        return u - u.mean(axis=0), z - z.mean(axis=0)
 
     def _covariances(self) -> Floats:
         """The covariance of each residual with each instrument."""
-        design = self.lasso.record.design
-        centred = np.where(
-            self.lasso.record.exact, np.nan, design.endog - design.endog.mean(axis=0)
-        )
-        return design.pool[:, design.columns[0]].T @ centred / len(centred)
+        u, z = self._centred()
+        return u.T @ z / len(z)
 
     def _weights(self) -> Floats:
         """The rows of ``A``, as columns, scaled to give shocks of unit variance."""
+        resid = self._var.estimate.scaled_resid
         if self._ridge is None:
             weights = np.nan_to_num(self.lasso.record.coef(post_lasso=True)[:, 1:].T)
         else:
-            weights = (
-                self._shocks().projections(self._var.estimate.scaled_resid)[1] * self._identified()
-            )
-        deviations = np.linalg.norm(self._var.estimate.scaled_resid @ weights, axis=0)
+            weights = self._shocks().projections(resid)[1] * self._identified()
+        deviations = np.linalg.norm(resid @ weights, axis=0)
         return weights / np.where(deviations > 0, deviations, np.nan)
 
     def _over_all_dates(self) -> tuple[Floats, Floats]:
@@ -275,20 +274,13 @@ class StructuralResults(SystemResults):
         design, dates = self.record.design, self._var.design.dates
         values = np.full((len(dates), len(design.equations)), np.nan)
         values[dates.get_indexer(design.dates)] = design.endog - design.endog.mean(axis=0)
-        ridge = (
-            _instrument_ridge(self, self._first_units(), None)
-            if self._ridge is None
-            else self._ridge
-        )
+        ridge = _instrument_ridge(self, self._first_units()) if self._ridge is None else self._ridge
         return Shocks("structural", np.arange(values.shape[1]), values, ridge)
 
     def _first_stages(self) -> Floats:
         """The robust F of each residual on each instrument."""
-        design = self.record.design
-        u = design.pool[:, design.columns[0]]
-        u, found = u - u.mean(axis=0), []
-        for z in np.where(self.lasso.record.exact, np.nan, design.endog).T:
-            z = z - z.mean()
+        (u, instruments), found = self._centred(), []
+        for z in instruments.T:
             scores = z[:, None] * (u - np.outer(z, z @ u / (z @ z)))
             with np.errstate(divide="ignore"):  # An instrument may be a residual itself.
                 found.append((z @ u) ** 2 / np.square(scores).sum(axis=0))
@@ -298,8 +290,7 @@ class StructuralResults(SystemResults):
         """The residual of each first stage: as named, or the most correlated."""
         if self._units is not None:
             return self._units
-        design = self.record.design
-        deviations = design.pool[:, design.columns[0]].std(axis=0)
+        deviations = self._centred()[0].std(axis=0)
         return np.nan_to_num(np.abs(self._covariances()) / deviations[:, None]).argmax(axis=0)
 
     def _checked(self, penalty: Any) -> "StructuralResults":
@@ -355,13 +346,13 @@ def identify(
         names = unit if isinstance(unit, list) else [unit] * z.shape[1]
         if len(names) != z.shape[1]:
             raise ValueError(f"unit must be one series, or one for each of {listing(z.columns)}.")
-        units = np.concatenate([included_positions(var, [name]) for name in names])
+        units = np.concatenate([var.included_positions([name]) for name in names])
     z = align(z, "instruments", Calendar({"the VAR": resid.index}))
     fit = model_of(design_of("z ~ u", {"z": z, "u": resid}, missing)).fit(**options)
     return StructuralResults(fit.record, var, None, units)._checked(options.get("penalty"))
 
 
-def _instrument_ridge(fit: SystemResults, units: Indices, penalty: Any) -> Floats:
+def _instrument_ridge(fit: SystemResults, units: Indices, penalty: Any = None) -> Floats:
     """The penalty on each residual in each instrument's regression, for `Shocks`.
 
     It is zero with enough rows for OLS, and otherwise chosen by forecast error. If the user set

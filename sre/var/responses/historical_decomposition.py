@@ -13,15 +13,15 @@ from sre.core.arrays import Floats
 from sre.dates import Calendar
 from sre.exceptions import check_choice
 from sre.memory import check_memory
+from sre.report.panels import first_panels
 from sre.systems.inputs import positions
 from sre.var.estimation.companion import iterate_var
 from sre.var.estimation.reduced_form import FittedVAR
+from sre.var.responses.identification import all_shocks
+from sre.var.responses.labels import OTHER, product_index, with_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-from sre.report.panels import first_panels
-from sre.var.responses.impulse_responses import product_index
-from sre.var.responses.variance_decomposition import OTHER, all_shocks, with_label
 
 # The panels are as wide as the page, so fewer fit on it than in a grid.
 _MAX_PANELS = 8

@@ -99,6 +99,14 @@ class Shocks:
         return moments * sizes[:, None], rows / sizes[:, None]
 
 
+def all_shocks(var: FittedVAR, kind: str) -> tuple[Shocks, Floats]:
+    """One shock for each included series, and their impact, which is zero for one that has none."""
+    shocks = Shocks(kind, np.arange(var.included.sum()))
+    impact = shocks.impact_in(var)
+    warn_of_missing_shocks(var.names[var.included][np.isnan(impact[0])], "its part is zero")
+    return shocks, np.nan_to_num(impact)
+
+
 def warn_of_missing_shocks(names: pd.Index, outcome: str) -> None:
     """Name the series that the Cholesky factor had to pass over, if there are any."""
     if len(names):

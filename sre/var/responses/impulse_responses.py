@@ -18,15 +18,17 @@ from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
 from sre.var.estimation.coefficients import regressors_of
-from sre.var.estimation.companion import moving_average
+from sre.var.estimation.companion import cumulate, moving_average
 from sre.var.estimation.reduced_form import FittedVAR, require_fit
 from sre.var.responses.identification import Kind, Shocks, warn_of_missing_shocks
-from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws, percentile_bands
+from sre.var.responses.labels import cumulated_series, product_index
+from sre.var.responses.response_bands import LIMITS, band_margins
+from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BAND_COLUMNS = ("estimate", "std_error", "lower", "upper", "joint_lower", "joint_upper")
+_BAND_COLUMNS = ("estimate", "std_error", *LIMITS)
 # The shocks, and the panels with bands, that a plot shows unless they are named: a page of them.
 _MAX_SHOCKS, _MAX_BANDED_PANELS = 6, 25
 # Series can share an axis if their residuals' standard deviations are within this ratio.
@@ -55,9 +57,9 @@ class ImpulseResponses(Storable):
     _values: Floats
     _series: pd.Index
     _shocks: pd.Index
-    _deviations: Floats
+    _deviations: Floats  # The residuals' standard deviations.
     _var: FittedVAR | None = None
-    _recipe: Shocks | None = None
+    _recipe: Shocks | None = None  # How the bootstrap finds the impact again.
     _cumulated: Mask | None = None  # The series that are summed, if only some are.
 
     @property
@@ -128,28 +130,22 @@ class ImpulseResponses(Storable):
         check_choice("over", over, ("horizons", "all"))
         draws, usable = check_draws(draws, alpha), np.isfinite(self._values[0]).any(axis=0)
         cells: Any = np.ix_(np.arange(len(self._values)), var.included, usable)
-        check_memory(24 * draws * self._values[cells].size, "Name fewer shocks in irf(shocks=).")
-        columns = {name: self._values.copy() for name in _BAND_COLUMNS}
+        estimate, columns = self._values[cells], {k: self._values.copy() for k in _BAND_COLUMNS}
+        check_memory(24 * draws * estimate.size, "Name fewer shocks in irf(shocks=).")
         if self._recipe is not None and usable.any():
-            estimate, steps = self._values[cells], len(self._values) - 1
+            shocks = replace(self._recipe, chosen=self._recipe.chosen[usable])
+            statistic = partial(_less_estimate, estimate, self._summed[var.included])
             with workers_for(n_jobs, progress, client) as workers:
-                shocks = replace(self._recipe, chosen=self._recipe.chosen[usable])
-                source = ResponseBootstrap(var.bootstrap_estimate(), shocks, steps, var.seed(seed))
-                statistic = partial(_deviations, estimate, self._summed[var.included])
-                found = source.response_draws(draws, workers, statistic)
-            joint = (0,) if over == "horizons" else None
-            sets = [percentile_bands(each, alpha, joint) for each in found]
-            columns["std_error"][cells] = error = np.max([s["std_error"] for s in sets], axis=0)
-            # Both sides of the Bayesian estimate keep at least half of a normal band's margin.
-            least = -ndtri(alpha / 2) * error / 2 * (var.estimator == "bayes")
-            for name in _BAND_COLUMNS[2:]:
-                sign = -1 if "lower" in name else 1
-                margins = [least, *(sign * each[name] for each in sets)]
-                columns[name][cells] += sign * np.max(margins, axis=0)
+                fit, steps = var.bootstrap_estimate(), len(estimate) - 1
+                source = ResponseBootstrap(fit, shocks, steps, var.seed(seed))
+                sets = source.response_draws(draws, workers, statistic)
+            margins = band_margins(sets, alpha, (0,) if over == "horizons" else None)
+            for name, margin in margins.items():
+                columns[name][cells] = margin if name == "std_error" else estimate + margin
             if var.estimator != "ols":
                 # The smallest de-biased response within Bonferroni's bound over the whole table.
-                bound = -ndtri(alpha / 2 / estimate.size) * error
-                smallest = np.abs(estimate + np.median(found[0], axis=0)) - bound
+                bound = -ndtri(alpha / 2 / estimate.size) * margins["std_error"]
+                smallest = np.abs(estimate + np.median(sets[0], axis=0)) - bound
                 lost = np.zeros(self._values.shape, bool)
                 lost[cells] = smallest > 2 * np.abs(estimate) + 1e-6 * self._deviations[cells[1]]
                 self._warn_of_lost(lost.max(axis=0), "Rely on the bands, which allow for it.")
@@ -194,7 +190,7 @@ class ImpulseResponses(Storable):
         """
         from sre.report.paths import plot_bands, plot_responses
 
-        given = None if isinstance(bands, bool | np.bool_ | None) else self._checked(bands)
+        given = None if isinstance(bands, bool | np.bool_ | None) else self._held_by(bands)
         if options and (given is not None or not bands):
             raise TypeError(
                 f"plot() takes {listing(options)} only with bands=True. The kind of shock is an "
@@ -216,14 +212,8 @@ class ImpulseResponses(Storable):
                 moves = np.abs(self._values[:, :, shocks]).max(axis=(0, 2)) / self._deviations
                 effects = _largest(effects, moves, most)
             table: Any = self._for_shocks(shocks).bands(**options) if given is None else bands
-            shock_of, effect_of, _ = self._cells(table)
-            rows = [
-                np.flatnonzero((shock_of == j) & (effect_of == i)) for j in shocks for i in effects
-            ]
-            if not all(map(len, rows)):
-                raise DataError("The table of bands lacks some of the responses to be drawn.")
             across = len(effects) if min(len(shocks), len(effects)) > 1 else None
-            drawn = table.iloc[np.concatenate(rows)]
+            drawn = table.iloc[self._rows_of(table, shocks, effects)]
             return plot_bands(drawn, title, table.attrs.get("alpha"), ax, columns=across)
         deviations = self._deviations[effects]
         mixed = np.fmax.reduce(deviations) > _SHARED_AXIS_RATIO * np.fmin.reduce(deviations)
@@ -327,9 +317,7 @@ class ImpulseResponses(Storable):
         # In standard deviations, for a shock that moves some series by one of its own on impact.
         sizes = np.abs(theirs / deviations) / np.abs(impact / deviations).max(axis=0)
         lost = (sizes > _SIZEABLE_IN_SDS) & (2 * ours * np.sign(theirs) < np.abs(theirs))
-        advice = (
-            f"dynamics={var.estimator!r} does that; fit without it, or a penalty, to keep them."
-        )
+        advice = "To keep them, leave dynamics= and penalty= at their defaults."
         self._warn_of_lost(var.pad_excluded(lost.astype(float), 0) == 1, advice)
 
     def _warn_of_lost(self, lost: Mask, advice: str) -> None:
@@ -352,7 +340,15 @@ class ImpulseResponses(Storable):
         levels = zip(axes, bands.index.levels, bands.index.codes, strict=True)
         return tuple(axis.get_indexer(level)[codes] for axis, level, codes in levels)
 
-    def _checked(self, bands: Any) -> Mask:
+    def _rows_of(self, bands: pd.DataFrame, shocks: Indices, effects: Indices) -> Indices:
+        """Where a table of bands has these responses, shock by shock."""
+        shock, effect, _ = self._cells(bands)
+        rows = [np.flatnonzero((shock == j) & (effect == i)) for j in shocks for i in effects]
+        if not all(map(len, rows)):
+            raise DataError("The table of bands lacks some of the responses to be drawn.")
+        return np.concatenate(rows)
+
+    def _held_by(self, bands: Any) -> Mask:
         """Which responses a table of bands holds. It must be one of these responses."""
         is_table = isinstance(bands, pd.DataFrame) and bands.index.nlevels == 3
         if not is_table or not set(_BAND_COLUMNS) <= set(bands.columns):
@@ -418,7 +414,7 @@ def series_responses(
     names = var.names[chosen] if chosen.max() < size else known[chosen]
     warn_of_missing_shocks(names[exists & np.isnan(impact[0])], "the responses to it are NaN")
     if unit is not None:
-        (place,) = included_positions(var, [unit])
+        (place,) = var.included_positions([unit])
         if (impact[place] == 0).any():
             raise ValueError(
                 f"The shock of {listing(names[impact[place] == 0])} does not move {unit!r} on "
@@ -428,38 +424,7 @@ def series_responses(
     return ImpulseResponses.of(var, recipe, impact, names, steps, cumulative)
 
 
-def included_positions(var: FittedVAR, names: Any) -> Indices:
-    """Where the named series stand among those that have an equation."""
-    found = positions(var.names, names)
-    if not var.included[found].all():
-        raise DataError(f"{listing(names)} is constant or fitted perfectly, so no shock moves it.")
-    return np.cumsum(var.included)[found] - 1
-
-
-def cumulated_series(names: pd.Index, cumulative: Any) -> Mask:
-    """The series that the option ``cumulative`` stands for."""
-    if isinstance(cumulative, bool | np.bool_):
-        return np.full(len(names), cumulative)
-    if not isinstance(cumulative, str) and not pd.api.types.is_list_like(cumulative):
-        raise ValueError(
-            f"cumulative must be True or False, or a list of series, not {cumulative!r}."
-        )
-    named: Any = positions(names, cumulative) if len(cumulative) else []
-    return np.isin(np.arange(len(names)), named)
-
-
-def cumulate(paths: Floats, summed: Mask) -> Floats:
-    """Responses, steps x series x shocks, with those of the ``summed`` series added up."""
-    return np.where(summed[:, None], paths.cumsum(axis=0), paths)
-
-
-def product_index(levels: list[pd.Index], names: list[str]) -> pd.MultiIndex:
-    """Every combination of the levels, which keep their order and any tuples as labels."""
-    codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
-    return pd.MultiIndex([level.to_flat_index() for level in levels], codes, names=names)
-
-
-def _deviations(estimate: Floats, summed: Mask, paths: Floats) -> Floats:
+def _less_estimate(estimate: Floats, summed: Mask, paths: Floats) -> Floats:
     """A draw less the estimate, for which single precision is enough and halves the memory."""
     return (cumulate(paths, summed) - estimate).astype(np.float32)
 

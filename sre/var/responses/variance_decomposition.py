@@ -14,22 +14,21 @@ from sre.core.arrays import Floats, Mask
 from sre.core.runtime.cluster import workers_for
 from sre.core.runtime.workers import Progress
 from sre.core.settings import Seed, check_integer
-from sre.exceptions import DataError, check_alpha, check_choice, listing
+from sre.exceptions import check_alpha, check_choice, listing
 from sre.memory import check_memory
 from sre.report.panels import first_panels
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
-from sre.var.estimation.companion import moving_average
+from sre.var.estimation.companion import cumulate, moving_average
 from sre.var.estimation.reduced_form import FittedVAR
-from sre.var.responses.identification import Shocks, warn_of_missing_shocks
-from sre.var.responses.impulse_responses import cumulate, cumulated_series, product_index
+from sre.var.responses.identification import Shocks, all_shocks
+from sre.var.responses.labels import OTHER, cumulated_series, product_index, with_label
 from sre.var.responses.response_bootstrap import ResponseBootstrap, check_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-OTHER = "other"
 # The shocks that fit across a printed page.
 _MAX_COLUMNS = 8
 
@@ -115,19 +114,20 @@ class VarianceDecomposition(Storable):
         draws, chosen = check_draws(draws, alpha), positions(var.names, series)
         estimate, known = self._shares[chosen], var.included[chosen]
         check_memory(24 * draws * estimate.size, "Name fewer series in series=, or fewer periods.")
-        rows = (np.cumsum(var.included) - 1)[chosen[known]]
+        rows = np.searchsorted(np.flatnonzero(var.included), chosen[known])
         statistic = partial(_root_shares, self._cumulated[var.included], self._scales, rows)
         with workers_for(n_jobs, progress, client) as workers:
-            shocks = self._recipe if self._scales is None else _AmongAll(**vars(self._recipe))
+            shocks = self._recipe if self._scales is None else _WithCholesky(**vars(self._recipe))
             fit = var.bootstrap_estimate()
             source = ResponseBootstrap(fit, shocks, self.periods - 1, var.seed(seed))
             found = source.response_draws(draws, workers, statistic)
         found = np.quantile(found, [alpha / 2, 0.5, 1 - alpha / 2], axis=1, method="weibull")
         roots = np.full((*found.shape[:2], *estimate.shape), np.nan)
         roots[:, :, known] = found if self._scales is not None else var.pad_excluded(found, 4)
-        excess = roots[1] - np.sqrt(estimate)
-        lower = (roots[0] - 2 * excess.clip(min=0)).min(axis=0).clip(0, 1) ** 2
-        upper = (roots[2] - 2 * excess.clip(max=0)).max(axis=0).clip(0, 1) ** 2
+        low, median, high = roots
+        excess = median - np.sqrt(estimate)
+        lower = (low - 2 * excess.clip(min=0)).min(axis=0).clip(0, 1) ** 2
+        upper = (high - 2 * excess.clip(max=0)).max(axis=0).clip(0, 1) ** 2
         columns = {
             "estimate": estimate,
             "lower": np.minimum(lower, estimate),
@@ -222,7 +222,7 @@ class VarianceDecomposition(Storable):
         return title + f", cumulative for {listing(summed, 3)}" * bool(len(summed))
 
 
-class _AmongAll(Shocks):
+class _WithCholesky(Shocks):
     """Identified shocks, followed by all Cholesky shocks, which give the total variance."""
 
     def impact(
@@ -231,14 +231,6 @@ class _AmongAll(Shocks):
         cholesky = Shocks("orthogonalized", np.arange(resid.shape[1]))
         everything = np.nan_to_num(cholesky.impact(resid, stacked, exog, weights))
         return np.hstack([super().impact(resid, stacked, exog, weights), everything])
-
-
-def all_shocks(var: FittedVAR, kind: str) -> tuple[Shocks, Floats]:
-    """One shock for each included series, and their impact, which is zero for one that has none."""
-    shocks = Shocks(kind, np.arange(var.included.sum()))
-    impact = shocks.impact_in(var)
-    warn_of_missing_shocks(var.names[var.included][np.isnan(impact[0])], "its part is zero")
-    return shocks, np.nan_to_num(impact)
 
 
 def series_fevd(var: FittedVAR, periods: int, kind: str, cumulative: Any) -> VarianceDecomposition:
@@ -254,7 +246,7 @@ def structural_fevd(
 ) -> VarianceDecomposition:
     """The decomposition by identified ``shocks``, whose ``impact`` is that of a unit variance."""
     with np.errstate(invalid="ignore"):  # A constant instrument gives 0 / 0.
-        unscaled = _AmongAll(**vars(shocks)).impact_in(var)
+        unscaled = _WithCholesky(**vars(shocks)).impact_in(var)
     scales = np.linalg.norm(impact, axis=0) / np.linalg.norm(unscaled[:, : len(names)], axis=0)
     shares, summed = _decompose(var, unscaled, scales, periods, cumulative)
     parts = with_label(names, OTHER)
@@ -288,10 +280,3 @@ def _shares(paths: Floats, scales: Floats | None) -> Floats:
 
 def _root_shares(summed: Mask, scales: Floats | None, rows: Any, paths: Floats) -> Floats:
     return np.sqrt(_shares(cumulate(paths[:, rows], summed[rows]), scales)).astype(np.float32)
-
-
-def with_label(names: pd.Index, label: str) -> pd.Index:
-    """The shocks' names, followed by that of a further part."""
-    if label in names.tolist():
-        raise DataError(f"A decomposition calls one of its parts {label!r}. Rename that variable.")
-    return pd.Index([*names, label], tupleize_cols=False)
