@@ -63,7 +63,7 @@ class Cluster(Workers):
         futures: deque[Any] = deque()
         try:
             for chunk in chunks:
-                task = partial(_call, _pack((function, chunk)))
+                task = partial(_call, function, _pack(chunk))
                 futures.append(self._client.submit(task, *data, pure=False))
             yield (self._next(futures) for _ in chunks)
         finally:
@@ -119,14 +119,13 @@ def _opened(content: bytes) -> Any:
 
 
 def _unpack(*pieces: bytearray) -> _Sealed:
-    content = b"".join(pieces)
-    return _Sealed(_opened(content), len(content))
+    content = zlib.decompress(b"".join(pieces))
+    return _Sealed(pickle.loads(content), len(content))
 
 
-def _call(job: bytes, *shared: _Sealed) -> bytes:
-    function, chunk = _opened(job)
+def _call(function: Callable[..., Any], chunk: bytes, *shared: _Sealed) -> bytes:
     with single_threaded_blas():
-        return _pack(_TEAM.run(function, chunk, *(each.value for each in shared)))
+        return _pack(_TEAM.run(function, _opened(chunk), *(each.value for each in shared)))
 
 
 @contextmanager
