@@ -2,7 +2,7 @@
 
 python benchmarks/speed.py
 python benchmarks/speed.py --prices FOLDER --only peer --earlier CHECKOUT
-python benchmarks/speed.py --only huge cluster
+python benchmarks/speed.py --only huge cluster largest
 """
 
 import argparse
@@ -181,6 +181,10 @@ def large() -> None:
     study.row([f"{size}: peak memory, GB", f"{memory(make)[0]:.2f}", ""])
     note = f"{single:.1f} s against {double:.1f} s; results {'identical' if same else 'DIFFER'}"
     study.row([f"{size}: one core over two", f"{single / double:.2f}", note])
+    with tempfile.TemporaryDirectory() as folder:
+        two.save(file := Path(folder) / "fit.sre")
+        each = file.stat().st_size / two.params.size
+    study.row([f"{size}: the saved file, bytes for each coefficient", f"{each:.0f}", ""])
     for name, work in ("stepdown", two.stepdown), ("summary", lambda: str(two.summary())):
         taken = seconds(work, 2)
         study.row([f"{size}: `{name}()` over the job", f"{taken / whole:.2f}", f"{taken:.2f} s"])
@@ -203,6 +207,30 @@ def _huge() -> tuple[float, ...]:
     res = job(data)
     whole, peak = time.perf_counter() - begun, _peak()
     return smaller, whole, peak, seconds(partial(res.network, "B"), 1)
+
+
+def largest() -> None:
+    """25 million coefficients. It takes a quarter of an hour."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        fit, first, network, peak, links, false = fresh.submit(_largest).result()
+    size = "5,000 stocks, 1,260 days"
+    study.row([f"{size}: the fit, s", f"{fit:.0f}", f"`network()` takes {network:.0f} s"])
+    study.row([f"{size}: peak memory with the network, GB", f"{peak:.2f}", f"{first:.2f} without"])
+    study.row([f"{size}: links found, of 2,500", f"{links - false:,}", f"and {false} false"])
+
+
+def _largest() -> tuple[float, ...]:
+    simulated = sre.simulate.sentiment_panel(1260, 5000, links=2500)
+    data, effects = simulated.data, simulated.params.filter(like="B[", axis=0)
+    rows, columns = np.nonzero(effects)
+    true = {*zip(effects.index[rows], effects.columns[columns], strict=True)}
+    del simulated, effects
+    begun = time.perf_counter()
+    res = sre.SystemOfEquations(FORMULA, data).fit(progress=False, n_jobs=2)
+    fitted, first = time.perf_counter(), _peak()
+    edges = res.network("B").edges
+    false = len({*zip(edges.regressor, edges.equation, strict=True)} - true)
+    return fitted - begun, first, time.perf_counter() - fitted, _peak(), len(edges), false
 
 
 def cluster() -> None:
@@ -295,7 +323,8 @@ def main() -> None:
     parser.add_argument("--earlier", type=Path, help="a checkout of another version, for 'peer'")
     parser.add_argument("--fred", type=Path, help="a FRED-MD file, for 'systems'")
     names = ["peer", "large", "systems", "scaling", "regressors", "start", "huge", "cluster"]
-    parser.add_argument("--only", nargs="+", choices=names, default=names[:-2])
+    names.append("largest")
+    parser.add_argument("--only", nargs="+", choices=names, default=names[:-3])
     args = parser.parse_args()
 
     data = from_prices(args.prices, args.year) if args.prices else panel(252, 62)
@@ -303,7 +332,7 @@ def main() -> None:
     study.heading(f"On {Workers().threads} cores", ["Measure", "Result", "Detail"])
     warnings.simplefilter("ignore", sre.SREWarning)
     steps = partial(peer, data, args.earlier), large, partial(systems, args.fred), scaling
-    parts = dict(zip(names, [*steps, regressors, start, huge, cluster], strict=True))
+    parts = dict(zip(names, [*steps, regressors, start, huge, cluster, largest], strict=True))
     for name in args.only:
         parts[name]()
 

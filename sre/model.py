@@ -371,10 +371,10 @@ class SystemOfEquations(Versioned):
         if len(settings.block_sizes) > 1:
             settings = replace(settings, block_sizes=(best_block_size(problem, settings, workers),))
         nodewise = int(wanted.any(axis=0).sum())
-        systems = [
-            free_identities(standardize(restrict(problem, each), each, nodewise))
-            for each in samples
-        ]
+        systems = Workers(workers.n_jobs).map(
+            lambda each: free_identities(standardize(restrict(problem, each), each, nodewise)),
+            samples,
+        )
         stages = first_stage(systems, settings, workers)
         if robust:
             stages = tuple(restored(stage, design.endog - endog) for stage in stages)

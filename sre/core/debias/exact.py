@@ -57,8 +57,8 @@ class Exact(NamedTuple):
         return response - fitted - (along[..., None, :] @ directions)[..., 0, :]
 
 
-def factorize(series: Floats) -> Factored:
-    span = span_of(series)
+def factorize(series: Floats, gram: Floats | None = None) -> Factored:
+    span = span_of(series, gram)
     waves = cosines(span.basis)
     return Factored(
         span, hat_of(span.basis, bands_of(series.shape[1]).products(waves, waves)), waves

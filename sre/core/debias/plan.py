@@ -134,9 +134,9 @@ def make_plan(
     wanted = targets[system.sample.equations] & ~stage.exact[:, None]
     exact, dense = _choose_instruments(stage, levels, settings)
     if exact:
-        plan = Plan(
-            system, factorize(system.pool.values[: system.shared]), settings, stage.block_size
-        )
+        shared, gram = system.pool.values[: system.shared], system.pool.gram
+        factored = factorize(shared, gram if len(gram) == len(shared) else None)
+        plan = Plan(system, factored, settings, stage.block_size)
         tasks = [
             Task(j, fit, np.append(CONSTANT, some) if wanted[j, 0] else some)
             for j, (fit, some) in enumerate(

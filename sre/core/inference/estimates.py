@@ -84,29 +84,17 @@ def infer(
 ) -> Inference:
     """Estimates, standard errors and bootstrap tails of all ``targets``; see ``make_plan``."""
     rules, count = settings.rules, stages[0].system.sample.span // stages[0].block_size
-    calibration = CALIBRATIONS[settings.calibration]
-    common, total = calibration.multipliers(settings, count), int(targets.sum())
+    calibration, total = CALIBRATIONS[settings.calibration], int(targets.sum())
+    common = calibration.multipliers(settings, count)
     keep_sums = rules.scores_by_date and SystemScores.keeps_sums(total)
-    gathered, exact, ridge, dense = _Gathered(total), [], [], []
-    for stage in stages:
-        plan, tasks = make_plan(stage, targets, levels, settings, workers)
-        cost = 20 * plan.system.nobs + settings.draws * count // 4
-        fewest = min(_STACK, -(-len(tasks) // 4)) if plan.stacks else 1
-        chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks], fewest)
-        start = gathered.count
-        plan.feed(
-            workers, gathered.add, _infer, chunks, labels, common, keep_sums, label="inference"
-        )
-        ridge += [
-            int(plan.system.sample.equations[task.index])
-            for task in tasks
-            if task.ridge is not None and task.ridge.any()
-        ]
-        if isinstance(plan.source, Factored):
-            exact += plan.system.sample.equations.tolist()
-        elif rules.adapts_instruments:
-            some = _take(gathered.tables[0], slice(start, gathered.count))
-            dense += dense_targets(plan, tasks, some.equations, some.slots, some.tvalues)
+    job, gathered = _Job(targets, levels, labels, settings, common, keep_sums), _Gathered(total)
+    # The workers share the equations of a large sample, and take small samples whole.
+    largest = max(stages, key=lambda stage: len(stage.fits))
+    large = [stage for stage in stages if stage is largest or len(stage.fits) >= _STACK]
+    if small := [stage for stage in stages if stage not in large]:
+        workers.feed(gathered.merge, _infer_alone, small, job, label="inference")
+    for stage in large:
+        plan, tasks = _infer_sample(stage, job, gathered, workers)
 
     order: slice | Indices = slice(gathered.count)
     if len(stages) > 1:
@@ -121,17 +109,19 @@ def infer(
     source = by_date if by_date is not None and total > _SUMS_STORED else sums
     bootstrap = calibration.bootstrap(plan, tasks, coefficients.equations, table, source, common)
     summed = Tails(singles.pvalues, singles.critical_values, gathered.maxima)
-    return Inference(
-        coefficients,
-        table,
-        bootstrap,
-        labels,
-        summed,
-        tuple(exact),
-        tuple(dense),
-        by_date,
-        tuple(ridge),
-    )
+    exact, ridge, dense = map(tuple, gathered.lists)
+    return Inference(coefficients, table, bootstrap, labels, summed, exact, dense, by_date, ridge)
+
+
+class _Job(NamedTuple):
+    """The arguments of `infer`, the bootstrap's multipliers, and whether to keep block sums."""
+
+    targets: Mask
+    levels: Mask
+    labels: Indices
+    settings: Settings
+    multipliers: Singles
+    keep_sums: bool
 
 
 class _Singles(NamedTuple):
@@ -155,19 +145,54 @@ class _Gathered:
         self.room, self.count = room, 0
         self.tables: list[Any] = []
         self.maxima: dict[int, Singles] = {}
+        self.lists: tuple[list[Any], ...] = [], [], []  # Inference's exact, ridge and dense.
 
     def add(self, part: tuple[_Piece, Tails]) -> None:
         (found, errors, sums), (pvalues, critical, maxima) = part
-        tables: list[Any] = [found, errors, _Singles(pvalues, critical, sums)]
+        self._append([found, errors, _Singles(pvalues, critical, sums)], maxima)
+
+    def merge(self, other: "_Gathered") -> None:
+        self._append([_take(table, slice(other.count)) for table in other.tables], other.maxima)
+        for own, more in zip(self.lists, other.lists, strict=True):
+            own += more
+
+    def _append(self, tables: list[Any], maxima: dict[int, Singles]) -> None:
         self.tables = self.tables or [
             table._make(np.empty((self.room, *each.shape[1:]), each.dtype) for each in table)
             for table in tables
         ]
         for whole, piece in zip(chain(*self.tables), chain(*tables), strict=True):
             whole[self.count : self.count + len(piece)] = piece
-        self.count += len(pvalues)
+        self.count += len(tables[0].values)
         for label, largest in maxima.items():
             self.maxima[label] = np.maximum(largest, self.maxima.get(label, largest))
+
+
+def _infer_sample(
+    stage: FirstStage, job: _Job, gathered: _Gathered, workers: Workers
+) -> tuple[Plan, list[Task]]:
+    """Add the targets of one sample to those ``gathered``."""
+    plan, tasks = make_plan(stage, job.targets, job.levels, job.settings, workers)
+    cost, start = 20 * plan.system.nobs + job.multipliers.size // 4, gathered.count
+    fewest = min(_STACK, -(-len(tasks) // 4)) if plan.stacks else 1
+    chunks = split(tasks, [cost * (len(task.positions) + 1) for task in tasks], fewest)
+    shared = job.labels, job.multipliers, job.keep_sums
+    plan.feed(workers, gathered.add, _infer, chunks, *shared, label="inference")
+
+    numbers, (exact, ridge, dense) = plan.system.sample.equations.tolist(), gathered.lists
+    ridge += [numbers[task.index] for task in tasks if task.ridge is not None and task.ridge.any()]
+    if isinstance(plan.source, Factored):
+        exact += numbers
+    elif job.settings.rules.adapts_instruments:
+        some = _take(gathered.tables[0], slice(start, gathered.count))
+        dense += dense_targets(plan, tasks, some.equations, some.slots, some.tvalues)
+    return plan, tasks
+
+
+def _infer_alone(stage: FirstStage, job: _Job) -> _Gathered:
+    gathered = _Gathered(int(job.targets[stage.system.sample.equations].sum()))
+    _infer_sample(stage, job, gathered, Workers(1))
+    return gathered
 
 
 def estimate(

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy import fft
 
 from sre.core.arrays import Floats, Indices, Mask
@@ -242,7 +243,8 @@ def slow_cosines(nobs: int) -> tuple[Floats, Floats, Floats]:
     the weighted sums of their squares. The first set gives the slowest third four times the weight
     of the rest, and the second gives it all."""
     count = int(np.clip(nobs // 10, 2, _DRIFT_COSINES))
-    waves = np.cos(np.outer(np.arange(nobs) + 0.5, np.arange(1, 3 * count + 1)) * (np.pi / nobs))
+    # Chebyshev's polynomials of cos θ are the cos kθ.
+    waves = chebvander(np.cos((np.arange(nobs) + 0.5) * (np.pi / nobs)), 3 * count)[:, 1:].copy()
     weights = np.repeat([[4.0, 1.0, 1.0], [1.0, 0.0, 0.0]], count, axis=1)
     return waves, weights, weights @ waves.T**2
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sre.core.arrays import EXACT, Floats
+from sre.core.arrays import EXACT
+from sre.core.debias.span import whiten
 from sre.core.selection.pool import Regression, is_exact, least_squares, make_pool, residuals
 from sre.core.selection.standardize import System
 
@@ -26,7 +27,8 @@ def free_identities(system: System) -> System:
     shared = values[:count]
     gram = system.pool.gram if len(system.pool.gram) == count else shared @ shared.T / nobs
     # Every other series, split into its regression on the shared ones and what that leaves.
-    slopes, null = _solve(gram, values[count:] @ shared.T / nobs)
+    whitening, null = whiten(gram, EXACT)
+    slopes = (values[count:] @ shared.T / nobs) @ whitening @ whitening.T
     left = make_pool(values[count:] - slopes @ shared, 0)
 
     equations = list(system.equations)
@@ -53,14 +55,3 @@ def free_identities(system: System) -> System:
         if np.mean(error**2) <= EXACT * (1 + coef @ coef):  # Each part brings its own rounding.
             equations[j] = equations[j]._replace(free=free | parts)
     return replace(system, equations=equations)
-
-
-def _solve(gram: Floats, moments: Floats) -> tuple[Floats, Floats]:
-    """The shortest slopes for each row of ``moments``, and a column for each exact relation."""
-    try:  # Cholesky tells that there is no relation in a tenth of the time of eigenvalues.
-        np.linalg.cholesky(gram - EXACT * np.eye(len(gram)))
-    except np.linalg.LinAlgError:
-        variances, directions = np.linalg.eigh(gram)
-        basis = directions[:, variances > EXACT] / np.sqrt(variances[variances > EXACT])
-        return moments @ basis @ basis.T, directions[:, variances <= EXACT]
-    return np.asarray(np.linalg.solve(gram, moments.T).T, float), gram[:, :0]

@@ -42,7 +42,7 @@ def restrict(problem: Problem, sample: Sample) -> Problem:
     needed = np.unique(columns[columns >= 0])
     return Problem(
         problem.endog[np.ix_(rows, equations)],
-        problem.exog[np.ix_(rows, needed)],
+        problem.exog.T[needed].take(rows, axis=1).T,
         np.where(columns >= 0, np.searchsorted(needed, columns), -1),
         problem.intercept[equations],
         problem.free[equations],
