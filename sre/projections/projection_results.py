@@ -14,7 +14,7 @@ from sre.projections.lagged_regressors import Specification, as_ranges
 from sre.projections.panel_inference import PanelFit
 from sre.projections.system_estimates import SystemEstimates
 from sre.report.formats import cell, label
-from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_title
+from sre.report.summary import PVALUE, Summary, check_max_rows, estimates_table, excerpt_title
 from sre.results.joint import JointTest
 from sre.results.record import Fit
 from sre.storage.storable import Storable
@@ -188,21 +188,16 @@ class ProjectionResults(Storable):
         listed = np.sort(order[: check_max_rows(max_rows, len(order))])
         count = -(-check_max_rows(max_rows, len(bands)) // steps)
         shown = bands[np.isin(paths, order[:count])]
-        ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "[joint", "joint]"]
         tables = [
-            Table(
-                table.iloc[listed],
-                excerpt_title("Tests of no response", len(listed), len(table)),
-                {"max |t|": ".2f", "P>max|t|": PVALUE},
-            ),
-            Table(
-                shown.set_axis(["coef", "std err", *ends], axis=1),
-                excerpt_title(self._title(), len(shown), len(bands)),
-            ),
+            estimates_table(part, excerpt_title(title, len(part), len(whole)), alpha)
+            for title, part, whole in (
+                ("Tests of no response", table.iloc[listed], table),
+                (self._title(), shown, bands),
+            )
         ]
         if self._first_stage is not None:
-            stage = self._first_stage.set_axis(["coef", "std err", "F", "rows"], axis=1)
-            tables.insert(0, Table(stage, "First stage", {"F": ".1f"}))
+            stage = self._first_stage.rename(columns={"nobs": "rows"})
+            tables.insert(0, estimates_table(stage, "First stage", alpha))
         notes = [
             self._in_words(),
             f"Each interval [{alpha / 2:g}, {1 - alpha / 2:g}] is for one horizon on its own. The "
@@ -313,9 +308,9 @@ class ProjectionResults(Storable):
 
     def _drift_notes(self) -> list[str]:
         """Which horizons of which paths have a band that was widened for drift."""
-        drifts = self._frame(self._by_cell(self._estimates.drifts * 1.0, 0.0))
+        drifts = self._frame(self._by_cell(self._estimates.drifts.astype(float), 0.0))
         places = [
-            f"{label(path)} at h = {as_ranges(np.flatnonzero(marks))}"
+            f"{label(path)} at h = {as_ranges(np.flatnonzero(marks.to_numpy()))}"
             for path, marks in drifts.items()
             if marks.any()
         ]

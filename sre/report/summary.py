@@ -1,6 +1,6 @@
 """A summary of results: a title, a header, tables and notes, in four formats."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,22 @@ from sre.report import markup, text
 from sre.report.formats import PVALUE, Table, cell, label
 
 __all__ = ["PVALUE", "Summary", "Table"]
+
+# How summaries head the usual columns of estimates and tests, and the formats of those headings.
+_HEADINGS = {
+    "estimate": "coef",
+    "std_error": "std err",
+    "tvalue": "t",
+    "pvalue": "P>|t|",
+    "joint_lower": "[joint",
+    "joint_upper": "joint]",
+    "pvalue_stepdown": "step-down",
+}
+_FORMATS: dict[Hashable, str] = {
+    **dict.fromkeys(["t", "max |t|", "crit."], ".2f"),
+    **dict.fromkeys(["P>|t|", "P>max|t|", "step-down"], PVALUE),
+    "F": ".1f",
+}
 
 
 class Summary:
@@ -92,6 +108,12 @@ class Summary:
 
     def _written_header(self) -> list[tuple[str, str]]:
         return [(name, cell(value)) for name, value in self.header]
+
+
+def estimates_table(data: pd.DataFrame, title: str, alpha: float, missing: str = "nan") -> Table:
+    """A table of estimates or tests at the level ``alpha``, headed as in statsmodels."""
+    bounds = {"lower": f"[{alpha / 2:g}", "upper": f"{1 - alpha / 2:g}]"}
+    return Table(data.rename(columns=_HEADINGS | bounds), title, _FORMATS, missing)
 
 
 def check_max_rows(max_rows: int | None, count: int) -> int:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from sre.core.arrays import Indices, Mask
 from sre.exceptions import FormulaError, listing, suggestion, warn
 from sre.formula import INTERCEPT, Design
+from sre.report.formats import label
 
 Group: TypeAlias = Hashable | Iterable[Hashable] | pd.DataFrame | None
 # The equation and the slot of each coefficient.
@@ -52,6 +53,11 @@ def index(design: Design, shown: Places) -> pd.MultiIndex:
     """The (equation, regressor) of those ``shown``, in their order."""
     levels = [design.equations.to_flat_index(), slot_names(design)]
     return pd.MultiIndex(levels, shown, names=["equation", "regressor"])
+
+
+def describe(design: Design, shown: Places) -> str:
+    """The first few of those ``shown``, for a message, each as ``equation ~ regressor``."""
+    return listing(f"{label(equation)} ~ {label(name)}" for equation, name in index(design, shown))
 
 
 def pairs(design: Design, chosen: Mask) -> pd.MultiIndex:

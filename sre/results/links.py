@@ -55,7 +55,8 @@ def find_network(
     tests, notes = _test(targets, pairs, sizes, method, alpha, statistic), (*pairs.notes, *notes)
     if sizes.max() > 1 or statistic != "max":
         notes = (
-            f"Each pair's coefficients are tested together, by {STATISTICS[statistic]}.",
+            "A link is a joint test of all coefficients from its source to its target, by "
+            f"{STATISTICS[statistic]}.",
             *notes,
         )
     if lost := len(sizes) - len(tests):

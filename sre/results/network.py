@@ -57,6 +57,15 @@ class Network(Storable):
     title : str
     notes : iterable of str
         For the summary.
+
+    Examples
+    --------
+    >>> tests = {"source": ["a", "b"], "target": ["b", "a"], "estimate": 0.3, "pvalue": [0.01, 0.4]}
+    >>> Network(pd.DataFrame(tests), ["a", "b"], ["a", "b"]).adjacency
+    target  a  b
+    source
+    a       0  1
+    b       0  0
     """
 
     _tests: pd.DataFrame
@@ -150,7 +159,8 @@ class Network(Storable):
         of the pair would need for the test to find it 80% of the time.
         """
         tests = self._tests
-        tests = tests.assign(detectable=detectable_links(tests, self._alpha, self._control))
+        sizes = detectable_links(tests, self._alpha, self._control, self._statistic)
+        tests = tests.assign(detectable=sizes)
         unlinked = tests[tests["pvalue"] > self._alpha]
         return _plain(unlinked.sort_values("pvalue", kind="stable", ignore_index=True))
 
@@ -214,9 +224,10 @@ class Network(Storable):
         if self.edges.empty and len(nearest := self.nearest):
             words = f"Nearest pair:\n{self._pair(nearest)}"
             if np.isfinite(size := nearest["detectable"].median()):
-                words += f"\nEffects below about {size:.2g} may be missed"
+                words += f"\nEffects below {size:.2g}\nmay be missed"
             text = "\n".join(canvas.plain(line, 50) for line in words.splitlines())
-            (ax or figure.axes[0]).text(0, 0, text, ha="center", va="center", color=canvas.GREY)
+            ax = ax or figure.axes[0]
+            ax.text(0, 0, text, ha="center", va="center", color=canvas.GREY, fontsize=8)
         return figure
 
     def summary(self, max_rows: int | None = 30) -> Summary:
@@ -247,10 +258,7 @@ class Network(Storable):
         hidden = ["equation", "regressor", "coefficients", "joint_lower", "joint_upper"]
         if "coefficients" in edges and (self._tests["coefficients"] > 1).any():
             hidden = ["coefficients", "lower", "upper", "joint_lower", "joint_upper"]
-            notes.append(
-                "A link is a joint test of all coefficients from its source to its target. The "
-                "estimate is that of the coefficient with the largest |t|."
-            )
+            notes.append("A link's estimate is that of its coefficient with the largest |t|.")
 
         def by_pair(pairs: pd.DataFrame) -> pd.DataFrame:
             pairs = pairs.drop(columns=hidden, errors="ignore").set_index(["source", "target"])

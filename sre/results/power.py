@@ -1,12 +1,13 @@
 """What to report when a test finds nothing: how large an effect it could have found.
 
 A test that rejects beyond ``c`` standard errors finds an effect of ``(c + z) se`` with the chance
-``Φ(z)``. At 80% power that is the minimum detectable effect (Bloom, 1995).
+``Φ(z)``. At 80% power that is the minimum detectable effect (Bloom, 1995). A χ² test of several
+coefficients needs ``√λ se``, where λ is the noncentrality that gives it that power.
 """
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import chdtri, chndtrinc, ndtri
 
 from sre.core.arrays import Floats, Mask
 from sre.results.targets import Targets
@@ -25,16 +26,35 @@ def detectable_coefficients(targets: Targets, chosen: Mask, alpha: float) -> Flo
     return (critical + ndtri(POWER)) * targets.column(targets.found.errors, chosen)
 
 
-def detectable_links(tests: pd.DataFrame, alpha: float, control: str) -> pd.Series:
-    """The same for each pair of a network, from the intervals of its strongest coefficient."""
+def nearest_misses(targets: Targets, chosen: Mask, alpha: float) -> pd.DataFrame:
+    """See `SystemResults.nearest`."""
+    table = targets.decide(chosen, "fwer", alpha).assign(
+        estimate=targets.column(targets.found.values, chosen),
+        std_error=targets.column(targets.found.errors, chosen),
+        detectable=detectable_coefficients(targets, chosen, alpha),
+    )
+    table = table.iloc[np.lexsort((-abs(table.estimate / table.std_error), table.pvalue))]
+    return table.loc[table["pvalue"] > alpha, ["estimate", "std_error", "pvalue", "detectable"]]
+
+
+def detectable_links(
+    tests: pd.DataFrame, alpha: float, control: str, statistic: str | None
+) -> pd.Series:
+    """The same for each pair of a network, if one coefficient alone carried its effect.
+
+    It is worked out from the intervals of the pair's strongest coefficient.
+    """
     if not {"estimate", "upper", "joint_upper", "coefficients"} <= {*tests}:
         return tests.get("detectable", pd.Series(np.nan, tests.index))
-    error = (tests["upper"] - tests["estimate"]) / -ndtri(alpha / 2)
+    error, sizes = (tests["upper"] - tests["estimate"]) / -ndtri(alpha / 2), tests["coefficients"]
     # The first discovery under the false discovery rate needs as much as a family-wise test does.
-    margin = tests["joint_upper"] - tests["estimate"]
+    margin, level = tests["joint_upper"] - tests["estimate"], alpha / max(len(tests), 1)
     if control == "none":  # Bonferroni's bound over the pair's own coefficients.
-        margin = error * -ndtri(alpha / 2 / tests["coefficients"])
-    return margin + ndtri(POWER) * error
+        margin, level = error * -ndtri(alpha / 2 / sizes), alpha
+    if statistic not in ("wald", "sum"):
+        return margin + ndtri(POWER) * error
+    counts, places = np.unique(sizes, return_inverse=True)
+    return error * np.sqrt(chndtrinc(chdtri(counts, level), counts, 1 - POWER))[places]
 
 
 def describe_power(detectable: Floats | pd.Series) -> str:

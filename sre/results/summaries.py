@@ -1,6 +1,5 @@
 """What the summaries of a fit say."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -9,23 +8,16 @@ import pandas as pd
 from sre.core.arrays import Floats, Indices
 from sre.core.inference import bootstrap
 from sre.core.selection.penalty import Penalty
-from sre.exceptions import held_warnings, listing
+from sre.exceptions import held_warnings
 from sre.formula import INTERCEPT, Design
 from sre.report.formats import cell, label
-from sre.report.summary import PVALUE, Summary, Table, check_max_rows
+from sre.report.summary import PVALUE, Summary, Table, check_max_rows, estimates_table
 from sre.results import excerpt, groups
 from sre.results.mean_effects import mean_effects
 from sre.results.power import EXPLORATORY, describe_power, detectable_coefficients
 from sre.results.record import Fit, Selection
 from sre.results.targets import Targets
 
-_FORMATS: dict[Hashable, str] = {
-    "t": ".2f",
-    "P>|t|": PVALUE,
-    "max |t|": ".2f",
-    "crit.": ".2f",
-    "P>max|t|": PVALUE,
-}
 # A table of terms has at most this many rows, unless max_rows asks for more.
 _MOST_TERMS = 30
 
@@ -57,7 +49,8 @@ def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
         "A term's test is that all its coefficients, in all equations, are zero: it rejects at "
         f"{100 * alpha:g}% if max |t| exceeds crit."
         + (
-            " Each coefficient has its own degrees of freedom, so a smaller |t| may also reject."
+            " That value is for the strongest coefficient; one with more degrees of freedom can "
+            "reject with a smaller |t|."
             if settings.rules.scores_by_date
             else f" With {settings.draws:,} draws no p-value is below "
             f"{cell(1 / (settings.draws + 1), PVALUE)}."
@@ -70,19 +63,14 @@ def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
             "intervals. For the rest use summary(max_rows=None) or tidy()."
         )
     terms, left_out = _term_tests(targets, alpha, max_rows)
-    coefficients = excerpt.table(targets, shown, alpha, critical)
-    ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "[joint", "joint]"]
-    coefficients.columns = ["coef", "std err", "t", "P>|t|", *ends]
     tables = [
-        Table(terms, "Terms and their joint tests" + left_out, _FORMATS, missing=""),
-        Table(coefficients, title, _FORMATS),
+        estimates_table(terms, "Terms and their joint tests" + left_out, alpha, missing=""),
+        estimates_table(excerpt.table(targets, shown, alpha, critical), title, alpha),
     ]
     if len(means := mean_effects(targets, None, alpha)[:_MOST_TERMS]):
-        columns = ["coefficients", "estimate", "std_error", "tvalue", "pvalue", "lower", "upper"]
-        means = means[columns].set_axis(
-            ["coefs", "mean", "std err", "t", "P>|t|", *ends[:2]], axis=1
-        )
-        tables.append(Table(means, "Mean effects of each unit's own series and others'", _FORMATS))
+        means = means.loc[:, :"upper"].rename(columns={"coefficients": "coefs", "estimate": "mean"})
+        title = "Mean effects of each unit's own series and others'"
+        tables.append(estimates_table(means, title, alpha))
         notes.append(
             "A mean effect averages a term's coefficients over the equations, which makes sense if "
             "the series share a scale. It can be clear where no single coefficient is."
@@ -142,11 +130,10 @@ def drift_notes(targets: Targets, shown: groups.Places) -> list[str]:
     """Why some of the coefficients shown have a large standard error."""
     if not (drifts := targets.marked(targets.inference.scores.drifts)[shown]).any():
         return []
-    pairs = groups.index(targets.design, shown)[drifts]
-    names = [f"{label(equation)} ~ {label(regressor)}" for equation, regressor in pairs]
+    names = groups.describe(targets.design, (shown[0][drifts], shown[1][drifts]))
     return [
-        f"These coefficients may drift over time: "
-        f"{listing(names)}. Their intervals are for the long-run average, and are wider for that."
+        f"These coefficients may drift over time: {names}. Their intervals are for the long-run "
+        "average, and were widened by a tenth or more."
     ]
 
 
@@ -162,7 +149,8 @@ def _nothing_found(targets: Targets, terms: pd.DataFrame, alpha: float) -> list[
     pvalues = np.where(chosen, targets.by_slot(targets.inference.tails.pvalues), np.nan)
     j, slot = np.unravel_index(np.nanargmin(pvalues), pvalues.shape)
     steps = [f"fdr({term!r}), which allows a share of false findings"]
-    steps += [f"joint_test({term!r}, statistic='sum') for many small effects"]
+    small = targets.statistic_for("auto", chosen, int(chosen.sum())).replace("max", "sum")
+    steps += [f"joint_test({term!r}, statistic={small!r}) for many small effects"]
     if np.count_nonzero(chosen.any(axis=1)) * 2 < chosen.sum():  # Several in each equation.
         steps += [f"network({term!r}, groups=...) for sectors", "fewer targets"]
     return [

@@ -16,16 +16,16 @@ from sre.core.settings import FEWEST_DRAWS, check_integer
 from sre.exceptions import FormulaError, check_alpha, check_choice
 from sre.report.summary import Summary
 from sre.results import combinations, excerpt, groups, plots
+from sre.results.fitted_system import FittedSystem
 from sre.results.groups import Group
 from sre.results.joint import JointRegion, JointTest, intervals
 from sre.results.lasso_results import LassoResults
 from sre.results.links import find_network
 from sre.results.mean_effects import mean_effects
 from sre.results.network import Groups, Network
-from sre.results.power import detectable_coefficients
-from sre.results.record import Fit
+from sre.results.power import nearest_misses
+from sre.results.record import Fit, Selection
 from sre.results.summaries import system_summary
-from sre.storage.storable import Storable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,14 +36,30 @@ _RESIDUAL_DRAWS = 499
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SystemResults(Storable):
+class SystemResults(FittedSystem):
     """De-biased estimates and inference for a system, in the units of the data.
 
-    Returned by `SystemOfEquations.fit`. Results are immutable and can be pickled.
+    Returned by `SystemOfEquations.fit`. Results are immutable and can be pickled. In every method,
+    ``alpha`` is the level of the tests, or one less the confidence.
 
     A *group* is a term (``"B"``), a row name (``"B[AAPL]"``), a list of those, a list of
     ``(equation, regressor)`` pairs, or a boolean DataFrame shaped like ``params``. ``None`` is all
     targets. A coefficient that could not be estimated is NaN and takes no part in joint tests.
+
+    References
+    ----------
+    Chernozhukov, V., Härdle, W. K., Huang, C. and Wang, W. (2021). LASSO-driven inference in time
+    and space. *Annals of Statistics* 49(3).
+
+    Examples
+    --------
+    >>> import sre
+    >>> panel = sre.datasets.load_sentiment()  # Simulated, with eight links.
+    >>> res = sre.SystemOfEquations(panel.formula, panel.data).fit()
+    >>> res.joint_test("B").pvalue < 0.01, int(res.stepdown("B")["reject"].sum())
+    (True, 8)
+    >>> res.network("B")
+    <Network of B: 20 nodes, 8 links, FWER at 5%>
     """
 
     record: Fit
@@ -73,56 +89,6 @@ class SystemResults(Storable):
         """Two-sided p-values of single tests, not adjusted for their number."""
         return self.record.targets.frame(self.record.targets.inference.tails.pvalues)
 
-    @property
-    def loadings(self) -> pd.DataFrame:
-        """Penalty loadings of all penalised regressors, regressors x equations."""
-        return self.lasso.loadings
-
-    @property
-    def penalty(self) -> pd.Series:
-        """The penalty level λ, by equation."""
-        return self.lasso.penalty
-
-    @property
-    def block_size(self) -> int:
-        """The number of consecutive dates in a block of the bootstrap."""
-        return self.lasso.block_size
-
-    @property
-    def nobs(self) -> int:
-        """The number of dates that any equation uses."""
-        return self.lasso.nobs
-
-    @property
-    def nobs_by_equation(self) -> pd.Series:
-        """The number of dates in each equation; they differ only with ``missing="by_equation"``."""
-        return self.lasso.nobs_by_equation
-
-    @property
-    def resid(self) -> pd.DataFrame:
-        """The response less ``fittedvalues``, dates x equations."""
-        return self.record.design.endog - self.fittedvalues
-
-    @property
-    def fittedvalues(self) -> pd.DataFrame:
-        """The post-LASSO fit, dates x equations; after a LAD method, that of the median."""
-        return self.record.selection.predict(self.record.coef)
-
-    def predict(self, data: Any = None) -> pd.DataFrame:
-        """Predict as in ``fittedvalues``, from new data.
-
-        Parameters
-        ----------
-        data : mapping or DataFrame, optional
-            As in `LassoResults.predict`.
-
-        Returns
-        -------
-        DataFrame
-            Dates x equations.
-        """
-        return self.record.selection.predict(self.record.coef, data)
-
     def cov_params(self, group: Group = None) -> pd.DataFrame:
         """The covariance matrix of the estimates.
 
@@ -133,8 +99,8 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        group : group, optional
-            The coefficients; see the class's description.
+        group : str, list or DataFrame, optional
+            The coefficients, as in ``"B"``; by default all targets.
 
         Returns
         -------
@@ -155,7 +121,7 @@ class SystemResults(Storable):
             ``"a + b = 1"``, or a list of such strings, is read as in statsmodels.
         value : float, or one for each row
             The null hypothesis.
-        alpha : float
+        alpha : float, default 0.05
 
         Returns
         -------
@@ -177,7 +143,7 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
         method : {"bootstrap", "asymptotic", "residual"}
             Take critical values from the fit's calibration, from the normal law, or from
             refitting the system on bootstrapped residuals, which is much slower.
@@ -209,9 +175,9 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        group : group, optional
-            The coefficients; see the class's description.
-        alpha : float
+        group : str, list or DataFrame, optional
+            The coefficients, as in ``"B"``; by default all targets.
+        alpha : float, default 0.05
 
         Returns
         -------
@@ -233,7 +199,8 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        group : group, optional
+        group : str, list or DataFrame, optional
+            The coefficients, as in ``"B"``; by default all targets.
         value : float, DataFrame, Series, dict or sequence
             A number, a DataFrame labelled like ``params``, a Series or dict by (equation,
             regressor), a dict by regressor, or a sequence: a value for each name in the group's
@@ -259,9 +226,9 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        group : group, optional
-            The coefficients; see the class's description.
-        alpha : float
+        group : str, list or DataFrame, optional
+            The coefficients, as in ``"B"``; by default all targets.
+        alpha : float, default 0.05
 
         Returns
         -------
@@ -280,9 +247,9 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        group : group, optional
-            The coefficients; see the class's description.
-        alpha : float
+        group : str, list or DataFrame, optional
+            The coefficients, as in ``"B"``; by default all targets.
+        alpha : float, default 0.05
         method : {"fdr_bh", "fdr_by"}
             Benjamini and Hochberg's, or Benjamini and Yekutieli's, which holds under any
             dependence. Both are from statsmodels' ``multipletests``.
@@ -300,8 +267,9 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        group : group, optional
-        alpha : float
+        group : str, list or DataFrame, optional
+            The coefficients, as in ``"B"``; by default all targets.
+        alpha : float, default 0.05
 
         Returns
         -------
@@ -309,15 +277,7 @@ class SystemResults(Storable):
             By (equation, regressor): the ``estimate``, its ``std_error``, the step-down ``pvalue``,
             and ``detectable``, the size that the test would find 80% of the time.
         """
-        targets = self.record.targets
-        chosen = targets.choose(group)
-        table = targets.decide(chosen, "fwer", alpha).assign(
-            estimate=targets.column(targets.found.values, chosen),
-            std_error=targets.column(targets.found.errors, chosen),
-            detectable=detectable_coefficients(targets, chosen, alpha),
-        )
-        table = table.iloc[np.lexsort((-abs(table.estimate / table.std_error), table.pvalue))]
-        return table.loc[table["pvalue"] > alpha, ["estimate", "std_error", "pvalue", "detectable"]]
+        return nearest_misses(self.record.targets, self.record.targets.choose(group), alpha)
 
     def mean_effects(self, terms: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate a term's mean coefficient on each unit's own series, and on the others'.
@@ -327,7 +287,7 @@ class SystemResults(Storable):
         terms : str or list of str, optional
             By default, every term with series of the equations' own units. A term without such
             series, as ``"vix"``, has one mean over all equations.
-        alpha : float
+        alpha : float, default 0.05
 
         Returns
         -------
@@ -352,8 +312,7 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        alpha : float
-            The level of the tests, or one less the confidence.
+        alpha : float, default 0.05
 
         Returns
         -------
@@ -389,9 +348,9 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        term : group
+        term : str, list or DataFrame
             The coefficients to test, such as ``"B"``.
-        alpha : float
+        alpha : float, default 0.05
         control : {"fwer", "fdr", "none"}
             What ``alpha`` bounds: the chance of any false link (by the step-down test), the
             expected share of false links, or each pair's own chance, as in the paper.
@@ -407,13 +366,6 @@ class SystemResults(Storable):
         Returns
         -------
         Network
-
-        Examples
-        --------
-        >>> import sre
-        >>> panel = sre.datasets.load_sentiment()  # Simulated, with eight links.
-        >>> sre.SystemOfEquations(panel.formula, panel.data).fit().network("B")
-        <Network of B: 20 nodes, 8 links, FWER at 5%>
         """
         name = f" of {term}" if isinstance(term, str) else ""
         return find_network(
@@ -433,8 +385,7 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        alpha : float
-            The level of the tests, or one less the confidence.
+        alpha : float, default 0.05
         max_rows : int or None
             How many coefficients to show, the largest ``|t|`` of each term first; ``None`` is all.
 
@@ -457,8 +408,8 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        group : group, optional
-            The coefficients; see the class's description.
+        group : str, list or DataFrame, optional
+            The coefficients, as in ``"B"``; by default all targets.
         alpha, control
             As in `network`.
         values : {"auto", "params", "tvalues"}
@@ -484,8 +435,8 @@ class SystemResults(Storable):
 
         Parameters
         ----------
-        group : group, optional
-            The coefficients; see the class's description.
+        group : str, list or DataFrame, optional
+            The coefficients, as in ``"B"``; by default all targets.
         alpha, max_rows
             As in `summary`.
         ax : matplotlib Axes, optional
@@ -500,6 +451,14 @@ class SystemResults(Storable):
         design = self.record.targets.design
         size = f"{len(design.equations)} equations, {self.record.targets.mask.sum():,} targets"
         return f"<{type(self).__name__}: {design.formula}; {size}, {self.nobs} rows>"
+
+    @property
+    def _selection(self) -> Selection:
+        return self.record.selection
+
+    @property
+    def _predicting(self) -> Floats:
+        return self.record.coef
 
     def _refit(self, alpha: float, draws: int | None, client: Any) -> Floats:
         """The residual bootstrap's critical values, by equation and slot."""

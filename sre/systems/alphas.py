@@ -1,6 +1,5 @@
 """The test that a factor model prices every asset."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from sre.exceptions import check_alpha, check_choice, warn
 from sre.formula import INTERCEPT
 from sre.model import Missing, model_of
 from sre.report.formats import cell, label
-from sre.report.summary import PVALUE, Summary, Table, check_max_rows, excerpt_title
+from sre.report.summary import PVALUE, Summary, check_max_rows, estimates_table, excerpt_title
 from sre.results.joint import STATISTICS
 from sre.results.summaries import drift_notes
 from sre.results.system_results import SystemResults
@@ -25,26 +24,6 @@ from sre.systems.inputs import as_blocks, design_of, positions
 
 # With at least this many dates for each factor, OLS on all of them costs little precision.
 _DATES_PER_FREE_FACTOR = 5
-_COLUMNS = [
-    "estimate",
-    "std_error",
-    "tvalue",
-    "pvalue",
-    "lower",
-    "upper",
-    "joint_lower",
-    "joint_upper",
-]
-_ALPHA_COLUMNS = {
-    "alpha": "alpha",
-    "std_error": "std err",
-    "tvalue": "t",
-    "pvalue": "P>|t|",
-    "joint_lower": "[joint",
-    "joint_upper": "joint]",
-    "pvalue_stepdown": "step-down",
-}
-_FORMATS: dict[Hashable, str] = {"t": ".2f", "P>|t|": PVALUE, "step-down": PVALUE}
 
 
 class FTest(NamedTuple):
@@ -87,7 +66,7 @@ class AlphaTest(Storable):
         ``pvalue_stepdown`` and ``reject`` say which alphas are not zero, with a chance of at most
         ``level`` of any false claim.
         """
-        table = self.results.record.targets.table(self.level)[_COLUMNS]
+        table = self.results.record.targets.table(self.level).loc[:, "estimate":]
         decisions = self.results.stepdown(alpha=self.level)
         table = table.rename(columns={"estimate": "alpha"}).assign(
             pvalue_stepdown=decisions["pvalue"].to_numpy(), reject=decisions["reject"].to_numpy()
@@ -179,6 +158,13 @@ def alpha_test(
     -------
     AlphaTest
 
+    Notes
+    -----
+    Each asset's regression is ``r[t] = α + β'f[t] + e[t]``. If the factors are returns and span the
+    efficient portfolio, every ``α`` is zero. Unlike the GRS test, whose result is in ``grs``, this
+    one allows for autocorrelation, changing variance and heavy tails, so its p-value is often
+    larger.
+
     References
     ----------
     Gibbons, M. R., Ross, S. A. and Shanken, J. (1989). A test of the efficiency of a given
@@ -255,7 +241,7 @@ def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
         header |= {"GRS F": f"{grs.statistic:.3f}", "GRS p-value": cell(grs.pvalue, PVALUE)}
     shown = check_max_rows(max_rows, len(alphas))
     order = np.argsort(-alphas["tvalue"].abs().to_numpy(), kind="stable")[:shown]
-    table = alphas.iloc[order][list(_ALPHA_COLUMNS)].rename(columns=_ALPHA_COLUMNS)
+    table = alphas.iloc[order].drop(columns=["lower", "upper", "reject"])
     note = (
         "The null hypothesis is that every alpha is zero; returns are taken to be in excess of the "
         "risk-free rate. P>|t| is for one asset on its own. The "
@@ -270,5 +256,6 @@ def _summary(test: AlphaTest, max_rows: int | None) -> Summary:
             "differ from alphas, which are means."
         )
     drift = drift_notes(fit.record.targets, (order, np.zeros_like(order)))
-    tables = [Table(table, excerpt_title("Alphas, by |t|", shown, len(alphas)), _FORMATS)]
+    title = excerpt_title("Alphas, by |t|", shown, len(alphas))
+    tables = [estimates_table(table, title, test.level)]
     return Summary("Alpha Test", header, tables, [note, *drift, *fit.record.notes])

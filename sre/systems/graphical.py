@@ -103,7 +103,7 @@ def graphical_model(
     ratio = np.where(
         tests["equation"] == tests["target"], scales[i] / scales[j], scales[j] / scales[i]
     )
-    detectable = np.minimum(detectable_links(tests, alpha, control) * ratio, 1)
+    detectable = np.minimum(detectable_links(tests, alpha, control, "max") * ratio, 1)
     tests = tests[["source", "target", "statistic", "pvalue"]]
     tests = tests.assign(weight=partial, detectable=detectable)
     tests.insert(2, "estimate", partial)

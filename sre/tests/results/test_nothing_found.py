@@ -109,6 +109,22 @@ def test_an_effect_of_the_detectable_size_is_found_four_times_in_five(control):
     assert np.mean(found) == pytest.approx(0.8, abs=0.1)
 
 
+def test_a_wald_test_of_sectors_finds_one_effect_of_the_detectable_size():
+    sectors = {unit: k // 4 for k, unit in enumerate(UNITS)}
+    null = fit(sample(), "r ~ B").network("B", groups=sectors)
+    size, found = null.nearest["detectable"].median(), []
+    assert null.statistic == "wald"
+    for seed in range(1, 16):
+        data = sample(seed=seed)
+        # Without a common factor, the other equations say nothing about this one's errors.
+        noise = np.random.default_rng([seed, 1]).normal(0, np.sqrt(2), (300, 8))
+        data["r"] = pd.DataFrame(noise, columns=UNITS)
+        data["r"][["a", "e"]] += size * data["B"][["f", "b"]].to_numpy()
+        links = fit(data, "r ~ B").network("B", groups=sectors).adjacency
+        found += [links.loc[0, 1], links.loc[1, 0]]
+    assert np.mean(found) == pytest.approx(0.8, abs=0.15)
+
+
 def test_a_graphical_model_gives_the_detectable_correlation():
     x = sample()["B"] * np.logspace(-3, 3, 8)
     # 28 tests at 5% need a t-value of about 3.12, and 80% power needs 0.84 more.
