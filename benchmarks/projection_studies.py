@@ -115,13 +115,15 @@ def placebo(data: pd.DataFrame, multiplier: float = 0.7) -> None:
             sums = sum(fake[["y", "g"]].shift(-k) for k in range(h + 1))
             rows = pd.concat([sums, fake.newsy, past], axis=1).dropna().assign(one=1)
             two_stage = IV2SLS(rows.y, rows[[*past, "one"]], rows.g, rows.newsy)
-            theirs = two_stage.fit(cov_type="kernel", bandwidth=29).conf_int().loc["g"]
-            ours = bands.loc[h, ["lower", "upper"]]
-            found.append([h, *(low <= multiplier <= high for low, high in (theirs, ours))])
-    title = f"Coverage of 95% intervals in {len(found) // 2} rotations"
-    study.heading(title, ["Horizon", "Newey-West, 29 lags", "sre"])
-    for h, rates in pd.DataFrame(found).groupby(0).mean().iterrows():
-        study.row([h, *(f"{rate:.2f}" for rate in rates)])
+            theirs, ours = two_stage.fit(cov_type="kernel", bandwidth=29), bands.loc[h]
+            intervals = theirs.conf_int().loc["g"], ours[["lower", "upper"]]
+            covered = (low <= multiplier <= high for low, high in intervals)
+            found.append([h, ours["estimate"], theirs.std_errors["g"], ours["std_error"], *covered])
+    title = f"Median standard errors, and coverage of 95% intervals, in {len(found) // 2} rotations"
+    study.heading(title, ["Horizon", "True standard deviation", "Newey-West, 29 lags", "sre"])
+    for h, table in pd.DataFrame(found).groupby(0):
+        cells = (f"{table[k].median():.3f}, {table[k + 2].mean():.2f}" for k in (2, 3))
+        study.row([h, f"{table[1].std():.3f}", *cells])
 
 
 STUDIES = {

@@ -37,6 +37,9 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "root 0.9, shock's root 0.8": {"root": 0.9, "inertia": 0.8},
     "root 0.5, all controls move both faintly": {"root": 0.5, "dense": 0.025},
     "root 0.5, all controls move both": {"root": 0.5, "dense": 0.06},
+    "168 controls, root 0.9": {"root": 0.9, "series": 40},
+    "168 controls, all move both faintly": {"root": 0.5, "dense": 0.015, "series": 40},
+    "168 controls, all move both": {"root": 0.5, "dense": 0.035, "series": 40},
     "real employment, no response": {},
 }
 
@@ -50,6 +53,7 @@ def economy(
     gap: float | None = None,
     volatile: bool = False,
     dense: float = 0.0,
+    series: int = CONTROLS,
 ) -> tuple[dict[str, Any], np.ndarray]:
     """The arguments of LocalProjections, and the true responses, states x horizons.
 
@@ -59,7 +63,7 @@ def economy(
     """
     length = BURN + LAGS + ROWS
     news, noise, error, coin, swings = rng.standard_normal((5, length))
-    controls = lfilter([1], [1, -memory], rng.standard_normal((length, CONTROLS)), axis=0)
+    controls = lfilter([1], [1, -memory], rng.standard_normal((length, series)), axis=0)
     past = np.roll(controls, 1, axis=0)
     if volatile:
         scale = np.exp(lfilter([0.2], [1, -0.9], swings))
@@ -70,12 +74,12 @@ def economy(
     shock, noise = shock + common, noise + common
     state = lfilter([0, 1], [1, -0.9], coin) > 0
     y = lfilter([1], [1, -root], (1 + (gap or 0) * state) * shock + noise)
-    series = {"y": y, "shock": shock, "controls": controls}
-    series |= {"instrument": news + error} if instrument else {}
-    series |= {} if gap is None else {"state": state}
+    data = {"y": y, "shock": shock, "controls": controls}
+    data |= {"instrument": news + error} if instrument else {}
+    data |= {} if gap is None else {"state": state}
     impulse = lfilter([1], [1, -inertia], np.eye(HORIZON + 1)[0])
     truth = np.outer([1] if gap is None else [1, 1 + gap], lfilter([1], [1, -root], impulse))
-    return {name: each[BURN:] for name, each in series.items()}, truth
+    return {name: each[BURN:] for name, each in data.items()}, truth
 
 
 def employment(rng: np.random.Generator) -> tuple[dict[str, Any], np.ndarray]:

@@ -3,6 +3,7 @@
 Partialling out k of n rows widens the bands by ``√(n / (n − k))``, and persistent controls add to
 the bias. Selection avoids both, but errs where many small controls move the shock and the response
 together. So where rows allow either, it is used only for many controls that show no sign of that.
+Otherwise all are partialled out: by OLS, or with fewer than two rows for each by a light ridge.
 """
 
 from collections.abc import Mapping
@@ -12,15 +13,14 @@ import numpy as np
 import pandas as pd
 
 from sre.core.arrays import Floats, Mask
+from sre.core.debias.confounding import ENOUGH_FOR_RIDGE
 from sre.core.debias.sparsity import density
-from sre.core.settings import FEWEST_ROWS, Settings
+from sre.core.settings import FEWEST_ROWS, PLENTIFUL, Settings
 from sre.exceptions import held_warnings
 from sre.model import SystemOfEquations, model_of
 from sre.projections.regressions import Regressions
 from sre.projections.within_regression import Sample
 
-# With this many rows for each regressor, OLS at most doubles the variance, and is the default.
-_ROWS_PER_REGRESSOR = 2
 # With this many rows for each penalised control, selection would narrow the bands by under 5%.
 _ROWS_PER_CONTROL = 10
 # The z-value at which the test of sparsity counts as rejecting. A false rejection costs only
@@ -29,17 +29,22 @@ _SPARSITY_Z = 2.0
 
 
 def choose_instruments(regressions: Regressions, options: Mapping[str, Any]) -> tuple[str, Mask]:
-    """The ``instruments`` to fit with, and by state, response and horizon which will be exact."""
-    rows = (~np.isnan(regressions.endog)).sum(axis=0)
+    """The ``instruments`` to fit with; and, by state, response and horizon, which regressions
+    then partial out every control."""
+    rows, width = (~np.isnan(regressions.endog)).sum(axis=0), len(regressions.design.regressors)
+    exact, ridge = rows >= PLENTIFUL * width, rows >= ENOUGH_FOR_RIDGE * width
     kind = options.get("instruments", "auto")
-    if options.get("penalty") == 0:
-        return kind, np.ones(rows.shape, bool)
+    if kind == "exact" or options.get("penalty") == 0:
+        return kind, np.ones_like(exact)
     if kind != "auto":
-        return kind, np.full(rows.shape, kind == "exact")
-    exact = rows >= _ROWS_PER_REGRESSOR * len(regressions.design.regressors)
+        return kind, ridge & (kind == "ridge")
     penalised = (~regressions.free[:-1]).sum(axis=1).max()
-    if (rows[exact] < _ROWS_PER_CONTROL * penalised).any() and _looks_sparse(regressions, options):
-        return "lasso", np.zeros_like(exact)
+    if (rows[ridge] < _ROWS_PER_CONTROL * penalised).any():
+        if _looks_sparse(regressions, options):
+            return "lasso" if exact.any() else kind, np.zeros_like(exact)
+        # Double selection takes no ridge instruments.
+        if (ridge & ~exact).any() and not options["method"].startswith("double"):
+            return "ridge", ridge
     return kind, exact
 
 
@@ -102,12 +107,9 @@ def select_in_panel(
 
 def _room_for_all(sample: Sample, regressors: Floats) -> bool:
     """Whether there are two rows for each regressor, and two dates for each that units share."""
-    needed, dates = (
-        _ROWS_PER_REGRESSOR * len(regressors),
-        np.count_nonzero(np.bincount(sample.period)),
-    )
+    needed, dates = PLENTIFUL * len(regressors), np.count_nonzero(np.bincount(sample.period))
     if dates < needed:  # Dates count as far as both the shock and the regressors are common.
         shares = [sample.common_share(each) for each in regressors]
-        if dates < _ROWS_PER_REGRESSOR * shares[0] * sum(shares):
+        if dates < PLENTIFUL * shares[0] * sum(shares):
             return False
     return len(sample.rows) - sample.absorbed >= needed

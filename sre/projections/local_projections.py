@@ -75,6 +75,15 @@ class LocalProjections(Versioned):
     effects : {"entity", "time", "both", None}
         A panel's fixed effects. They are absorbed, and never penalised.
 
+    Notes
+    -----
+    With ``w[t]`` for the controls, the response at horizon h is ``b[h]`` in::
+
+        y[t + h] = b[h] shock[t] + c[h]'w[t] + e[t + h]
+
+    It is causal only if the part of the shock that ``w[t]`` does not predict is exogenous. All
+    horizons are fitted as one system, so the joint band allows for their correlation.
+
     References
     ----------
     Jordà, Ò. (2005). Estimation and inference of impulse responses by local projections.
@@ -169,8 +178,9 @@ class LocalProjections(Versioned):
         **options
             Those of `SystemOfEquations.fit`, but for ``targets`` and ``calibration``. Here
             ``instruments="auto"`` selects among many controls even where rows are plentiful, if
-            the data show no sign that they all matter; ``"exact"`` partials out every one. A panel
-            takes no median method, ``block_size``, ``kernel``, ``maxlags`` or ``post_lasso``.
+            the data show no sign that they all matter; ``"exact"`` and ``"ridge"`` partial out
+            every one. A panel takes no median method, ridge instruments, ``block_size``,
+            ``kernel``, ``maxlags`` or ``post_lasso``.
 
         Returns
         -------
@@ -206,7 +216,7 @@ def _fit_series(
     regressions: Regressions, correct: bool, options: dict[str, Any]
 ) -> tuple[Fit, Floats, pd.DataFrame | None, list[Finding]]:
     """Fit time series as one system: its record, the known cells, first stage and warnings."""
-    options["instruments"], exact = choose_instruments(regressions, options)
+    options["instruments"], all_controls = choose_instruments(regressions, options)
     known = regressions.known_responses()
     estimated = np.isnan(known)
     if not estimated.any():
@@ -215,7 +225,7 @@ def _fit_series(
 
     def left_sides(leads: Floats) -> Floats:
         changed = replace(regressions, leads=np.broadcast_to(leads, regressions.leads.shape))
-        endog = corrected_responses(changed, exact) if correct else changed.endog
+        endog = corrected_responses(changed, all_controls) if correct else changed.endog
         return endog.reshape(len(endog), -1)[:, estimated]
 
     endog, first_stage = left_sides(regressions.leads), None

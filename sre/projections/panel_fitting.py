@@ -53,6 +53,11 @@ def fit_panel(
     settings = make_settings(len(panel.rows), **options)
     if settings.median:
         raise ValueError("A panel's effects are absorbed by means. Use a least-squares method.")
+    if settings.instruments == "ridge":
+        raise ValueError(
+            "A panel takes no ridge instruments. To partial out every control, use "
+            "instruments='exact'."
+        )
     by_unit = _clusters_by_unit(panel, cluster, len(units))
     with single_threaded_blas():
         found = PooledProjections(panel, settings, run, correct, by_unit)
@@ -88,12 +93,8 @@ def fit_panel(
         draws=settings.draws,
         seed=settings.seed,
     )
-    return (
-        record,
-        known,
-        first_stage,
-        list(_warnings(panel, found, "units" if by_unit else "dates")),
-    )
+    findings = list(_warnings(panel, found, "units" if by_unit else "dates"))
+    return record, known, first_stage, findings
 
 
 def _clusters_by_unit(panel: Panel, cluster: str, units: int) -> bool:

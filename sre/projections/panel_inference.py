@@ -62,9 +62,7 @@ class PanelFit:
         if known.any():
             maxima = np.sort(np.abs(self._draws(self.scores[known])).max(axis=0))
             level = 2 * stats.norm.sf(maxima[-tail_count(alpha, self.draws)])
-            level = np.clip(
-                level, alpha / known.sum(), alpha
-            )  # Bonferroni's bound, and one test's.
+            level = np.clip(level, alpha / known.sum(), alpha)  # From Bonferroni's to one test's.
         return (self.values[:, None] + np.outer(self.margins(level), [-1, 1]))[chosen]
 
     def test(self, chosen: Mask, null: Any, statistic: Any) -> JointTest:

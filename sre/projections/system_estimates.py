@@ -25,9 +25,9 @@ class SystemEstimates:
         self.drifts = targets.marked(targets.inference.scores.drifts)[targets.mask]
         self.nobs, self.total_nobs, self.dates = design.used.sum(0), len(design.dates), design.dates
         self.controls, self.method = len(design.regressors) - 1, record.settings.method
-        exact = np.isin(targets.found.equations, targets.inference.exact)
-        kinds = ["exact"] * int(exact.any()) + ["LASSO"] * (not exact.all())
-        self.header = {"Method": f"{self.method}, {' and '.join(kinds)} instruments"}
+        kinds = targets.instruments()  # Such as "exact", or "exact in 9, LASSO in 4".
+        kinds = f"instruments {kinds}" if " in " in kinds else f"{kinds} instruments"
+        self.header = {"Method": f"{self.method}, {kinds}"}
 
     def margins(self, alpha: float) -> Floats:
         """Half the width of each single interval."""

@@ -93,12 +93,14 @@ def weak_instrument_warnings(first_stage: pd.DataFrame) -> Iterator[Finding]:
     for state, rows in weak.groupby("state", sort=False) if "state" in weak else [(None, weak)]:
         where = f" at horizons {as_ranges(rows['horizon'].to_numpy())}" if "horizon" in rows else ""
         where += f" in state {state!r}" * ("state" in weak)
-        places.append(f"{'at most ' * (len(rows) > 1)}{rows['F'].max():.1f}{where}")
-    response = "y - b * shock with cumulative=True" if "horizon" in weak else "y"
+        places.append(f"F {'is at most' if len(rows) > 1 else 'is'} {rows['F'].max():.1f}{where}")
+    null, response = "no response", "y"
+    if "horizon" in weak:
+        null, response = "a multiplier b", "y - b * shock, with cumulative=True,"
     yield (
-        f"The instrument is weak: its first-stage F is {'; '.join(places)}, below {WEAK_F}. There "
-        "the estimates may be biased, and the bands do not hold. Anderson and Rubin's test of "
-        f"{'a multiplier b' if 'horizon' in weak else 'no response'} holds at any strength: "
-        f"project {response} on the instrument as the shock, with the shock among the controls.",
+        f"The instrument is weak (first-stage F below {WEAK_F}): {'; '.join(places)}. There the "
+        f"estimates may be biased, and the bands do not hold. Anderson and Rubin's test of {null} "
+        f"holds at any strength: project {response} on the instrument as the shock, with the shock "
+        "among the controls.",
         InferenceWarning,
     )

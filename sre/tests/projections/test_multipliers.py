@@ -78,7 +78,7 @@ def test_weak_horizons_are_named_and_the_advice_tests_a_multiplier():
     spending = lfilter([1], [1, -0.5], late) - DEMAND
     output = 0.7 * spending + 2 * DEMAND
     given = {"y": output, "shock": spending, "instrument": DATA["proxy"], "lags": 1}
-    with pytest.warns(sre.InferenceWarning, match="at horizons 0 to 1, below 10.*do not hold"):
+    with pytest.warns(sre.InferenceWarning, match="below 10.*at horizons 0 to 1. .*do not hold"):
         fit = model(**given).fit(**FAST)
     assert (fit.first_stage["F"] < 10).tolist() == [True, True, False, False, False]
     for b, rejected in (0.7, False), (0.0, True):

@@ -177,6 +177,12 @@ def test_the_lasso_finds_a_confounder_among_more_controls_than_rows():
     assert fit(data, horizon=1, **given).params.loc[0, "y"] < 0 < 0.7 < lp.params.loc[0, "y"]
 
 
+def test_ridge_instruments_are_refused():
+    data = panel(units=8, dates=30)
+    with pytest.raises(ValueError, match=r"no ridge instruments.*'exact'"):
+        sre.LocalProjections(data["y"], data["own"], horizon=1, lags=1).fit(instruments="ridge")
+
+
 def test_order_units_and_the_form_of_the_data_do_not_matter():
     base = fit(controls=DATA["x"], state=DATA["high"]).bands()
     data = DATA.sample(frac=1, random_state=0).swaplevel()

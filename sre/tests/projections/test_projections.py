@@ -183,6 +183,25 @@ def test_controls_are_selected_unless_many_small_ones_matter(on_shock, on_y):
     assert default.joint_test().pvalue > 0.05
 
 
+def test_many_small_confounders_among_few_rows_are_partialled_out_by_a_ridge():
+    errors = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        controls = rng.standard_normal((200, 140))
+        shock, y = rng.standard_normal((2, 200)) + 0.15 * np.roll(controls.sum(axis=1), 1)
+        model = sre.LocalProjections(y, shock, controls, horizon=0, lags=1)
+        with held_warnings():
+            selected = model.fit(instruments="lasso", **FAST)
+        default = model.fit(**FAST)
+        assert "ridge instruments" in default.summary().as_text()
+        pd.testing.assert_frame_equal(
+            default.bands(), model.fit(instruments="ridge", **FAST).bands()
+        )
+        errors.append([fit.params.iloc[0, 0] for fit in (selected, default)])
+    by_lasso, by_ridge = np.mean(errors, axis=0)  # The true response is zero.
+    assert by_lasso > 0.5 and abs(by_ridge) < 0.15
+
+
 def test_more_controls_than_rows():
     data = economy(120)
     controls = pd.DataFrame(np.random.default_rng(3).standard_normal((120, 80)), data.index)
