@@ -146,33 +146,35 @@ def about_the_inference(targets: Targets, lasso: Selection) -> Iterator[Finding]
             InferenceWarning,
         )
     if found.on_edge.any():
-        pairs = groups.pairs(design, targets.marked(found.on_edge))
+        edge = groups.describe(design, (found.equations[found.on_edge], found.slots[found.on_edge]))
         yield (
-            f"The median's score has no root near the first stage for {listing(pairs)}. These "
+            f"The median's score has no root near the first stage for {edge}. These "
             "estimates are the edge of the search, and unreliable; try method='double-lad'.",
             InferenceWarning,
         )
 
 
 def _sparsity(targets: Targets, method: str) -> Iterator[Finding]:
-    design, dense = targets.design, targets.inference.dense
-    if dense:
-        equations, slots = np.array(dense).T
-        rows_each = design.used.sum(axis=0) / groups.present(design)[:, 1:].sum(axis=1).clip(1)
+    design = targets.design
+    if not targets.inference.dense:
+        return
+    equations, slots = np.array(targets.inference.dense).T
+    rows = design.used.sum(axis=0)[equations]
+    widths = groups.present(design)[equations, 1:].sum(axis=1)
+    worst = np.argmax(widths / rows)
+    advice = "instruments='ridge', which needs no sparsity"
+    advice += ", and method='ls-iv' or 'lad-iv'" * method.startswith("double")
+    if (most := int(rows[worst] / ENOUGH_FOR_RIDGE)) < widths[worst]:
         advice = (
-            "Use more rows or fewer regressors (such as fewer lags, or averages of alike series)"
+            f"at most {most:,} regressors for these {rows[worst]:,} rows, in place of "
+            f"{widths[worst]:,} (take fewer lags, or average similar series), and with {advice}"
         )
-        if rows_each[equations].min() >= ENOUGH_FOR_RIDGE:
-            advice = "Fit with instruments='ridge', which needs no sparsity"
-            advice += ", and method='ls-iv' or 'lad-iv'" * method.startswith("double")
-        else:
-            advice += f", until there are {ENOUGH_FOR_RIDGE} rows for each"
-        yield (
-            f"The data reject the sparsity that the intervals rest on. Many regressors together "
-            f"explain the targets {listing(groups.index(design, (equations, slots)))}, which are "
-            f"among the strongest, so their effects may be those regressors'. {advice}.",
-            InferenceWarning,
-        )
+    yield (
+        "The data reject the sparsity that the intervals rest on, for "
+        f"{groups.describe(design, (equations, slots))}. Many other regressors together move both "
+        f"the target and the response, so these effects may be theirs. Fit with {advice}.",
+        InferenceWarning,
+    )
 
 
 def _left_out(lasso: Selection) -> Mask:
@@ -218,9 +220,10 @@ def _regressors(design: Design, chosen: Mask) -> str:
 def redundant_columns(values: Floats) -> Mask:
     """Which columns to drop, so that no linear combination of the others is constant.
 
-    Each null vector of the correlation matrix is one identity. It loses its total, if the most
-    variable of its columns is a sum of the others. Otherwise it loses its last column, since
-    derived series such as spreads and copies mostly follow their sources.
+    Each null vector of the correlation matrix is one identity. If the column that changes most
+    from date to date is a sum of the others, that total is dropped. Otherwise the last column is,
+    since derived series such as spreads and copies mostly follow their sources. Changes rank the
+    series as their residuals do, so a warning about either names the same one.
     """
     values = values[~np.isnan(values).any(axis=1)]
     rows, count = values.shape
@@ -230,10 +233,11 @@ def redundant_columns(values: Floats) -> Mask:
         centred /= np.maximum(np.linalg.norm(centred, axis=0), np.finfo(float).tiny)
         variances, directions = np.linalg.eigh(centred.T @ centred)
         identities = directions[:, variances < EXACT]
+        changes = np.linalg.norm(np.diff(centred, axis=0), axis=0)
         while identities.shape[1]:
             last = np.flatnonzero(np.linalg.norm(identities, axis=1) > _ROUNDING)[-1]
             weights = identities @ identities[last]
-            largest = np.abs(weights).argmax()
+            largest = np.abs(weights * changes).argmax()
             shares = weights / weights[largest]
             is_total = np.sum(shares > _ROUNDING) == 1 and np.sum(shares < -_ROUNDING) > 1
             column = largest if is_total else last

@@ -50,7 +50,7 @@ def unit_root_warning(design: Design) -> str | None:
         regressors[regressors] = ~(_is_lag(pool, walks) | _is_lag(walks, pool).T).any(axis=0)
         advice = (
             "Their tests may reject too often. Give the model two lags of each (in a VAR, lags=2 "
-            "or more), or use differences or growth rates."
+            "or more, and an exog's lag as a further column), or use differences or growth rates."
         )
     walking = [*design.equations[responses], *np.array(design.pool_names)[regressors]]
     names = dict.fromkeys(series_behind(design, walking))

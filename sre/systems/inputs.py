@@ -61,11 +61,12 @@ def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) ->
         formula, blocks, missing=missing, may_differ=not mutual, check_codes=response != "returns"
     )
     lone = {name: block.columns[0] for name, block in blocks.items() if block.shape[1] == 1}
-    rows, units = design.regressors.tolist(), list(design.pool_units)
+    rows, names, units = design.regressors.tolist(), [*design.pool_names], [*design.pool_units]
     for row, column in enumerate(design.columns[0]):
         variable = rows[row].removeprefix("lag(").split(",")[0].removesuffix(")")
         if variable in lone:
-            rows[row], units[column] = f"{rows[row]}[{lone[variable]}]", lone[variable]
+            rows[row] = names[column] = f"{rows[row]}[{lone[variable]}]"
+            units[column] = lone[variable]
     if plain_response:
         equations = blocks[response].columns
         design = replace(design, equations=equations, equation_units=tuple(equations.tolist()))
@@ -77,6 +78,7 @@ def design_of(formula: str, blocks: Mapping[str, pd.DataFrame], missing: str) ->
     return replace(
         design,
         regressors=label_index(rows),
+        pool_names=tuple(names),
         pool_units=tuple(units),
         groups={**plain, **design.groups},
     )

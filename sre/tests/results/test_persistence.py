@@ -58,6 +58,22 @@ def test_spreads_are_dropped_rather_than_the_rate_that_they_share():
     assert any("Drop the series y[b_a], y[c_a]." in str(each.message) for each in caught)
 
 
+def test_the_warnings_about_lags_and_about_shocks_name_the_same_series():
+    level = lfilter([1], [1, -0.9], WHITE["a"])
+    y = pd.DataFrame({"inflation": level + 2 * WHITE["b"], "rate": 2 * level + 0.1 * WHITE["c"]})
+    with pytest.warns(sre.IdentificationWarning) as caught:
+        sre.VAR(y.assign(real=y["rate"] - y["inflation"]), lags=2).fit(draws=99)
+    assert [str(each.message).split()[-1] for each in caught] == ["real.", "real."]
+
+
+def test_a_wandering_exog_is_named_and_its_lag_mends_it():
+    walk = WHITE[["c"]].rolling(2, min_periods=1).sum().cumsum()  # Smoother than a price.
+    with pytest.warns(sre.PersistenceWarning, match=r"exog\[c\]\..*an exog's lag"):
+        sre.VAR(WHITE[["a", "b"]], 2, walk).fit_lasso(draws=99)
+    both = walk.assign(before=walk["c"].shift(fill_value=0))
+    sre.VAR(WHITE[["a", "b"]], 2, both).fit_lasso(draws=99)
+
+
 def test_a_total_of_many_parts_is_dropped_wherever_it_stands():
     parts = np.random.default_rng(0).standard_normal((200, 12))
     assert np.flatnonzero(redundant_columns(np.c_[parts.sum(axis=1), parts])).tolist() == [0]
