@@ -18,8 +18,8 @@ _ONE_FREQUENCY = "Use files of one frequency: nothing is averaged."
 _CALLS = {
     r"summary\(max_rows=None\) or tidy\(\)": "--max-rows all, or --out for a CSV file",
     r"; nearest\(.*?\) lists the rest": "",
-    r"\bfdr\(.*?\)(?=, which)": "pvalue_fdr in the coefficients.csv of --out",
-    r"joint_test\((.*?), statistic='sum'\)": r"--test \1 --statistic sum",
+    r"\bfdr\(.*?\)(?=, which)": "the column pvalue_fdr that --out saves",
+    r"joint_test\((.*?), statistic='(\w+)'\)": r"--test \1 --statistic \2",
     r"network\((.*?), groups=\.\.\.\)": r"--network \1 --groups FILE",
     r"self_links=False": "--no-self-links",
     r"joint_region\(term\)": "--targets TERM",

@@ -21,6 +21,7 @@ from sre.formula import design_from_formula
 from sre.model import model_of
 from sre.report.summary import Summary
 from sre.results.comparison import compare
+from sre.results.groups import resolve, slot_names
 from sre.results.network import Network
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import positions
@@ -105,7 +106,10 @@ def _reworded(summary: Summary) -> Summary:
 def _journal_table(results: SystemResults, args: Namespace) -> Summary:
     """The table of ``sre.compare``. What is not named is cut down to the largest ``|t|``."""
     strength = results.tvalues.abs()
-    equations = args.equations or _strongest(strength.max(), _TABLE_EQUATIONS)
+    # Equations are ranked by the terms asked about, since a control is often the strongest.
+    asked = args.regressors or args.network
+    ranked = strength.index.intersection(_rows(results, asked)) if asked else strength.index
+    equations = args.equations or _strongest(strength.loc[ranked].max(), _TABLE_EQUATIONS)
     regressors = args.regressors or _strongest(strength[equations].max(axis=1), _TABLE_REGRESSORS)
     picked = (not args.equations and len(equations) < strength.shape[1]) or (
         not args.regressors and len(regressors) < len(strength)
@@ -121,6 +125,11 @@ def _journal_table(results: SystemResults, args: Namespace) -> Summary:
     # Enough decimals for two digits of a typical standard error.
     digits = int(np.fmax(3, 1 - np.floor(np.log10(results.bse[equations].stack().median()))))
     return compare(results, equations, regressors, caption=args.formula, stars=stars, digits=digits)
+
+
+def _rows(results: SystemResults, terms: str | list[str]) -> pd.Index:
+    design = results.record.design
+    return slot_names(design)[np.any(resolve(design, terms), axis=0)]
 
 
 def _strongest(strength: pd.Series, count: int) -> list[Hashable]:

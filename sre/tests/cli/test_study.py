@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -57,6 +58,19 @@ def test_sectors_and_the_error_control(agrees, data, tickers):
         saved = pd.read_csv(f"out/{name}.csv")
         assert saved["source"].tolist() == expected["source"].tolist()
         assert saved["pvalue"].tolist() == pytest.approx(expected["pvalue"].tolist(), rel=1e-4)
+
+
+def test_a_large_table_shows_the_equations_where_the_network_is_strongest(fit):
+    rng = np.random.default_rng(0)
+    news, market = (
+        pd.DataFrame(rng.normal(size=(200, 8)), columns=[*"abcdefgh"]),
+        rng.normal(size=200),
+    )
+    r = news * ([0] * 7 + [0.5]) + np.outer(market, [3] * 7 + [0]) + rng.normal(size=(200, 8))
+    for name, frame in {"r": r, "B": news, "m": pd.DataFrame({"m": market})}.items():
+        frame.set_axis(pd.date_range("2020", periods=200, name="date")).to_csv(f"{name}8.csv")
+    fit("'r ~ B + m' r=r8.csv B=B8.csv m=m8.csv --network B --out large")
+    assert Path("large/journal_table.csv").read_text("utf-8").splitlines()[1].endswith(",h")
 
 
 def test_the_journal_table(agrees, data, tickers):
