@@ -27,6 +27,7 @@ class PaperCalibration(BlockCalibration):
         return multiplier_laws.draw("normal", (blocks, settings.draws), rng)
 
     def variances(self, plan: Plan, scores: BlockScores, fitted: Floats | int) -> BlockVariances:
+        """n times each score's kernel estimate of long-run variance, with no correction."""
         v, each = scores.instruments, np.arange(len(scores.sums))
         long_run = plan.settings.long_run(plan.system, plan.block_size)
         variances = plan.system.nobs * score_variances(v, each, scores.errors, each, long_run)
@@ -51,7 +52,9 @@ class PaperCalibration(BlockCalibration):
 class Published(Simulated):
     """The paper's statistic ``T* = Σ e_i H_i``, which treats the standard errors as known.
 
-    ``multipliers`` is equations x blocks x draws, and ``rows`` has each target's place in it.
+    ``sums`` (targets x blocks) holds each block's sum ``H_i`` of the score, over the standard error
+    of the score's total. ``multipliers`` holds the normal ``e_i``, equations x blocks x draws, and
+    ``rows`` has each target's equation in it.
     """
 
     sums: Singles

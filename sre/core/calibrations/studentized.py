@@ -1,4 +1,9 @@
-"""The default of version 0.1: a wild block bootstrap of t-values, studentized in each draw."""
+"""The default of version 0.1: a wild block bootstrap of t-values, studentized in each draw.
+
+``H_i`` is block i's sum of a target's score, and ``w_i`` that block's share of the instrument's sum
+of squares, which is its leverage on the estimate. ``κ ≥ 1`` is the score's long-run variance over
+its part within blocks. docs/method.md lists the steps.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,13 +24,15 @@ from sre.core.runtime.compiler import compiled, vectorized
 from sre.core.selection import blocks as multiplier_laws
 from sre.core.settings import Settings
 
-# Fewer blocks than this allow too few patterns of signs, and get Webb's six points instead.
+# m blocks allow only 2^m patterns of signs, 4,096 at this number. With fewer blocks the draws would
+# repeat, so the multipliers take Webb's six points instead.
 _FEWEST_FOR_RADEMACHER = 12
-# κ is an estimate that the bootstrap treats as known, and it is too low where memory is long. The
-# power is a margin for both, set by the study of error rates.
+# The variance is multiplied by κ to this power. The excess over 1 allows for noise in κ, which the
+# bootstrap ignores, and for its downward bias under long memory. The study of error rates set it.
 _KAPPA_POWER = 1.5
-# A block with more of an instrument than this, and twice its due, dominates the estimate.
-_DOMINANT = 0.25
+# A block dominates an estimate, as an event dummy's does, if its share w_i exceeds this and is
+# twice the mean share.
+_DOMINANT_SHARE = 0.25
 
 
 class StudentizedCalibration(BlockCalibration):
@@ -67,19 +74,20 @@ class StudentizedCalibration(BlockCalibration):
 def _restore_leverage(
     sums: Floats, shares: Floats, pooled: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Give each block sum back, in place, the variance that fitting the target took from it.
+    """Correct the block sums for leverage, in place: ``H_i²`` becomes ``H_i² + w_i² pooled``.
 
-    If the score's total has variance V, block i's true sum has ``w_i V`` but the fitted one only
-    ``w_i (1 − w_i) V``: a block that decides the estimate is fitted exactly. The missing
-    ``w_i² V`` is filled in from ``pooled``, the variance if errors were alike on all dates.
+    If the score's total has variance V, block i's sum has ``w_i V`` with the true errors but only
+    ``w_i (1 − w_i) V`` with residuals: a block that decides the estimate is fitted exactly. The
+    missing ``w_i² V`` is filled in from ``pooled``, the variance under homoskedastic errors.
 
-    A random sign is a poor stand-in for a dominant block's error, so the fraction ``w_i²`` of such
-    a block is set aside, for the bootstrap to draw from the residuals.
+    An estimate that rests on one block has the errors' own law, which a random sign cannot mimic.
+    So the fraction ``w_i²`` of a dominant block's square is set aside, for the bootstrap to draw
+    from the residuals.
 
     Returns each target's variance, the part of it filled in, and the part set aside.
     """
     variances, imputed, aside = np.zeros(len(sums)), np.zeros(len(sums)), np.zeros(len(sums))
-    dominant = max(_DOMINANT, 2 / sums.shape[1])
+    dominant = max(_DOMINANT_SHARE, 2 / sums.shape[1])
     for g in range(len(sums)):
         for i in range(sums.shape[1]):
             lost = shares[g, i] ** 2 * pooled[g]
@@ -151,7 +159,11 @@ def _studentize(
     rows: Indices,
     dates: Indices,
 ) -> None:
-    """Overwrite ``S`` with ``S² / (V − 2 S Σ e H w + S² Σ w²)``."""
+    """Overwrite ``S`` with ``T*² = S² / (V − 2 S Σ e H w + S² Σ w²)``; see `Studentized`.
+
+    The first four arguments are ``S``, ``Σ e H w``, ``V = Σ e² H² + imputed`` and ``Σ w²``. In draw
+    b, ``S`` in the numerator also gets ``resampled`` times the residual b dates after ``dates``.
+    """
     two, least = np.float32(2), np.float32(1e-6)
     for g in range(len(totals)):
         total, cross, spread, variance = totals[g], weighted[g], spreads[g], variances[g, 0]

@@ -1,7 +1,7 @@
-"""Find the regressors that others in their equation reproduce exactly.
+"""Find the perfectly collinear regressors, whose coefficients are not identified.
 
-This needs more rows than regressors. In a wider equation every column is some combination of the
-rest, and only a sparse one matters; the nodewise regression finds those.
+This needs more rows than regressors. With fewer, every column is some combination of the others.
+Only a combination of a few then matters, and the nodewise LASSO finds those.
 """
 
 import numpy as np
@@ -14,8 +14,8 @@ from sre.core.selection.standardize import System
 def reproduced_columns(system: System) -> list[Mask]:
     """For each equation, which of its columns take part in an exact linear relation."""
     values, shared = system.pool.values, system.shared
-    narrow = shared < system.nobs - 1
-    if narrow:
+    enough_rows = shared < system.nobs - 1
+    if enough_rows:
         span = span_of(values[:shared])
         among_shared, basis = span.reproduced, span.basis
         rest = values[shared : len(values) - len(system.equations)]
@@ -26,10 +26,10 @@ def reproduced_columns(system: System) -> list[Mask]:
         inside = columns < shared
         mask = np.zeros(len(columns), bool)
         if len(columns) < system.nobs - 1:
-            # The shared columns' answer stands unless this equation's own columns add a relation,
-            # or it lacks a column of one.
+            # The columns that most equations share were checked once, above. Reuse that, unless
+            # this equation's own columns add a relation, or it may lack a column of a shared one.
             if (
-                narrow
+                enough_rows
                 and (inside.sum() == shared or not among_shared.any())
                 and not len(span_of(rest[columns[~inside] - shared]).relations)
             ):

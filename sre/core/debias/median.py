@@ -8,18 +8,26 @@ from scipy.special import ndtr, ndtri
 from sre.core.arrays import Floats, Indices, Mask
 from sre.core.runtime.compiler import compiled, vectorized
 
-# On data of unit spread. Standard errors are hundreds of times larger.
+# Where QuantReg stops, as a change in coefficients on data of unit `spread`. Standard errors are
+# hundreds of times larger.
 _TOLERANCE = 1e-4
-# Residuals this small, relative to the spread, are points that QuantReg's fit passes through.
-_FITTED = 1e-3
-# Points are drawn in to this many spreads, and the fit is repeated at most this often.
-_FAR, _MOST_PASSES = 100, 8
+# QuantReg only nears the points that an exact solution passes through. A residual below this many
+# spreads, ten times its tolerance, counts as one of them.
+_ZERO_IN_SPREADS = 1e-3
+# QuantReg sees residuals clipped this many spreads from their median: so far that the fit seldom
+# comes near them, and near enough that its least-squares start is of use.
+_CLIP_IN_SPREADS = 100
+# The most runs of QuantReg for one fit. Each cuts an outlier's pull by a large factor.
+_MOST_PASSES = 8
 # Standardised residuals this small are zero but for rounding.
 TIE = 1e-9
 
 
 def spread(resid: Floats) -> float:
-    """The standard deviation, or what untied quartiles imply for it if that is less."""
+    """Silverman's robust scale: the lesser of the standard deviation and ``IQR / 1.34``.
+
+    If ties make the interquartile range zero, it is the standard deviation.
+    """
     ordered = np.sort(resid)
     low, high = np.interp([0.25, 0.75], np.linspace(0, 1, len(resid)), ordered)
     deviation = float(resid.std())
@@ -30,11 +38,13 @@ def spread(resid: Floats) -> float:
 def median_regression(
     response: Floats, regressors: Floats, intercept: bool, tolerance: float = _TOLERANCE
 ) -> Floats:
-    """The intercept (zero without one) and the slopes on linearly independent rows.
+    """Least absolute deviations: the intercept (zero without one), and then the slopes.
 
-    QuantReg starts from least squares and stops at an absolute threshold, so it gets a response of
-    unit spread. If that spread came from an outlier's pull on an earlier fit, it runs again on what
-    is left. Drawing far points in leaves a median where it is, and speeds that up.
+    ``regressors`` has a row for each, and full rank. QuantReg stops at an absolute tolerance, so
+    the response is scaled to unit spread. The response is often a least-squares residual, whose
+    spread an outlier has inflated. So if the fit cuts the spread to under a quarter, it is repeated
+    on its own residuals. Far points are clipped, which leaves the solution as it is while they stay
+    on their side of it; if the fit moves toward one, it is repeated too.
     """
     if not len(regressors):
         return np.array([np.median(response) if intercept else 0.0])
@@ -45,13 +55,13 @@ def median_regression(
     for _ in range(_MOST_PASSES):
         scale = spread(left) or 1.0
         centre = np.median(left) / scale
-        near = np.clip(left / scale, centre - _FAR, centre + _FAR)
+        near = np.clip(left / scale, centre - _CLIP_IN_SPREADS, centre + _CLIP_IN_SPREADS)
         with np.errstate(all="ignore"):  # Its own standard errors, which we do not use, may be 0/0.
             model = QuantReg(near, exog, hasconst=intercept)
             step = model.fit(0.5, "iid", max_iter=round(0.1 / tolerance), p_tol=tolerance).params
         moved, before = exog @ step, left / scale
         coef, left = coef + scale * step, left - scale * moved
-        crossed = (near != before) & (np.abs(moved - centre) > _FAR / 2)
+        crossed = (near != before) & (np.abs(moved - centre) > _CLIP_IN_SPREADS / 2)
         if not crossed.any() and (spread(left) > scale / 4 or spread(left) < TIE * scale):
             break
     return coef if intercept else np.append(0.0, coef)
@@ -59,7 +69,7 @@ def median_regression(
 
 def interpolated(resid: Floats) -> Mask:
     """The points that a median regression passes through; none if most residuals are tied."""
-    through = np.abs(resid) < _FITTED * spread(resid)
+    through = np.abs(resid) < _ZERO_IN_SPREADS * spread(resid)
     return through & (2 * through.sum() < len(resid))
 
 
@@ -69,11 +79,12 @@ def deviation(resid: Floats) -> float:
 
 
 def density(resid: Floats, fitted: int, plain: bool) -> tuple[float, bool]:
-    """The errors' density at zero, and whether a mass of ties there makes it meaningless.
+    """The errors' density at zero, and whether so many are zero (a tenth) that they have none.
 
-    The kernel is Epanechnikov's and the bandwidth Hall and Sheather's. Unless ``plain``, two biases
-    are removed: a median regression passes through as many points as it has ``fitted``
-    coefficients, and smoothing flattens a peak, here by as much as it would a normal one.
+    It is ``mean(K(e / b)) / b``, with Epanechnikov's kernel ``K`` and Hall and Sheather's bandwidth
+    ``b``. Unless ``plain``, two biases are removed. A median regression passes through as many
+    points as it has ``fitted`` coefficients, so the smallest so many residuals are left out. And
+    smoothing lowers a peak, so the estimate is divided by the share that a normal peak would keep.
     """
     from statsmodels.regression.quantile_regression import kernels
 
@@ -83,7 +94,7 @@ def density(resid: Floats, fitted: int, plain: bool) -> tuple[float, bool]:
         return 1 / TIE, True
     height = kernels["epa"](kept / (scale * h)).mean() / (scale * h)
     flattening = 1.0 if plain else _flattening(h)
-    tied = np.mean(np.abs(kept) < _FITTED * scale) > 0.1 + 3 / len(kept)
+    tied = np.mean(np.abs(kept) < _ZERO_IN_SPREADS * scale) > 0.1 + 3 / len(kept)
     return float(height / flattening), bool(tied)
 
 
@@ -97,17 +108,20 @@ def _flattening(h: float) -> float:
 
 @vectorized
 def relative_densities(errors: Floats, instruments: Floats, scale: float) -> Floats:
-    """The density at zero on the dates that weigh most in each estimate, relative to all dates.
+    """For each target, the errors' density at zero weighted by ``v²``, over the unweighted one.
 
-    Errors tend to be wide when regressors are, and the estimate is then less precise than their
-    overall density implies. A broad Cauchy kernel keeps the ratio's noise down.
+    The variance of a median estimate depends on ``Σ v_t² f_t(0)``, as in Powell's sandwich. If
+    errors are volatile on the dates when the instrument ``v`` is, the overall density overstates
+    the precision. The ratio is ``(Σ v² k / Σ v²) / mean(k)``, without the points that the fit
+    passes through. The Cauchy kernel ``k = 1 / (1 + (2 e / scale)²)`` is broad, to keep its noise
+    down.
     """
     out = np.ones(len(errors))
     for i in range(len(errors)):
         near = count = weighted = weight = 0.0
         for t in range(errors.shape[1]):
             distance, square = errors[i, t] / scale, instruments[i, t] ** 2
-            counted = 1.0 if abs(distance) > _FITTED else 0.0
+            counted = 1.0 if abs(distance) > _ZERO_IN_SPREADS else 0.0
             closeness = counted / (1 + 4 * distance**2)
             near, count = near + closeness, count + counted
             weighted, weight = weighted + closeness * square, weight + counted * square
@@ -119,7 +133,7 @@ def relative_densities(errors: Floats, instruments: Floats, scale: float) -> Flo
 def closeness(resid: Floats) -> Floats:
     """The same kernel by date, with a mean of 1; 0 on the dates that the fit passes through."""
     distances = np.abs(resid) / max(spread(resid), TIE)
-    kernel = (distances > _FITTED) / (1 + 4 * distances**2)
+    kernel = (distances > _ZERO_IN_SPREADS) / (1 + 4 * distances**2)
     return kernel * np.count_nonzero(kernel) / max(kernel.sum(), 1e-300)
 
 
@@ -134,7 +148,8 @@ def bandwidth(nobs: int) -> float:
 def exact_roots(resid: Floats, directions: Floats, instruments: Floats, reach: Floats) -> Floats:
     """For each target, the step δ at which ``Σ v sign(resid − δ x)`` changes sign.
 
-    For want of a root within ``±reach``, it is the edge that the score points to.
+    Each target has a row ``x`` of ``directions`` and a row ``v`` of ``instruments``. If there is no
+    root within ``±reach``, the result is ``reach`` with the sign that the sum has at δ = 0.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         jumps = np.nan_to_num(resid / directions, nan=np.inf)

@@ -1,7 +1,7 @@
-"""Keep gross outliers from emptying the selection behind a median fit.
+"""Winsorise the responses for the LASSO that selects a median regression's regressors.
 
-The LASSO is least squares: one huge error inflates every loading, and nothing is selected. So it
-sees winsorised responses, and the median fits then get the true ones back.
+The LASSO is least squares: one huge error inflates every penalty loading, and nothing is selected.
+So it sees winsorised responses. The median regressions that follow get the true ones back.
 """
 
 from dataclasses import replace
@@ -12,12 +12,13 @@ from sre.core.arrays import Floats
 from sre.core.debias.median import spread
 from sre.core.selection.stage import FirstStage
 
-# A response is clipped this many robust standard deviations from its median. Only gross errors are.
+# A response is clipped this many robust standard deviations from its median: so far out that
+# ordinary heavy tails are left alone, and only gross errors change the selection.
 _CLIP_IN_SPREADS = 20
 
 
 def winsorized(endog: Floats) -> Floats:
-    """Each response, held within ``_CLIP_IN_SPREADS`` spreads of its median."""
+    """The responses, dates x equations, each clipped around its median. NaN stays NaN."""
     out = endog.copy()
     for series in out.T:
         known = series[~np.isnan(series)]
@@ -28,7 +29,7 @@ def winsorized(endog: Floats) -> Floats:
 
 
 def restored(stage: FirstStage, excess: Floats) -> FirstStage:
-    """The same fits, with the ``excess`` that was cut from the responses put back."""
+    """The same fits with the true responses. ``excess`` is those less the winsorised ones."""
     system = stage.system
     equations, rows, _ = system.sample
     cut = excess[np.ix_(rows, equations)].T

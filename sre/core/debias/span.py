@@ -1,4 +1,4 @@
-"""The space that some regressors span, and how much of the errors a fit on it absorbs."""
+"""The linear algebra of OLS: a basis of the regressors' span, and their hat matrix."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -14,11 +14,18 @@ _FEWEST_FOR_CHOLESKY = 16
 
 
 class Span(NamedTuple):
-    """Of some series, one to a row: an orthonormal ``basis``, and each one's dual.
+    """A factorisation of the regressors ``X``. Series are stored one to a row, as in ``X'``.
 
-    A series' dual has a product of 1 with it and of 0 with the others, so its product with a
-    response is the OLS coefficient. ``relations`` has a row of weights for each exact linear
-    relation among the series; those that take part in one have no dual worth the name.
+    Attributes
+    ----------
+    basis : ndarray, rank x dates
+        An orthonormal basis of their span.
+    duals : ndarray, regressors x dates
+        The pseudo-inverse ``(X'X)⁺X'``, so that ``duals @ y`` are the OLS coefficients. Row k is
+        the residual ``v`` of regressor k on the others, scaled to ``v'x_k = 1``. The row of a
+        collinear regressor has no such meaning.
+    relations : ndarray, relations x regressors
+        A basis of the weights ``w`` for which ``X w = 0``.
     """
 
     basis: Floats
@@ -27,13 +34,15 @@ class Span(NamedTuple):
 
     @property
     def reproduced(self) -> Mask:
+        """Which regressors are exact linear combinations of the others."""
         return np.square(self.relations).sum(axis=0) > 1e-8
 
 
 def span_of(series: Floats, gram: Floats | None = None) -> Span:
-    """Factorise series of unit mean square, or what a regression has left of such series.
+    """Factorise regressors, one to a row. ``gram`` is ``X'X / n``, if that is known already.
 
-    ``gram`` is their matrix of mean products, if it is known.
+    They must be standardised, or be residuals of standardised series, since the threshold for their
+    rank is absolute.
     """
     gram = series @ series.T if gram is None else gram * series.shape[1]
     whitening, relations = whiten(gram, EXACT * series.shape[1])
@@ -54,10 +63,15 @@ def whiten(gram: Floats, least: float) -> tuple[Floats, Floats]:
 
 
 class Hat(NamedTuple):
-    """What matters of a fit's projection matrix ``H``.
+    """What standard errors need of a fit's hat matrix ``H = X (X'X)⁺X'``, which is never formed.
 
-    ``leverage`` is its diagonal, and ``overlaps`` the sums of its squares between each two bands of
-    frequencies. Of those, ``absorbed`` are the row sums: each band's share of the fit's rank.
+    Attributes
+    ----------
+    leverage : ndarray
+        The diagonal of ``H``.
+    overlaps : ndarray, bands x bands
+        With ``C`` the discrete cosine transform, the sum of the squared entries of ``C H C'`` that
+        have their row in one band of frequencies and their column in another.
     """
 
     leverage: Floats
@@ -65,12 +79,17 @@ class Hat(NamedTuple):
 
     @property
     def absorbed(self) -> Floats:
+        """The degrees of freedom that the fit uses up in each band. They add up to its rank."""
         return self.overlaps.sum(axis=-1)
 
 
 def hat_of(basis: Floats, grams: Floats | None = None, signs: Floats | None = None) -> Hat:
-    """The hat ``Σ signs_i q_i q_i'`` of the rows ``q`` of ``basis``, whose products within each
-    band are ``grams``."""
+    """The `Hat` of ``Σ signs_i q_i q_i'``, for the rows ``q`` of ``basis``.
+
+    ``signs`` are 1 by default; −1 describes a direction that is taken out of a larger span.
+    ``grams``, if known already, holds for each band the inner products of the rows' cosine
+    coefficients in it. An overlap is then ``Σ_ik signs_i signs_k grams[a, i, k] grams[b, i, k]``.
+    """
     if grams is None:
         waves = cosines(basis)
         grams = bands_of(basis.shape[-1]).products(waves, waves)

@@ -1,4 +1,9 @@
-"""Critical values and p-values, read from the bootstrap's draws a tile at a time."""
+"""Critical values and p-values from the bootstrap: single, joint (max-t) and step-down.
+
+The table of all targets' squared draws ``T*²`` is too large to hold, so it is computed and reduced
+a *tile*, a few rows, at a time. Under the default calibration (`Spherical`), single tests use
+Student's t and only maxima are simulated.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,11 +20,11 @@ from sre.core.runtime.workers import Workers
 from sre.core.selection.blocks import raise_to_largest
 from sre.exceptions import check_alpha
 
-# Statistics computed at a time, so that they stay in the processor's cache; and the draws that one
-# worker follows through all targets when the order of the targets matters.
+# Numbers (targets times draws) in a tile: 0.8 MB, which stays in the processor's cache.
 _TILE = 200_000
+# A running maximum must visit the targets in order, so workers share out the draws: so many each.
 _TILE_DRAWS = 512
-# Targets whose block sums a worker takes at a time, under the default calibration.
+# Targets whose block sums a worker holds at a time, under the default calibration: about 2 MB.
 _SUMS_AT_A_TIME = 10_000
 # Among more than this many targets, the maxima of a few draws are not worth another pass over all.
 # At most this share of the draws then stay too high, which raises a p-value by at most as much.
@@ -27,7 +32,7 @@ _MANY_TARGETS, _FEW_DRAWS = 1_500_000, 0.002
 
 
 class Tails(NamedTuple):
-    """Of each target, its p-value and critical value; of each set of them, the draws' maxima."""
+    """Each target's p-value and critical value; and by label, the largest ``T*²`` in each draw."""
 
     pvalues: Floats
     critical_values: Floats
@@ -35,9 +40,10 @@ class Tails(NamedTuple):
 
 
 def tail_count(alpha: float, draws: int) -> int:
-    """The k for which a p-value is at most ``alpha`` just when fewer than k draws reach ``|t|``.
+    """``k = floor(alpha (draws + 1))``: the critical value is the k-th largest draw.
 
-    The k-th largest draw is then the critical value, so that intervals agree with p-values.
+    A p-value is at most ``alpha`` exactly when fewer than k draws reach ``|t|``, so intervals agree
+    with p-values.
     """
     count = int(check_alpha(alpha) * (draws + 1) + 1e-9)
     if count < 1:
@@ -56,7 +62,7 @@ def critical_value(squares: Singles, alpha: float) -> Floats:
 
 
 def pvalue(exceedances: Indices | int, draws: int) -> Floats:
-    """The sample counts as one of the draws, so a p-value is never zero."""
+    """``(1 + exceedances) / (1 + draws)``: the sample counts as a draw, so it is never zero."""
     return (1 + np.asarray(exceedances)) / (1 + draws)
 
 
@@ -67,12 +73,12 @@ def joint_critical(bootstrap: Bootstrap, maxima: Singles, alpha: float, count: i
 
 def joint_pvalue(bootstrap: Bootstrap, maxima: Singles, size: Floats, count: int) -> float:
     """The p-value of the largest of ``count`` statistics, from their largest ``T*²`` by draw."""
-    simulated = pvalue(int(np.count_nonzero(maxima >= bar(size))), len(maxima))
+    simulated = pvalue(int(np.count_nonzero(maxima >= _square_rounded_up(size))), len(maxima))
     return float(bootstrap.within_bounds(simulated, size, count))
 
 
 def tails(bootstrap: Bootstrap, tvalues: Floats, labels: Indices, alpha: float) -> Tails:
-    """Everything that a summary needs, in one pass; maxima are by the targets' ``labels``."""
+    """Single tests at ``alpha``, and the maxima over targets with equal ``labels``, in one pass."""
     counts, critical = np.empty(len(tvalues), np.int64), np.empty(len(tvalues))
     names, rows = np.unique(labels, return_inverse=True)
     maxima = np.zeros((len(names), bootstrap.draws), np.float32)
@@ -85,9 +91,9 @@ def tails(bootstrap: Bootstrap, tvalues: Floats, labels: Indices, alpha: float) 
         np.square(maxima, out=maxima)
         freedom = bootstrap.freedom
         return Tails(two_sided(freedom, tvalues), quantiles(freedom, alpha), by_label)
-    bars = bar(tvalues)
+    observed = _square_rounded_up(tvalues)
     for part, squares in _tiles(bootstrap, np.arange(len(tvalues))):
-        counts[part] = _count_and_raise(squares, bars[part], maxima, rows[part])
+        counts[part] = _count_and_update(squares, observed[part], maxima, rows[part])
         critical[part] = critical_value(squares, alpha)
     return Tails(pvalue(counts, bootstrap.draws), critical, by_label)
 
@@ -122,16 +128,16 @@ def maxima(bootstrap: Bootstrap, targets: Indices, workers: Workers) -> Singles:
 
 
 def maxima_without(
-    sphere: Spherical, total: Singles, removed: Indices, kept: Indices, workers: Workers
+    bootstrap: Spherical, total: Singles, removed: Indices, kept: Indices, workers: Workers
 ) -> Singles:
-    """The maxima of ``kept``, from those of ``kept`` and a few ``removed`` together.
+    """The `maxima` of the targets ``kept``, given the ``total`` ones over those and ``removed``.
 
-    Only the draws in which one of the few was the largest need computing again.
+    Only draws in which a removed target was the largest, up to rounding, are computed again.
     """
-    again = maxima(sphere, removed, workers) >= total * np.float32(1 - 1e-4)
+    again = maxima(bootstrap, removed, workers) >= total * np.float32(1 - 1e-4)
     out = total.copy()
     if again.mean() > (_FEW_DRAWS if len(kept) > _MANY_TARGETS else 0):
-        some = replace(sphere, multipliers=np.ascontiguousarray(sphere.multipliers[:, again]))
+        some = replace(bootstrap, multipliers=np.ascontiguousarray(bootstrap.multipliers[:, again]))
         out[again] = maxima(some, kept, workers)
     return out
 
@@ -144,12 +150,15 @@ def stepdown(
     workers: Workers,
     total: Singles | None = None,
 ) -> Floats:
-    """Romano and Wolf's adjusted p-values for hypotheses that each cover a run of ``targets``.
+    """Romano and Wolf's step-down p-values, for hypotheses that each cover consecutive ``targets``.
 
-    Hypothesis h covers the next ``sizes[h]`` targets, and ``statistics[h]`` is their largest,
-    on the draws' scale. It is compared with the maximum over itself and all weaker hypotheses,
-    which is a running maximum once they are sorted from the weakest up. Given the ``total`` maxima
-    of all targets, it skips the many that every draw exceeds, whose p-value is 1.
+    Hypothesis h covers the next ``sizes[h]`` targets, and ``statistics[h]`` is their largest, on
+    the draws' scale. Its p-value is the share of draws in which the maximum over it and all weaker
+    hypotheses reaches that statistic, and is at least any stronger hypothesis' p-value. Sorted from
+    the weakest up, the hypotheses need only one running maximum.
+
+    ``total``, the `maxima` of all targets, saves time. In a large system most hypotheses have a
+    p-value of 1, and once one is known to, all weaker ones are skipped.
     """
     strong, start = np.ones(len(sizes), bool), np.zeros(bootstrap.draws, np.float32)
     if isinstance(bootstrap, Spherical) and total is not None:
@@ -168,7 +177,7 @@ def stepdown(
 
 
 def _strongest(
-    sphere: Spherical,
+    bootstrap: Spherical,
     targets: Indices,
     sizes: Indices,
     statistics: Floats,
@@ -176,14 +185,16 @@ def _strongest(
     workers: Workers,
 ) -> tuple[Mask, Singles]:
     """The hypotheses whose step-down p-value may be below 1, and the maxima over all the others."""
+    # Guess their number, and check that the next has a p-value of 1. A wrong guess is quadrupled
+    # while it stays under an eighth of all; beyond that, little time would be saved.
     count = int(np.count_nonzero(np.square(statistics) > total.min())) + 16
     while 8 * count < len(sizes):
         cut = np.partition(statistics, -count - 1)[-count - 1]
         strong = statistics > cut
         inside = np.repeat(strong, sizes)
         if strong.any():
-            rest = maxima_without(sphere, total, targets[inside], targets[~inside], workers)
-            if joint_pvalue(sphere, rest, cut, int(np.count_nonzero(~inside))) == 1:
+            rest = maxima_without(bootstrap, total, targets[inside], targets[~inside], workers)
+            if joint_pvalue(bootstrap, rest, cut, int(np.count_nonzero(~inside))) == 1:
                 return strong, rest
         count *= 4
     return np.ones(len(sizes), bool), np.zeros_like(total)
@@ -200,10 +211,11 @@ def joint_pvalues(
 def beyond_the_draws(
     pvalues: Floats, tails: Floats, draws: int, alpha: float, method: str
 ) -> Floats:
-    """Refine by ``tails`` the p-values that no draw reached, if their floor bars a discovery.
+    """P-values for control of the false discovery rate, where the draws are too few for it.
 
-    Among 4,000 tests a lone discovery needs a p-value of 0.05 / 4,000, and 5,000 draws cannot give
-    less than 1 / 5,001.
+    No simulated p-value is below ``1 / (draws + 1)``, yet a lone discovery among 4,000 tests needs
+    0.05 / 4,000. If Benjamini and Hochberg's rule (or Benjamini and Yekutieli's, for ``"fdr_by"``)
+    would not reject the p-values at that floor, they are replaced by the approximate ``tails``.
     """
     floor, count = pvalue(0, draws), len(pvalues)
     unreached = pvalues <= floor
@@ -221,14 +233,15 @@ def _exceedances(
     before: Singles | None,
     workers: Workers,
 ) -> Indices:
-    """In how many draws the running maximum has reached each statistic by the end of its run.
+    """For each hypothesis, the number of draws in which a maximum reaches its statistic.
 
-    It runs on from the maxima ``before``, or without those starts afresh in each run.
+    If ``before`` is ``None``, the maximum is over the hypothesis' own targets. Otherwise it is over
+    those, the targets of all earlier hypotheses, and ``before``.
     """
     if isinstance(bootstrap, Spherical):
         bootstrap, targets = bootstrap.subset(targets), np.arange(len(targets))
     ends = np.cumsum(sizes)
-    bars, fresh = np.repeat(bar(statistics), sizes), np.zeros(len(targets), bool)
+    observed, fresh = np.repeat(_square_rounded_up(statistics), sizes), np.zeros(len(targets), bool)
     fresh[ends[:-1]] = before is None
 
     def run(start: int) -> Indices:
@@ -237,14 +250,14 @@ def _exceedances(
         if before is not None:
             running[:] = before[start : start + _TILE_DRAWS]
         for part, squares in _tiles(bootstrap, targets, slice(start, start + _TILE_DRAWS)):
-            counts[part] = _count_running(squares, bars[part], fresh[part], running)
+            counts[part] = _count_running(squares, observed[part], fresh[part], running)
         return counts[ends - 1]
 
     return np.sum(workers.map(run, range(0, bootstrap.draws, _TILE_DRAWS)), axis=0)
 
 
-def bar(tvalues: Floats) -> Singles:
-    """The least single-precision number at or above ``t²``, so that comparing loses nothing."""
+def _square_rounded_up(tvalues: Floats) -> Singles:
+    """``t²`` rounded up to single precision, so that comparing it with a draw is exact."""
     exact = np.minimum(np.square(tvalues), 1e38)
     rounded = exact.astype(np.float32)
     return np.where(rounded < exact, np.nextafter(rounded, np.float32(np.inf)), rounded)
@@ -261,7 +274,7 @@ def _tiles(
 
 
 def _chunks(bootstrap: Bootstrap, targets: Indices) -> list[Indices]:
-    """Cut ``targets`` into portions for the workers."""
+    """Cut ``targets`` into chunks of about 16 tiles, for the workers."""
     return np.array_split(targets, max(len(targets) * bootstrap.draws // (16 * _TILE), 1))
 
 
@@ -269,9 +282,9 @@ def _chunks(bootstrap: Bootstrap, targets: Indices) -> list[Indices]:
 def _kth_largest(rows: NDArray[np.int32], k: int) -> NDArray[np.int32]:
     """The k-th largest of each row of non-negative floats, given and returned as their bits.
 
-    Bits sort as such floats do. Searching for a level that exactly k entries reach takes about
-    eight counts when it starts from the last row's answer, and SIMD makes those several times
-    faster than ``np.partition``.
+    Read as integers, such floats keep their order. The search brackets and then bisects for a level
+    that exactly k entries reach. From the previous row's answer that takes about eight counts of
+    the row, which with SIMD instructions is several times faster than ``np.partition``.
     """
     out = np.empty(len(rows), np.int32)
     level = 0x40800000  # The float 4.0: about the square of a 5% critical value.
@@ -302,18 +315,22 @@ def _count(row: NDArray[Any], level: Any) -> int:
 
 
 @vectorized
-def _count_and_raise(squares: Singles, bars: Singles, maxima: Singles, rows: Indices) -> Indices:
+def _count_and_update(
+    squares: Singles, observed: Singles, maxima: Singles, rows: Indices
+) -> Indices:
+    """Count the draws that reach each target's ``t²``, and update its label's row of ``maxima``."""
     counts = np.zeros(len(squares), np.int64)
     for g in range(len(squares)):
         draws, largest = squares[g], maxima[rows[g]]
         for b in range(len(draws)):
             largest[b] = max(largest[b], draws[b])
-        counts[g] = _count(draws, bars[g])
+        counts[g] = _count(draws, observed[g])
     return counts
 
 
 @vectorized
-def _count_running(squares: Singles, bars: Singles, fresh: Mask, running: Singles) -> Indices:
+def _count_running(squares: Singles, observed: Singles, fresh: Mask, running: Singles) -> Indices:
+    """Count the draws whose ``running`` maximum, reset where ``fresh``, reaches each ``t²``."""
     counts = np.zeros(len(squares), np.int64)
     for g in range(len(squares)):
         if fresh[g]:
@@ -321,5 +338,5 @@ def _count_running(squares: Singles, bars: Singles, fresh: Mask, running: Single
         draws = squares[g]
         for b in range(len(draws)):
             running[b] = max(running[b], draws[b])
-        counts[g] = _count(running, bars[g])
+        counts[g] = _count(running, observed[g])
     return counts

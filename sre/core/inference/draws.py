@@ -1,7 +1,11 @@
-"""What a bootstrap must offer.
+"""The interface that each calibration's bootstrap offers to the tests in `bootstrap`.
 
-A table of draws by targets would not fit in memory for a large system, so what is kept is the
-scores' block sums and the multipliers. Everything works on ``T*²``, which needs no square root.
+``T*`` is a target's statistic in one draw. A table of targets by draws would not fit in memory for
+a large system, so a bootstrap keeps the scores' block sums and the multipliers, and computes draws
+on demand. Two-sided tests need only ``T*²``, which saves a square root.
+
+``T*`` need not be a t-value: the default's is a correlation, and each target has its own degrees of
+freedom. So t-values are converted to the draws' scale, and critical values back, by equal p-values.
 """
 
 from typing import Protocol
@@ -21,20 +25,27 @@ class Bootstrap(Protocol):
         """``T*²``, targets x draws."""
 
     def as_draws(self, tvalues: Floats, targets: Indices) -> Floats:
-        """The ``|T*|`` that is as rare as each target's t-value."""
+        """The ``|T*|`` that has the same p-value as each target's t-value."""
 
     def as_tvalues(self, critical: float, targets: Indices) -> Floats:
-        """For each target, the ``|t|`` that is as rare as this ``|T*|``."""
+        """For each target, the ``|t|`` that has the same p-value as this ``|T*|``."""
 
     def within_bounds(self, pvalues: Floats, sizes: Floats, counts: Indices | int) -> Floats:
-        """Simulated p-values of maxima over ``counts`` targets, held to what theory allows."""
+        """Simulated p-values of maxima over ``counts`` targets, whose ``|T*|`` are ``sizes``.
+
+        If the law of one draw is known, they are clipped between the single test's p-value and
+        Bonferroni's bound.
+        """
 
     def bounded_critical(self, critical: float, alpha: float, count: int) -> float:
-        """Likewise for a critical value."""
+        """A simulated critical value, clipped likewise between the single and Bonferroni's."""
 
 
 class Simulated:
-    """A bootstrap whose draws are t-values, and of whose law nothing else is known."""
+    """A base for bootstraps whose draws have the statistic's own scale and no known law.
+
+    Nothing is converted, and nothing is clipped.
+    """
 
     def as_draws(self, tvalues: Floats, targets: Indices) -> Floats:
         return np.abs(tvalues)

@@ -1,5 +1,8 @@
 """The residual multiplier bootstrap: rebuild the responses and estimate again in every draw.
 
+A draw's response is ``y*_t = x_t'β + m_t e_t``, for the first stage's coefficients and residuals
+and one multiplier ``m`` for each block of dates.
+
 The regressors stay as they are, lagged responses included, so the instruments are computed once.
 The penalty level is held at the sample's; selection and loadings are redone.
 """
@@ -58,11 +61,15 @@ def _critical_values(
 
 
 def _draws(plan: Plan, task: Task) -> tuple[Indices, Floats]:
-    """One equation's targets, and ``(β* − β¹) / se*`` for each of them in each draw."""
+    """The slots of one equation's targets, and their ``(β* − β) / se*``, targets x draws.
+
+    ``β`` is the first stage's coefficient, which is the truth in the rebuilt data. A draw without
+    a standard error counts as infinite, so that it can only widen the interval.
+    """
     settings, nobs, j = plan.settings, plan.system.nobs, task.index
     positions, instruments = plan.instruments(task)
     truth = first_fit(plan.system, j, task.fit, settings)
-    # Errors at the median are centred there already, and a mean would bring their outliers back.
+    # A median fit's residuals have median zero already. Taking out their mean would shift that.
     errors = truth.resid if settings.median else truth.resid - truth.resid.mean()
     row = task.fit.regression.response
     signal = plan.system.pool.values[row] - truth.resid
@@ -72,7 +79,7 @@ def _draws(plan: Plan, task: Task) -> tuple[Indices, Floats]:
     long_run = settings.long_run(plan.system, plan.block_size)
     tvalues = np.empty((len(positions), settings.draws))
     system = _scratch(plan.system)
-    # The default's multipliers have unit length, and would shrink the residuals.
+    # The default's multipliers have a variance of 1 / blocks, and these need 1: use random signs.
     law = CALIBRATIONS["studentized" if settings.rules.scores_by_date else settings.calibration]
     for draw, signs in enumerate(law.multipliers(settings, len(lengths), plan.stream(j)).T):
         rebuilt = signal + errors * np.repeat(signs, lengths)

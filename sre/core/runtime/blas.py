@@ -1,11 +1,16 @@
 """Hold BLAS to one thread during a job, and then give back the user's setting.
 
-Our threads would otherwise fight BLAS's own, whose number also changes the rounding.
+A job is the body of ``with single_threaded_blas():``. Jobs may be nested, or overlap in several
+threads. Without the limit, BLAS's threads would compete with ours for the cores, and results would
+be rounded differently on machines with different numbers of them.
 
-Some libraries keep one limit for the process (OpenBLAS from PyPI) and some one for each thread
-(MKL, OpenMP builds). The first job to start sets the limits from a thread that ends at once, which
-leaves only the first kind changed, until the last job ends. Whatever a thread then still finds
-unlimited is its own to set and to restore.
+Some libraries keep one limit for the process (OpenBLAS's usual build), and some keep one for each
+thread (MKL, OpenMP builds). Both kinds are handled without knowing which is which:
+
+1. The first job sets every limit from a temporary thread. Only limits for the whole process outlast
+   that thread. The last job to end restores them in the same way.
+2. A library that still reports several threads must keep a limit for each thread. Each job sets
+   and restores that one itself.
 """
 
 import os
@@ -18,14 +23,17 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+# Pairs of a library's controller and a number of threads.
 Limits = Sequence[tuple[Any, int]]
 
 
 class _BlasLimit:
+    """Counts the running jobs, and remembers the limits that the first of them found."""
+
     def __init__(self) -> None:
         self._lock = Lock()
         self._jobs: set[tuple[int, object]] = set()
-        self._shared: Limits = []
+        self._original: Limits = []
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
@@ -35,9 +43,9 @@ class _BlasLimit:
                 first = not self._jobs
                 self._jobs.add(job)
                 if first:
-                    self._shared = _unlimited()
-                    _set_for_process([(library, 1) for library, _ in self._shared])
-                own = _unlimited()
+                    self._original = _multithreaded()
+                    _set_for_process([(library, 1) for library, _ in self._original])
+                own = _multithreaded()
                 _set([(library, 1) for library, _ in own])
             yield
         finally:
@@ -47,10 +55,10 @@ class _BlasLimit:
                 self._restore_if_idle()
 
     def enlist(self) -> None:
-        """Limit a thread that works for a running job, and will end with it."""
+        """Limit a job's worker thread. It ends with the job, so nothing needs restoring."""
         with self._lock:
             if self._jobs:
-                _set([(library, 1) for library, _ in _unlimited()])
+                _set([(library, 1) for library, _ in _multithreaded()])
 
     def after_fork(self) -> None:
         """A child has only the thread that forked, so the other threads' jobs are over."""
@@ -60,12 +68,12 @@ class _BlasLimit:
 
     def _restore_if_idle(self) -> None:
         if not self._jobs:
-            _set_for_process(self._shared)
-            self._shared = []
+            _set_for_process(self._original)
+            self._original = []
 
 
-def _unlimited() -> list[tuple[Any, int]]:
-    """The libraries that would give this thread more than one, and how many."""
+def _multithreaded() -> list[tuple[Any, int]]:
+    """The libraries that would use several threads if this thread called them, and how many."""
     counts = [(library, library.get_num_threads()) for library in _libraries()]
     return [(library, count) for library, count in counts if count and count > 1]
 
@@ -80,12 +88,13 @@ def _set(limits: Limits) -> None:
 
 
 def _set_for_process(limits: Limits) -> None:
+    """Set limits from a temporary thread, so that no lasting thread's own limit changes."""
     if limits:
         thread = Thread(target=_set, args=(limits,))
         thread.start()
         try:
             thread.join()
-        finally:  # Even after Ctrl-C, or it could overtake the thread that restores the limits.
+        finally:  # Wait even after Ctrl-C, or it could set the limits after they were restored.
             thread.join()
 
 

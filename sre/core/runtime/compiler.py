@@ -1,4 +1,7 @@
-"""The decorators that compile the inner loops."""
+"""The decorators that compile the inner loops with numba, and a safer cache of the machine code.
+
+From the most general to the most restricted: `compiled`, `vectorized`, `in_place` and `inlined`.
+"""
 
 import hashlib
 import marshal
@@ -17,7 +20,9 @@ from numba.core.serialize import dumps
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Division by zero gives inf or NaN, as in numpy. No function is called from C.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# The parts of fast math that SIMD instructions need. NaN and inf keep their meaning.
 _SIMD: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "forceinline": True}
 
 # A child forked while another thread compiles would wait for that thread for ever.
@@ -46,9 +51,9 @@ def _compiled_inputs(function: Any, seen: set[Any]) -> Iterator[bytes]:
 class _CheckedFiles:
     """numba's cache files, with a checksum of each entry and of the code that it was made from.
 
-    numba alone misses a change to a function or constant in another file. Damaged machine code
-    would crash the process. And numba writes an index before the entry that it names, so a full
-    disk can leave it pointing at the code of an earlier version.
+    An entry whose checksum fails is compiled again. That covers three cases that numba does not: a
+    callee or constant in another file has changed; the machine code is damaged, and would crash the
+    process; or a full disk has left numba's index pointing at the code of an earlier version.
     """
 
     def __init__(self, files: Any, function: Callable[..., Any], source_stamp: Any) -> None:
@@ -93,7 +98,7 @@ class _OptionalCache(FunctionCache):
 def compiled(function: F, **options: Any) -> F:
     """Compile on first call, without the GIL so that threads can share the work."""
     dispatcher: Any = numba.njit(nogil=True, **_OPTIONS, **options)(function)
-    # This is what cache=True does with numba's own class. With no writable folder it fails.
+    # As cache=True, but with our class. If no folder is writable, there is no cache.
     with suppress(RuntimeError, OSError):
         dispatcher._cache = _OptionalCache(function)
     return cast(F, dispatcher)
@@ -102,9 +107,10 @@ def compiled(function: F, **options: Any) -> F:
 def vectorized(function: F) -> F:
     """As ``compiled``, but free to reorder sums, which SIMD instructions need.
 
-    Call it only from Python, or from a function that Python alone calls. Each caller then has its
-    own inlined copy. A shared copy is whichever was loaded first, and would round differently in
-    the process that compiled it and in those that read the cache.
+    Call the function from Python, or from a compiled function that only Python calls, into which
+    it is inlined. Deeper in a chain of calls, its callers would share whichever copy was loaded
+    first. Copies may add in different orders, so the process that compiled them and one that read
+    the cache would round differently.
     """
     return compiled(function, **_SIMD)
 
@@ -112,9 +118,9 @@ def vectorized(function: F) -> F:
 def in_place(function: F) -> F:
     """As ``vectorized``, for a function that allocates nothing and returns no array.
 
-    It counts no references, so it is quicker to compile and to call. Plain loops, and few levels of
-    calls, shorten the first fit's wait too: each caller optimises its callees again. So does
-    ``x * x`` for ``x**2``, which is a function of its own to compile.
+    numba then leaves out reference counting, so the function is quicker to compile and to call.
+    To keep compilation short, write plain loops, nest few calls (each caller optimises its callees
+    again), and write ``x * x`` for ``x**2``, which is one more function to compile.
     """
     return compiled(function, _nrt=False, **_SIMD)
 

@@ -1,7 +1,7 @@
 """Run chunks of work on threads.
 
-Chunks depend on the problem alone and come back in order, so results do not depend on how many
-workers there are, or where.
+How the work is cut into chunks depends on the problem alone, and their results come back in order.
+So the numbers are the same on any number of threads, and on a cluster.
 """
 
 import sys
@@ -22,20 +22,28 @@ T = TypeVar("T")
 R = TypeVar("R")
 Progress = bool | Literal["auto"]
 
-# Multiply-adds in a chunk: enough to hide the cost of handing it out, few enough for Ctrl-C.
+# Multiply-adds in a chunk: enough that scheduling it costs little, few enough that Ctrl-C is quick.
 _CHUNK_COST = 2e7
+# A large step gets larger chunks and not more of them, to bound the cost of scheduling.
 _MOST_CHUNKS = 256
-_PATIENCE_SECONDS = 2
-_FEW_CELLS = 60_000
+# With progress="auto", a step shows its bar after this long, so that quick fits print nothing.
+_PROGRESS_DELAY_SECONDS = 2
+# A regression with fewer rows times columns spends most of its time in Python, holding the GIL.
+_SMALL_REGRESSION_CELLS = 60_000
 
 
 class Team:
-    """Threads that share a step's chunks. The lock is theirs, so it cannot hold up a later fit."""
+    """The threads that share one step's chunks, and the lock by which they take turns.
+
+    Each step has its own lock, so a chunk left over from an interrupted fit cannot block the next
+    fit. ``dismissed`` tells such a chunk to stop.
+    """
 
     def __init__(self) -> None:
         self.lock, self.dismissed = Lock(), False
 
     def run(self, function: Callable[..., R], *arguments: Any) -> R:
+        """Call ``function`` as a member of this team, whose lock `turn` will then use."""
         token = _TEAM.set(self)
         try:
             return function(*arguments)
@@ -63,15 +71,16 @@ def split(items: Sequence[T], costs: Iterable[float], fewest: int = 1) -> list[S
 
 
 def turn(cells: int) -> AbstractContextManager[Any]:
-    """Make threads take turns at work on regressions of few ``cells`` (rows times columns).
+    """A lock to hold while fitting a regression of so many ``cells``, or none if it is large.
 
-    Such work is mostly Python, and two threads that trade the GIL at every call are slower than
-    one. Meanwhile the others can get on with matrix products.
+    Cells are rows times columns. Small regressions run mostly in Python, and two threads that pass
+    the GIL back and forth are slower than one. So one thread at a time fits them, while the others
+    do matrix products, which release the GIL.
     """
     team = _TEAM.get()
     if team is not None and team.dismissed:
         raise CancelledError
-    return team.lock if team is not None and cells < _FEW_CELLS else nullcontext()
+    return team.lock if team is not None and cells < _SMALL_REGRESSION_CELLS else nullcontext()
 
 
 class Workers:
@@ -106,12 +115,12 @@ class Workers:
         *shared: Any,
         label: str = "",
     ) -> None:
-        """As ``map``, but hand each result to ``take`` and keep none."""
+        """As ``map``, but pass each result to ``take`` as it comes, so as not to hold them all."""
         with single_threaded_blas(), self._run(function, chunks, shared) as results:
-            if self.progress is True or (self.progress == "auto" and _watched()):
+            if self.progress is True or (self.progress == "auto" and _interactive()):
                 from tqdm.auto import tqdm
 
-                delay = 0 if self.progress is True else _PATIENCE_SECONDS
+                delay = 0 if self.progress is True else _PROGRESS_DELAY_SECONDS
                 results = tqdm(results, label, len(chunks), leave=False, delay=delay)
             for result in results:
                 take(result)
@@ -120,6 +129,7 @@ class Workers:
     def _run(
         self, function: Callable[..., R], chunks: Sequence[Any], shared: tuple[Any, ...]
     ) -> Iterator[Iterable[R]]:
+        """Start the chunks and yield their results, in order. A cluster overrides this."""
         if len(chunks) < 2 or self.threads == 1:
             yield (function(chunk, *shared) for chunk in chunks)
             return
@@ -137,7 +147,7 @@ class Workers:
 
 
 def _outcome(future: Future[R]) -> R:
-    """Wait in short spells: Ctrl-C does not always interrupt one long wait."""
+    """A chunk's result. It polls, since Ctrl-C does not always interrupt one long wait."""
     while not future.done():
         wait([future], timeout=0.1)
     return future.result()
@@ -150,7 +160,7 @@ def _cores() -> int:
     return cpu_count()
 
 
-def _watched() -> bool:
+def _interactive() -> bool:
     """Whether a person sees the error stream: in a terminal or a notebook."""
     try:
         return "ipykernel" in sys.modules or sys.stderr.isatty()

@@ -9,9 +9,11 @@ from sre.core.runtime.compiler import in_place
 
 Law = Literal["normal", "rademacher", "mammen", "webb"]
 
-# Draws computed at a time, so that they stay in the processor's cache.
+# Numbers (scores times draws) computed at a time: 1.6 MB, which stays in the processor's cache.
 _TILE = 400_000
 _ROOT5 = np.sqrt(5)
+# The points of each discrete law, and their probabilities unless equal. All have mean 0 and
+# variance 1. Mammen's also has a third moment of 1; Webb's six points suit few blocks.
 _POINTS = {
     "rademacher": (np.array([-1.0, 1.0]), None),
     "mammen": (
@@ -25,7 +27,8 @@ _POINTS = {
 def block_edges(nobs: int, size: int, keep_all: bool = True) -> Indices:
     """The ``nobs // size + 1`` boundaries of the blocks.
 
-    Rows left over are spread among the blocks, or else dropped from the end.
+    With ``keep_all`` the rows left over are spread among the blocks. Otherwise they are dropped
+    from the end.
     """
     count = nobs // size
     steps = np.arange(count + 1, dtype=np.int64)
@@ -41,9 +44,10 @@ def draw(law: Law, shape: tuple[int, ...], rng: np.random.Generator) -> Singles:
 
 
 def circular(innovations: Singles, size: int) -> Singles:
-    """Multipliers by date when a block starts at every date and wraps around the end.
+    """Multipliers by date for circular blocks: one starts at every date, and wraps around the end.
 
-    ``innovations`` (dates x draws) holds one multiplier for each block.
+    ``innovations`` (dates x draws) holds each block's multiplier ``e``. Date t gets
+    ``(e_t + … + e_{t−size+1}) / √size``, the scaled sum over the blocks that cover it.
     """
     total = np.zeros_like(innovations)
     for offset in range(size):
@@ -52,7 +56,11 @@ def circular(innovations: Singles, size: int) -> Singles:
 
 
 def stationary(innovations: Singles, size: int, rng: np.random.Generator) -> Singles:
-    """Multipliers by date when each draw has its own blocks, of geometric length."""
+    """Multipliers by date for the blocks of Politis and Romano's stationary bootstrap.
+
+    In each draw, a new block starts at each date with probability ``1 / size``. All its dates get
+    the innovation of the first.
+    """
     starts = rng.random(innovations.shape, dtype=np.float32) < 1 / size
     dates = np.arange(len(innovations))[:, None]
     return np.take_along_axis(innovations, np.maximum.accumulate(dates * starts, axis=0), axis=0)
@@ -61,9 +69,11 @@ def stationary(innovations: Singles, size: int, rng: np.random.Generator) -> Sin
 def correlated(nobs: int, draws: int, weights: Floats, rng: np.random.Generator) -> Singles:
     """Normal multipliers by date whose correlation at each lag is that lag's kernel weight.
 
-    Weighted sums of scores then have the kernel estimate of long-run covariance, which is never
-    formed. A kernel that is no valid correlation loses the negative part of its spectrum, and is
-    scaled back to unit variance.
+    This is the dependent wild bootstrap. Given the scores ``s``, ``Σ_t m_t s_t / √n`` is normal
+    with their kernel estimate of long-run covariance, so that matrix need not be formed. The
+    multipliers ``m`` are white noise filtered by the root of the kernel's Fourier transform. Where
+    that transform is negative, as the uniform kernel's can be, it is set to zero, and the variance
+    is scaled back to 1.
     """
     length = nobs + 2 * len(weights)
     window = np.zeros(length)
@@ -76,15 +86,18 @@ def correlated(nobs: int, draws: int, weights: Floats, rng: np.random.Generator)
 
 
 def raise_to_largest(largest: Singles, sums: Singles, multipliers: Singles) -> None:
-    """Raise ``largest``, in each draw, to the largest size among ``sums @ multipliers``."""
+    """Update a running maximum in place: ``largest[b] = max(largest[b], max_i |draws[i, b]|)``.
+
+    The draws are ``sums @ multipliers``, formed a few rows at a time.
+    """
     tile = np.empty((min(max(_TILE // len(largest), 1), len(sums) + 1), len(largest)), np.float32)
     for start in range(0, len(sums), len(tile)):
         part = sums[start : start + len(tile)]
-        _raise_to(largest, np.matmul(part, multipliers, out=tile[: len(part)]))
+        _update_maxima(largest, np.matmul(part, multipliers, out=tile[: len(part)]))
 
 
 @in_place
-def _raise_to(largest: Singles, draws: Singles) -> None:
+def _update_maxima(largest: Singles, draws: Singles) -> None:
     for i in range(len(draws)):
         row = draws[i]
         for b in range(len(row)):

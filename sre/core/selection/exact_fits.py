@@ -1,7 +1,8 @@
-"""Find the responses that their regressors reproduce exactly, however many it takes.
+"""Find accounting identities: responses that are exact linear combinations of their regressors.
 
-The LASSO finds a short identity by itself. Of a total with fifty parts it selects a few, and the
-rest would pass for an error term. This check needs more rows than regressors.
+The LASSO finds an identity with few terms by itself. But of a total with fifty parts it selects a
+few, and the rest would pass for an error term. So each equation is first tried by OLS, which needs
+more rows than regressors.
 """
 
 from dataclasses import replace
@@ -13,20 +14,24 @@ from sre.core.debias.span import whiten
 from sre.core.selection.pool import Regression, is_exact, least_squares, make_pool, residuals
 from sre.core.selection.standardize import System
 
-# With fewer rows to spare, least squares could fit exactly by chance.
+# The fewest rows beyond the regressors for the check. With fewer, OLS could fit exactly by chance.
 _SPARE_ROWS = 4
-# A standardised coefficient below this plays no part in an exact fit.
-_IDLE = 1e-8
+# A standardised coefficient below this is rounding error, and no part of an identity.
+_ZERO_COEF = 1e-8
 
 
 def free_identities(system: System) -> System:
-    """Lift the penalty from the regressors of each identity, so that its fit comes out exact."""
+    """Leave the terms of each identity unpenalised, so that the LASSO's fit comes out exact.
+
+    OLS goes in two steps (Frisch, Waugh and Lovell): the regressors that most equations share are
+    partialled out once, and each equation then needs only a regression on its own few.
+    """
     values, count, nobs = system.pool.values, system.shared, system.nobs
     if count + _SPARE_ROWS > nobs:
         return system
     shared = values[:count]
     gram = system.pool.gram if len(system.pool.gram) == count else shared @ shared.T / nobs
-    # Every other series, split into its regression on the shared ones and what that leaves.
+    # The slopes and residuals of every other series on the shared ones.
     whitening, null = whiten(gram, EXACT)
     slopes = (values[count:] @ shared.T / nobs) @ whitening @ whitening.T
     left = make_pool(values[count:] - slopes @ shared, 0)
@@ -43,15 +48,16 @@ def free_identities(system: System) -> System:
             continue
         coef, inside = np.empty(len(columns)), ~outside
         coef[outside] = on_own
-        # The equation may lack some shared series, as others(x) lacks the response itself. Only a
-        # relation among the shared series can make up for them.
+        # The equation may lack some shared series, as others(x) lacks the response itself. Their
+        # weights must be zero, which takes an exact relation among the shared series: add the
+        # combination of relations that cancels them.
         weights = slopes[row] - on_own @ slopes[own]
         lacking = np.setdiff1d(np.arange(count), columns[inside], assume_unique=True)
-        if np.abs(null[lacking]).sum() > _IDLE:
+        if np.abs(null[lacking]).sum() > _ZERO_COEF:
             weights -= null @ np.linalg.lstsq(null[lacking], weights[lacking], rcond=None)[0]
         coef[inside] = weights[columns[inside]]
-        parts = np.abs(coef) > _IDLE
+        parts = np.abs(coef) > _ZERO_COEF
         error = values[response] - coef[parts] @ values[columns[parts]]
-        if np.mean(error**2) <= EXACT * (1 + coef @ coef):  # Each part brings its own rounding.
+        if np.mean(error**2) <= EXACT * (1 + coef @ coef):  # Each term adds rounding error.
             equations[j] = equations[j]._replace(free=free | parts)
     return replace(system, equations=equations)

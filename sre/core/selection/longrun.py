@@ -1,4 +1,8 @@
-"""Long-run variances and autocorrelations of scores."""
+"""Long-run variances of scores, by Newey and West's kernel estimator or from block sums.
+
+A score is a regressor times a residual. Its long-run standard deviation is that regressor's penalty
+loading, and is computed again in every round of the LASSO, so these loops are compiled.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate
@@ -14,15 +18,20 @@ from sre.exceptions import check_choice
 
 Kernel = Literal["bartlett", "uniform", "block"] | Callable[[int], Floats]
 
-# From this many residuals on, and this many terms in their scores, one table of them is faster.
+# From this many residual series on, and this many products (residuals x regressors x dates), a
+# table of all pairs by `_bartlett_table` is faster than one pair at a time.
 _TABLE_RESIDUALS, _TABLE_TERMS = 16, 3e6
-# The table's loop takes this many residuals at a time, and is slow on a remainder.
+# The table's SIMD loop takes this many residuals at a time and is slow on a remainder, so their
+# number is padded to a multiple of it.
 _LANES = 16
 
 
 class LongRun(NamedTuple):
-    """How to estimate a long-run variance: by ``weights`` for lags 0 to L, or, if there are any
-    ``edges``, from the sums over the blocks that they bound."""
+    """How to estimate a long-run variance.
+
+    If ``edges`` is empty, by the kernel ``weights`` for lags 0 to L. Otherwise as ``Σ H_i² / n``,
+    where ``H_i`` sums the centred score over the block from ``edges[i]`` to ``edges[i + 1]``.
+    """
 
     weights: Floats
     edges: Indices
@@ -78,7 +87,7 @@ def score_variance(a: Floats, b: Floats, long_run: LongRun, scores: Floats) -> f
 
 
 def scratch_for(nobs: int, long_run: LongRun) -> Floats:
-    """Room for the scores, followed by zeros for the lags to run into."""
+    """A buffer for one score, padded with zeros so that no lag reads past its end."""
     return np.zeros(nobs + len(long_run.weights) + 3)
 
 
@@ -104,9 +113,10 @@ def loadings_of(
     resid: Sequence[Floats],
     long_run: LongRun,
 ) -> list[Floats]:
-    """``score_deviations`` of each residual with its own ``columns``, which are rows of ``values``.
+    """Each regression's penalty loadings: the `score_deviations` of its residual and regressors.
 
-    Most residuals should have most of the first ``shared`` rows among theirs.
+    ``columns[j]`` lists regression j's regressors, as rows of ``values``. Most regressions use the
+    first ``shared`` rows, so under Bartlett's kernel a large job takes those from one table.
     """
     window = len(long_run.weights)
     tabulated = (
@@ -131,8 +141,9 @@ def loadings_of(
 def _bartlett_table(series: Floats, errors: Floats, window: int) -> Floats:
     """Long-run variances of each series times each row of ``errors``, under Bartlett's weights.
 
-    These make it the sum of the squares of the score's moving sums, over ``window`` times n, and a
-    moving sum takes one step a date however many lags it spans.
+    For the weights ``1 − l / m``, where m is the ``window``, Newey and West's estimator equals
+    ``Σ_t (s_t + … + s_{t−m+1})² / (m n)``, with the centred score ``s`` zero outside the sample. A
+    moving sum is updated in one step for each date, so the cost does not grow with the lags.
     """
     count, nobs = errors.shape
     padded = np.zeros((nobs + 2 * window, count + -count % _LANES))
@@ -147,6 +158,7 @@ def _bartlett_table(series: Floats, errors: Floats, window: int) -> Floats:
 def _square_moving_sums(
     series: Floats, padded: Floats, means: Floats, window: int, moving: Floats, out: Floats
 ) -> None:
+    """Add to ``out[k, j]`` the squared moving sums of ``series[k] * padded[:, j]``, centred."""
     for k in range(len(series)):
         total, mean = out[k], means[k]
         for j in range(len(moving)):
@@ -164,7 +176,7 @@ def _square_moving_sums(
 
 @inlined
 def _ends(series: Floats, t: int, window: int) -> tuple[float, float, float]:
-    """What enters the window at ``t``, what leaves it, and by how many dates it grows."""
+    """The values that enter and leave the window at ``t``, and the change in its length."""
     enters, leaves = t < len(series), t >= window
     new, old = series[t] if enters else 0.0, series[t - window] if leaves else 0.0
     return new, old, 1.0 * enters - 1.0 * leaves

@@ -1,4 +1,9 @@
-"""The penalty level: high enough to dominate the noise in every score of the system at once."""
+"""The penalty level λ, from the multiplier bootstrap of Chernozhukov, Härdle, Huang and Wang.
+
+A regressor whose coefficient is zero stays out of the LASSO while
+``2 |Σ_t X_jk,t ε_j,t| ≤ λ Ψ_jk``. So λ is set to exceed that noise in all equations j and
+regressors k at once, with high probability.
+"""
 
 import zlib
 from collections.abc import Sequence
@@ -39,13 +44,28 @@ class Penalty:
     scope : {"system", "equation"}
         Take the maximum, and λ, over the whole system or for each equation.
     c : float
-        The margin by which λ exceeds the noise.
+        The factor by which λ exceeds the quantile. The theory needs more than 1, and the paper
+        takes 1.1. A larger ``c`` selects fewer regressors.
     alpha : float
-        The chance allowed that it does not.
+        The probability that some score exceeds the quantile. The paper takes 0.1.
     multipliers : {"normal", "rademacher", "mammen", "webb"}
         The law of the multipliers, for the rule ``"joint"``.
     blocks : {"non-overlapping", "circular", "stationary"}
         How time is cut into blocks, for the rule ``"joint"``.
+
+    References
+    ----------
+    Chernozhukov, V., W. K. Härdle, C. Huang and W. Wang (2021). LASSO-driven inference in time and
+    space. *Annals of Statistics* 49(3).
+
+    Examples
+    --------
+    >>> import sre
+    >>> panel = sre.simulate.sentiment_panel(seed=0)
+    >>> model = sre.SystemOfEquations(panel.formula, panel.data)
+    >>> usual, strict = (model.fit_lasso(penalty=sre.Penalty(c=c)) for c in (1.1, 2))
+    >>> bool(strict.support.sum().sum() < usual.support.sum().sum())
+    True
     """
 
     rule: Rule = "joint"
@@ -68,8 +88,9 @@ class Penalty:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """A recipe for the draws of ``Z``.
+    """How to draw ``Z``, the bootstrap's copy of the scores; see `Penalty`.
 
+    ``span`` is the number of dates in the calendar, and ``edges`` are its blocks' boundaries.
     With ``separate`` each regression has its own multipliers, as in the paper. Otherwise all share
     one set, which keeps the correlation between their scores.
     """
@@ -83,7 +104,10 @@ class Noise:
     separate: bool
 
     def multipliers(self, stream: int = 0) -> tuple[Singles, Indices]:
-        """Multipliers (stretches x draws), and the edges of the stretches of time they cover."""
+        """Multipliers, blocks x draws, and those blocks' edges.
+
+        Where blocks overlap or differ between draws, each date is returned as a block of its own.
+        """
         nobs, rng = self.span, np.random.default_rng([self.seed, 1, stream])
         law, scheme = self.penalty.multipliers, self.penalty.blocks
         dates = np.arange(nobs + 1, dtype=np.int64)
@@ -100,7 +124,10 @@ class Noise:
 
 
 class Pilots(NamedTuple):
-    """The pilot fits of one sample, and its rows of the calendar."""
+    """The pilot fits of equations that have the same dates, and those dates' rows of the calendar.
+
+    A pilot is a lightly penalised LASSO, whose residuals stand in for the errors.
+    """
 
     pool: Pool
     fits: Sequence[Lasso]
@@ -146,7 +173,10 @@ def _maxima(
     noise: Noise,
     common: tuple[Singles, Indices] | None,
 ) -> Singles:
-    """``max |Z| / Ψ`` over these regressions in each draw; or each regression's own quantile."""
+    """In each draw, ``max |Z| / Ψ`` over all these regressions.
+
+    If each has a penalty of its own, the result is instead each one's quantile of its maximum.
+    """
     pooled = noise.penalty.scope == "system"
     maxima = np.zeros((1 if pooled else len(pilots), noise.draws), np.float32)
     for i, first in enumerate(pilots):
@@ -163,7 +193,11 @@ def _maxima(
 
 
 def stream_of(response: Floats) -> int:
-    """A response's own random stream, the same whatever its position, name or units."""
+    """A seed for a standardised response, the same whatever its position, name or units.
+
+    It is a checksum of the dates on which the response is large. Rounding and a change of sign
+    leave those as they are, and the bound of 0.7 standard deviations marks about half of all dates.
+    """
     return zlib.crc32(np.packbits(np.abs(response) > 0.7).tobytes())
 
 

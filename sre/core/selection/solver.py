@@ -12,7 +12,9 @@ from sre.core.arrays import Floats, Indices
 from sre.core.runtime.compiler import in_place, inlined
 from sre.core.selection.pool import Pool, Regression, dot, gram_of, solve_normal, subtract
 
+# Descent stops when no standardised coefficient moves by this much, a little above rounding error.
 TOLERANCE = 1e-11
+# Limits on the passes over a working set, and on its enlargements. They only stop an endless loop.
 _MAX_SWEEPS = 10_000
 _MAX_ROUNDS = 1_000
 
@@ -20,19 +22,20 @@ _MAX_ROUNDS = 1_000
 def solve_lasso(
     pool: Pool, regression: Regression, moments: Floats, thresholds: Floats, start: Floats
 ) -> Floats:
-    """Solve on a working set from ``start``, widening it until no column outside wants in.
+    """The LASSO's coefficients, by a working-set method that begins at ``start``.
 
-    ``moments`` is the regression's row of ``moments_of``.
+    Each round solves the problem on the support and on the columns that most violate the optimality
+    condition above, until no column violates it. ``moments`` is ``X'y / n``, from `moments_of`.
     """
     coef, working = start.copy(), np.empty(len(start), np.int64)
     for step in range(_MAX_ROUNDS):
-        pulls = correlations_of(pool, regression, moments, coef)
-        held, size = _working_set(np.abs(pulls) - thresholds, coef, working)
+        correlations = correlations_of(pool, regression, moments, coef)
+        held, size = _working_set(np.abs(correlations) - thresholds, coef, working)
         if size == held and (step > 0 or not size):
             break
         some = working[:size]
         gram, solution = gram_of(pool, regression.columns[some]), coef[some]
-        _descend(gram, pulls[some], thresholds[some], solution, np.empty((size, size + 1)))
+        _descend(gram, correlations[some], thresholds[some], solution, np.empty((size, size + 1)))
         coef[some] = solution
     return coef
 
@@ -70,10 +73,10 @@ def _correlate(
 
 @in_place
 def _working_set(excess: Floats, coef: Floats, working: Indices) -> tuple[int, int]:
-    """List in ``working`` the support, then the columns that have the most ``excess`` correlation.
+    """List in ``working`` the support, then the columns with the largest ``excess`` correlation.
 
-    Returns the sizes of the support and of the list. The set at most doubles, because among
-    correlated columns one entrant satisfies many others.
+    Returns the sizes of the support and of the list. At most ten more columns are added than the
+    support has, because fitting one of several correlated columns often removes the others' excess.
     """
     held = 0
     for k in range(len(coef)):
@@ -97,9 +100,11 @@ def _working_set(excess: Floats, coef: Floats, working: Indices) -> tuple[int, i
 def _descend(
     gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats, equations: Floats
 ) -> None:
-    """Sweep the coordinates until none moves; ``correlations`` follows ``coef`` throughout.
+    """Soft-threshold one coefficient after another, in place, until none moves.
 
-    ``equations`` is room for ``_jump`` to work in.
+    With ``z = c_k + G_kk β_k``, for the correlations ``c`` and the Gram matrix ``G``, the update is
+    ``β_k = sign(z) max(|z| − threshold_k, 0) / G_kk``. ``correlations`` is kept up to date, and
+    ``equations`` is a buffer for `_newton_step`.
     """
     for _ in range(_MAX_SWEEPS):
         moved, same_signs = False, True
@@ -113,25 +118,27 @@ def _descend(
             coef[k] = new
         if not moved:
             break
-        while same_signs:  # If a coefficient drops out on the way, go on without it.
-            same_signs = not _jump(gram, correlations, thresholds, coef, equations)
+        while same_signs:  # If a step stops at a zero coefficient, take another without it.
+            same_signs = not _newton_step(gram, correlations, thresholds, coef, equations)
 
 
 @inlined
-def _jump(
+def _newton_step(
     gram: Floats, correlations: Floats, thresholds: Floats, coef: Floats, equations: Floats
 ) -> bool:
-    """Go straight to the best point with the present signs, or to where the first would change.
+    """Move to the minimum for the present signs, stopping where a coefficient first reaches zero.
 
-    With signs fixed the problem is quadratic. Sweeps alone crawl when columns are correlated.
-    Returns whether it got all the way.
+    With signs fixed the problem is quadratic, and the step δ on the support solves
+    ``G δ = c − threshold sign(β)``. Coordinate descent alone is slow when columns are correlated.
+    Returns whether the whole step was taken.
     """
     size = len(coef)
     for k in range(size):
         for m in range(k, size):
             equations[k, m] = gram[k, m] if coef[m] != 0 else 0.0
         if coef[k] != 0:
-            equations[k, k] += 1e-10  # Among dependent columns, slide to where one drops out.
+            # If columns are collinear, this ridge makes the step long, so that one reaches zero.
+            equations[k, k] += 1e-10
         equations[k, size] = correlations[k] - math.copysign(thresholds[k], coef[k])
     solve_normal(equations)
     length, first = 1.0, -1

@@ -86,7 +86,7 @@ def test_ctrl_c_returns_at_once_and_starts_no_more_chunks():
 )
 def test_a_bar_needs_a_long_fit_and_a_watcher(progress, terminal, long, shown, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    monkeypatch.setattr(workers, "_PATIENCE_SECONDS", 0 if long else 1000)
+    monkeypatch.setattr(workers, "_PROGRESS_DELAY_SECONDS", 0 if long else 1000)
     panel = sre.simulate.sentiment_panel(100, 4, links=0)
     sre.SystemOfEquations(panel.formula, panel.data).fit(draws=99, progress=progress)
     assert ("inference" in capsys.readouterr().err) == shown
