@@ -220,11 +220,8 @@ class Reference:
         x, controls = (np.ones(n), raw) if self.intercepts else (fit.columns[name], fit.x)
         partial = (y if self.intercepts else fit.y) - controls[:, others] @ fit.coef[others]
         blocks, stream = len(self.edges) - 1, self.stream(fit.y)
-        e = (
-            CALIBRATIONS[self.settings.calibration]
-            .multipliers(self.settings, blocks, stream)
-            .astype(float)
-        )
+        calibration = CALIBRATIONS[self.settings.calibration]
+        e = calibration.multipliers(self.settings, blocks, stream).astype(float)
         if self.paper:
             estimate = v @ partial / (v @ x)
             score = v * (partial - x * estimate)

@@ -13,7 +13,8 @@ from functools import cache, cached_property
 from itertools import pairwise, product
 
 import numpy as np
-from scipy import stats
+from scipy import fft, stats
+from scipy.integrate import quad
 from scipy.linalg import orth
 
 SCALES = {0.0: 0.4, 0.1: 0.15, 0.25: 0.15, 0.6: 0.15, 1.2: 0.15}
@@ -55,11 +56,34 @@ class Bands:
     def squares(self, series):
         return np.array([np.sum((self.cosines[band] @ series) ** 2) for band in self.slices])
 
-    def filter(self, spectrum):
-        """The matrix that multiplies each cosine by the root of a spectrum given by band."""
+    def gains(self, spectrum):
+        """For each cosine, the root of a spectrum given by band."""
         frequencies = np.log([max(k, 1) for k in range(len(self.cosines))])
-        gains = np.exp(np.interp(frequencies, self.centres, np.log(spectrum)) / 2)
-        return self.cosines.T @ (gains[:, None] * self.cosines)
+        return np.exp(np.interp(frequencies, self.centres, np.log(spectrum)) / 2)
+
+
+def mirrored(series):
+    """From 200 values on, with the last ones repeated in reverse up to a length that factorises."""
+    n = len(series)
+    return np.pad(series, (0, fft.next_fast_len(n) - n if n >= 200 else 0), "symmetric")
+
+
+def median_density(resid, fitted):
+    """f(0) without the ``fitted`` points, over what the same kernel makes of a normal peak."""
+    n, kept = len(resid), np.array(sorted(resid, key=abs)[fitted:])
+    share = (1.5 * stats.norm.pdf(0) ** 2 * stats.norm.ppf(0.975) ** 2 / n) ** (1 / 3)
+    h, scale = 2 * stats.norm.ppf(0.5 + share), spread(kept)
+
+    def kernel(e):
+        return 0.75 * np.maximum(1 - (e / h) ** 2, 0) / h
+
+    # The normal density relative to its peak, by its series up to the sixth power.
+    at_normal, _ = quad(lambda e: kernel(e) * (1 - e**2 / 2 + e**4 / 8 - e**6 / 48), -h, h)
+    return kernel(kept / scale).mean() / scale / at_normal
+
+
+def spread(resid):
+    return min(np.std(resid), stats.iqr(resid) / 1.34)
 
 
 def mixed_model(z, design, mean, prior):
@@ -107,7 +131,7 @@ def posterior(observed, mixing, bands):
 
 
 class Errors:
-    """An equation's errors as ``filter @ white``, from the residuals of a fit with this hat matrix.
+    """An equation's errors as a filter of ``white``, from a fit's residuals and hat matrix.
 
     ``used`` marks the equation's dates on the common calendar, which has ``blocks`` blocks.
     """
@@ -115,6 +139,8 @@ class Errors:
     def __init__(self, resid, hat, used, blocks, median=False):
         n = len(resid)
         self.resid, self.hat, self.used, self.median = resid, hat, np.asarray(used), median
+        if median:
+            resid = np.sign(resid) / 2
         self.edges = [self.used[: i * len(used) // blocks].sum() for i in range(blocks + 1)]
         self.bands, self.spare = Bands(n), n - np.trace(hat)
 
@@ -124,20 +150,23 @@ class Errors:
         mixing += LEAST_LEFT * np.eye(len(slices))
         spectrum, self.uncertainty = posterior(self.bands.squares(resid), mixing, self.bands)
 
-        white = self.bands.filter(mixing.sum(axis=1) / (mixing @ spectrum)) @ resid
+        own = self.bands.gains(mixing @ spectrum / mixing.sum(axis=1))
+        white = cosines.T @ (cosines @ resid / own)
         scale = np.sqrt(white @ white / (n if median else self.spare))
-        self.white, self.filter = white / scale, self.bands.filter(spectrum) * scale
+        self.white, self.gains = white / scale, mirrored(self.bands.gains(spectrum) * scale)
         kurtosis = np.mean(white**4) / np.mean(white**2) ** 2 - 3
         self.kurtosis = max(kurtosis, 0) + 2 * np.sqrt(24 / n)
 
     def score(self, v, y, left_out=False):
         """Step 2, for the estimate ``v'y``. A target that the fit ``left_out`` is fitted first."""
-        d, w, h = self.filter @ v, self.white, np.diag(self.hat)
+        cosines = Bands(len(self.gains)).cosines
+        waves = self.gains * (cosines @ mirrored(v))
+        d, w, h = (cosines.T @ waves)[: len(v)], self.white, np.diag(self.hat)
         if left_out:
             w, h = w - d * (d @ w) / (d @ d), h + d**2 / (d @ d)
         a = np.maximum(h - h.mean(), 0) / (1 - h.mean())
         jackknife = 1 if self.median else (1 - h.mean()) / np.maximum(1 - h, LEAST_LEFT) ** 2
-        return Score(self, v @ y, d, d * w * np.sqrt(jackknife * (1 - a**2)), d * a)
+        return Score(self, v @ y, waves, d, d * w * np.sqrt(jackknife * (1 - a**2)), d * a)
 
     def on_calendar(self, series):
         out = np.zeros(len(self.used))
@@ -147,13 +176,14 @@ class Errors:
 
 @dataclass
 class Score:
-    """An estimate, its filtered instrument, and the roots of the two terms of its variance V.
+    """An estimate, its filtered instrument by cosine and by date, and the roots of V's two terms.
 
     ``freedom`` is not yet rounded down, and ``branches`` names the rules that took effect.
     """
 
     errors: Errors
     estimate: float
+    waves: np.ndarray
     d: np.ndarray
     observed: np.ndarray
     imputed: np.ndarray
@@ -183,8 +213,17 @@ class Score:
         return self.observed @ self.observed * rho * (largest - 1)
 
     @property
+    def density(self):
+        """At the median, f(0) on the dates where the instrument is large, over that on all."""
+        if not self.errors.median:
+            return 1
+        z = self.errors.resid / spread(self.errors.resid)
+        kernel, weights = 1 / (1 + 4 * z[abs(z) > 1e-3] ** 2), self.d[abs(z) > 1e-3] ** 2
+        return np.average(kernel, weights=weights) / kernel.mean()
+
+    @property
     def error(self):
-        return np.sqrt(self.base + self.drift)
+        return np.sqrt(self.base + self.drift) / self.density
 
     @cached_property
     def terms(self):
@@ -193,7 +232,8 @@ class Score:
         plain = self.d @ self.d
         few = np.sum((self.d**2 - self.imputed**2) ** 2) / plain**2 / (errors.spare / n)
         excess = np.log(self.base / plain)
-        g = bands.squares(self.d) / plain - bands.sizes / n
+        by_band = np.add.reduceat(self.waves**2, [band.start for band in bands.slices])
+        g = by_band / by_band.sum() - bands.sizes / n
         terms = {
             "residuals": 1 / errors.spare,
             "robust": min(0.35 * few * np.clip(2 * excess, 0, 1) + 0.1 * max(-excess, 0), 2 * few),
@@ -240,7 +280,7 @@ def combination(scores, weights):
     """The score of a weighted sum of one equation's estimates."""
     parts = (
         weights @ np.array([getattr(score, name) for score in scores])
-        for name in ("estimate", "d", "observed", "imputed")
+        for name in ("estimate", "waves", "d", "observed", "imputed")
     )
     return Score(scores[0].errors, *parts)
 
@@ -254,13 +294,15 @@ def cross_products(scores):
 
 
 def covariance(scores):
-    """With the allowances for drift, as further errors correlated as the slow cosines are."""
-    slow = np.zeros((len(scores), 36))
-    for row, score in zip(slow, scores, strict=True):
-        bands = score.errors.bands
-        waves = bands.cosines[1 : 1 + 3 * bands.slowest] @ score.observed
-        row[: len(waves)] = unit(waves) * np.sqrt(score.drift)
-    return cross_products(scores) + slow @ slow.T
+    """The cross-products, scaled to the standard error of each estimate that is not collinear."""
+    matrix, factors = cross_products(scores), np.ones(len(scores))
+    for i, score in enumerate(scores):
+        same = [k for k, other in enumerate(scores) if other.errors is score.errors]
+        plain = np.sqrt(np.diag(matrix)[same])
+        inverse = np.linalg.inv(matrix[np.ix_(same, same)] / np.outer(plain, plain))
+        if np.diag(inverse)[same.index(i)] <= 4:
+            factors[i] = score.error / np.sqrt(matrix[i, i])
+    return matrix * np.outer(factors, factors)
 
 
 def wald_test(scores):

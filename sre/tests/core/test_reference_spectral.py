@@ -1,6 +1,7 @@
 """The default fit against statsmodels' OLS, and against a slow loop written from the formulas."""
 
 import warnings
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -10,9 +11,9 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.stats.moment_helpers import cov2corr
 
 import sre
+from sre.exceptions import held_warnings
 from sre.tests import reference_spectral as slow
 from sre.tests.core.samples import DRAWS, as_arrays, fit, noise, system
 from sre.tests.reference import Reference, settle
@@ -138,6 +139,7 @@ CASES = {
     "mixed": mixed,
     "crowded": lambda: shared(system(nobs=64, regressors=32, equations=2)),
     "short": lambda: shared(system(nobs=13, regressors=3, equations=2)),
+    "prime length": lambda: shared(system(nobs=211, rho=0.5)),
     "persistent": lambda: shared(system(nobs=300, rho=0.7)),
     "one steep": one_steep,
     "restless": restless,
@@ -230,8 +232,11 @@ def test_standard_errors_and_degrees_of_freedom(case):
 def assert_combined(fast, targets):
     """``cov_params``, and in each equation a ``t_test`` and Wald tests of two sizes."""
     keys, scale = list(targets), np.array([each.error for each in targets.values()])
-    gaps = fast.cov_params(keys).loc[keys, keys] - slow.covariance(list(targets.values()))
-    assert_allclose(gaps / np.outer(scale, scale), 0, atol=1e-6)
+    with held_warnings(sre.InferenceWarning) as caught:
+        found, matrix = fast.cov_params(keys), slow.covariance(list(targets.values()))
+    assert_allclose((found.loc[keys, keys] - matrix) / np.outer(scale, scale), 0, atol=1e-6)
+    ratios = scale / np.sqrt(np.diag(matrix))
+    assert bool(caught) == (max(ratios.max(), 1 / ratios.min()) > 1.1)
     rng = np.random.default_rng(0)
     for j in list(dict.fromkeys(j for j, _ in keys))[:7]:
         group = [key for key in keys if key[0] == j]
@@ -253,27 +258,29 @@ def test_covariances_combinations_and_wald_tests(case):
 
 
 @pytest.mark.parametrize("case", [outlying, restless, one_steep])
+@pytest.mark.parametrize("method", ["double-lad", "lad-iv"])
 @pytest.mark.filterwarnings("ignore::sre.SREWarning")
-def test_the_median(case):
-    """The errors' density only scales a score, so all is checked but the standard errors."""
+def test_the_median(case, method):
     _, data, responses, designs = case()
-    fast = fit(data, "double-lad", targets=["Intercept", "X"])
+    fast = fit(data, method, targets=["Intercept", "X"])
 
     def targets_of(y, x, *calendar):
-        # QuantReg stops just short of the points that its fit passes through, so take its signs.
+        # QuantReg stops just short of the points that its fit passes through, so take its fit.
         j = next(j for j in responses if (responses[j] == y).all())
-        resid = y - x.to_numpy() @ fast.params[j][x.columns]
-        signs = np.sign(resid) / 2 * (np.abs(resid) > 1e-9 * y.std())
-        errors = slow.Errors(signs, slow.hat_matrix(x.to_numpy()), *calendar, median=True)
-        instruments = slow.exact_instruments(x)
-        return {name: errors.score(instruments[name], y) for name in fast.params.index}
+        coef = (fast.params if method == "double-lad" else fast.lasso.params)[j][x.columns]
+        resid, fitted = y - x.to_numpy() @ coef, x.loc[:, coef != 0].to_numpy()
+        resid *= np.abs(resid) > 1e-9 * y.std()
+        errors = slow.Errors(resid, slow.hat_matrix(fitted), *calendar, median=True)
+        instruments, density = slow.exact_instruments(x), slow.median_density(resid, len(fitted.T))
+        return {
+            name: replace(errors.score(instruments[name] / density, y), estimate=estimate)
+            for name, estimate in fast.params[j].items()
+        }
 
     samples = {j: (responses[j].to_numpy(), x) for j, x in designs.items()}
-    targets, (freedom, sums) = oracle(fast, samples, targets_of), stored(fast)
-    assert freedom == {key: int(target.freedom + 1e-6) for key, target in targets.items()}
-    assert_allclose(list(sums.values()), [target.sums for target in targets.values()], atol=1e-5)
-    found, expected = fast.cov_params().to_numpy(), slow.covariance(list(targets.values()))
-    assert_allclose(cov2corr(found), cov2corr(expected), atol=1e-6)
+    targets = oracle(fast, samples, targets_of)
+    assert_calibrated(fast, targets)
+    assert_combined(fast, targets)
 
 
 class OnePenalty(Reference):

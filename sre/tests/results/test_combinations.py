@@ -76,9 +76,12 @@ def test_errors_agree_with_the_covariance(any_res):
         assert row["std_error"] == pytest.approx(np.sqrt(w @ covariance.to_numpy() @ w))
 
     within = {"x0": 2, "Intercept": 1, "x3": -0.5}
+    across = {("y2", "x1"): 1, ("y0", "x1"): -1, ("y0", "x2"): 3}
+    if any_res.record.settings.median:
+        # A combination within an equation has its own density: see test_reference_spectral.py.
+        within, across = {"x0": 2}, {("y2", "x1"): 1, ("y0", "x1"): -1, ("y1", "x2"): 3}
     for j, row in any_res.t_test(within).iterrows():
         check(row, {(j, name): weight for name, weight in within.items()})
-    across = {("y2", "x1"): 1, ("y0", "x1"): -1, ("y0", "x2"): 3}
     (row,) = (row for _, row in any_res.t_test(across).iterrows())
     check(row, across)
     assert (row["joint_lower"], row["joint_upper"]) == pytest.approx((row["lower"], row["upper"]))

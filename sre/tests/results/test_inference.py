@@ -81,9 +81,7 @@ def test_larger_groups_and_smaller_alphas_give_wider_regions(res):
 def test_stepdown(res, group):
     table, region = res.stepdown(group, 0.2), res.joint_region(group, 0.2)
     strongest_first = column(res.tvalues)[table.index].abs().sort_values(ascending=False).index
-    if (
-        res.record.settings.rules.scores_by_date
-    ):  # Each t-value counts by its own degrees of freedom.
+    if res.record.settings.rules.scores_by_date:  # Each t-value has its own degrees of freedom.
         strongest_first = column(res.pvalues)[table.index].sort_values().index
     adjusted = table["pvalue"][strongest_first]
     assert adjusted.is_monotonic_increasing

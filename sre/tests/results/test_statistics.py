@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import sre
 from sre.tests.core.samples import CALIBRATIONS, DRAWS, fit, noise, system
@@ -80,11 +81,20 @@ def test_many_small_effects_are_found_where_the_maximum_finds_none(statistic):
     assert power[statistic] > power["max"] + 0.1
 
 
-def test_a_wald_test_refuses_more_coefficients_than_the_blocks_can_serve():
+@pytest.mark.parametrize("calibration", ["studentized", "paper"])
+def test_a_wald_test_from_block_sums_refuses_more_coefficients_than_they_can_serve(calibration):
     with pytest.warns(sre.InferenceWarning, match="4 blocks"):
-        res = fit(null(), block_size=37)
+        res = fit(null(), block_size=37, calibration=calibration)
     with pytest.raises(sre.DataError, match=r"12 coefficients.*4 blocks.*statistic='sum'"):
         res.joint_test(statistic="wald")
+    assert 0.05 < res.joint_test(statistic="sum").pvalue <= 1
+
+
+def test_the_defaults_wald_test_does_not_depend_on_the_blocks():
+    with pytest.warns(sre.InferenceWarning, match="4 blocks"):
+        res = fit(null(), block_size=37)
+    test, expected = (each.joint_test(statistic="wald") for each in (res, fit(null())))
+    assert (test.statistic, test.pvalue) == pytest.approx((expected.statistic, expected.pvalue))
     assert 0.05 < res.joint_test(statistic="sum").pvalue <= 1
 
 
@@ -116,7 +126,11 @@ def test_the_extremes(statistic):
     res = fit(system())
     assert res.joint_test(value=res.params, statistic=statistic).pvalue == 1
     for value in 0.0, 1e12:
-        assert res.joint_test(value=value, statistic=statistic).pvalue == 1 / (DRAWS + 1)
+        test = res.joint_test(value=value, statistic=statistic)
+        if statistic == "sum":
+            assert test.pvalue == 1 / (DRAWS + 1)
+        else:  # Hotelling's law has no floor, and heavier tails than the chi-squared.
+            assert stats.chi2.sf(test.statistic, test.size) < test.pvalue < 1e-20
 
 
 @both
