@@ -63,8 +63,8 @@ class Penalty:
     >>> import sre
     >>> panel = sre.simulate.sentiment_panel(seed=0)
     >>> model = sre.SystemOfEquations(panel.formula, panel.data)
-    >>> usual, strict = (model.fit_lasso(penalty=sre.Penalty(c=c)) for c in (1.1, 2))
-    >>> bool(strict.support.sum().sum() < usual.support.sum().sum())
+    >>> usual, light = model.fit_lasso(), model.fit_lasso(penalty=sre.Penalty(c=0.5))
+    >>> bool(light.support.sum().sum() > usual.support.sum().sum())
     True
     """
 

@@ -267,9 +267,10 @@ def test_the_median(case, method):
     def targets_of(y, x, *calendar):
         # QuantReg stops just short of the points that its fit passes through, so take its fit.
         j = next(j for j in responses if (responses[j] == y).all())
-        coef = (fast.params if method == "double-lad" else fast.lasso.params)[j][x.columns]
-        resid, fitted = y - x.to_numpy() @ coef, x.loc[:, coef != 0].to_numpy()
-        resid *= np.abs(resid) > 1e-9 * y.std()
+        resid, fitted = y - x.to_numpy() @ fast.params[j][x.columns], x.to_numpy()
+        if method == "lad-iv":  # Its residuals are those of the median fit on the selection.
+            resid, fitted = fast.resid[j].to_numpy(), x.loc[:, fast.lasso.support[j]].to_numpy()
+        resid = resid * (np.abs(resid) > 1e-9 * y.std())
         errors = slow.Errors(resid, slow.hat_matrix(fitted), *calendar, median=True)
         instruments, density = slow.exact_instruments(x), slow.median_density(resid, len(fitted.T))
         return {

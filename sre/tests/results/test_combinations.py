@@ -79,7 +79,7 @@ def test_errors_agree_with_the_covariance(any_res):
     across = {("y2", "x1"): 1, ("y0", "x1"): -1, ("y0", "x2"): 3}
     if any_res.record.settings.median:
         # A combination within an equation has its own density: see test_reference_spectral.py.
-        within, across = {"x0": 2}, {("y2", "x1"): 1, ("y0", "x1"): -1, ("y1", "x2"): 3}
+        within, across = {"x0": 2}, {("y2", "x1"): 1, ("y0", "x1"): -1, ("y1", "x3"): 3}
     for j, row in any_res.t_test(within).iterrows():
         check(row, {(j, name): weight for name, weight in within.items()})
     (row,) = (row for _, row in any_res.t_test(across).iterrows())
