@@ -16,7 +16,7 @@ import study
 from sklearn.linear_model import Lasso
 
 import sre
-from sre.var.estimation.coefficients import estimate
+from sre.var.estimation.estimators import estimate
 from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.responses.impulse_responses import series_responses
 

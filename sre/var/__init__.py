@@ -4,7 +4,7 @@
 STORED = {
     "Connectedness": "connectedness.spillover_table.Connectedness",
     "Deterministic": "estimation.deterministic.Deterministic",
-    "Estimate": "estimation.coefficients.Estimate",
+    "Estimate": "estimation.estimators.Estimate",
     "FittedVAR": "estimation.reduced_form.FittedVAR",
     "ImpulseResponses": "responses.impulse_responses.ImpulseResponses",
     "RidgeSystem": "estimation.shrinkage.RidgeSystem",

@@ -25,7 +25,8 @@ from sre.var.connectedness.measures import TableKind
 from sre.var.connectedness.rolling_windows import RollingConnectedness
 from sre.var.connectedness.window_fits import Windows, fit_windows
 from sre.var.estimation import lag_order
-from sre.var.estimation.coefficients import (
+from sre.var.estimation.deterministic import Deterministic, Trend, deterministic
+from sre.var.estimation.estimators import (
     Estimator,
     estimate,
     estimate_for_forecasts,
@@ -33,7 +34,6 @@ from sre.var.estimation.coefficients import (
     own_lags,
     regressors_of,
 )
-from sre.var.estimation.deterministic import Deterministic, Trend, deterministic
 from sre.var.estimation.identities import warn_of_identities
 from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.var_results import VARLassoResults, VARResults

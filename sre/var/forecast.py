@@ -16,8 +16,8 @@ from sre.dates import STEP, Calendar, dates_at, future_dates, show_date
 from sre.exceptions import DataError, MissingDataWarning, check_alpha, listing, warn
 from sre.formula import as_block, as_table, has_labels, match_units
 from sre.systems.inputs import as_blocks
-from sre.var.estimation.coefficients import regressors_of
 from sre.var.estimation.deterministic import period_numbers_of
+from sre.var.estimation.estimators import regressors_of
 from sre.var.estimation.reduced_form import FittedVAR
 
 Method = TypeVar("Method", bound=Callable[..., Any])

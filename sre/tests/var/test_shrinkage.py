@@ -6,7 +6,7 @@ from scipy.linalg import null_space
 import sre
 from sre.exceptions import held_warnings
 from sre.tests.systems.samples import FAST, autoregression, monthly, small_var
-from sre.var.estimation import coefficients
+from sre.var.estimation import estimators
 from sre.var.estimation.companion import spectral_radius
 from sre.var.estimation.shrinkage import RidgeSystem
 
@@ -188,7 +188,7 @@ def test_a_series_that_drives_the_others_is_shrunk_less_than_the_rest(monkeypatc
     coefs[1:, 0] = 0.16
     y = autoregression([coefs], rng.standard_normal((200, 40)))
     found = sre.VAR(y).fit_lasso(**FAST).coefs[0]
-    monkeypatch.setattr(coefficients, "learn_weights", lambda system, *_: system)
+    monkeypatch.setattr(estimators, "learn_weights", lambda system, *_: system)
     alike = sre.VAR(y).fit_lasso(**FAST).coefs[0]
     assert alike[1:, 0].mean() < 0.5 * 0.16 < found[1:, 0].mean()
     assert np.sqrt(np.square(found[coefs == 0]).mean()) < 0.3 / np.sqrt(200)  # OLS has over 1.

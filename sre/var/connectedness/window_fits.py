@@ -29,7 +29,7 @@ from sre.memory import check_memory
 from sre.model import model_of
 from sre.var.connectedness import measures
 from sre.var.connectedness.rolling_windows import RollingConnectedness
-from sre.var.estimation.coefficients import (
+from sre.var.estimation.estimators import (
     Estimate,
     Estimator,
     estimate,

@@ -6,7 +6,7 @@ from sre.core.arrays import Mask
 from sre.diagnostics import redundant_columns
 from sre.exceptions import IdentificationWarning, listing, warn
 from sre.formula import Design
-from sre.var.estimation.coefficients import later_lags, regressors_of, varies
+from sre.var.estimation.estimators import later_lags, regressors_of, varies
 from sre.var.estimation.ridge import ols_residuals
 
 # A combination of standardised residuals with less variance than this is an exact identity,

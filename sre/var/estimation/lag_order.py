@@ -13,7 +13,7 @@ from sre.exceptions import DataError, InferenceWarning, check_choice, held_warni
 from sre.formula import Design
 from sre.model import SystemOfEquations, model_of
 from sre.results.lasso_results import LassoResults
-from sre.var.estimation.coefficients import later_lags, regressors_of
+from sre.var.estimation.estimators import later_lags, regressors_of
 from sre.var.estimation.ridge import ols_residuals
 
 CRITERIA = ("aic", "bic", "hqic", "fpe")

@@ -12,15 +12,15 @@ from sre.exceptions import DataError, PersistenceWarning, listing, warn
 from sre.formula import Design
 from sre.results.lasso_results import LassoResults
 from sre.systems.inputs import positions
-from sre.var.estimation.coefficients import (
+from sre.var.estimation.companion import Process
+from sre.var.estimation.deterministic import Deterministic
+from sre.var.estimation.estimators import (
     Estimate,
     Estimator,
     estimate,
     lasso_estimate,
     regressors_of,
 )
-from sre.var.estimation.companion import Process
-from sre.var.estimation.deterministic import Deterministic
 from sre.var.estimation.shrinkage import enough_for_ols
 
 

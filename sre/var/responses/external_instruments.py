@@ -14,12 +14,12 @@ from sre.model import Missing, model_of
 from sre.report.summary import PVALUE, Summary, Table
 from sre.results.system_results import SystemResults
 from sre.systems.inputs import design_of
-from sre.var.estimation.coefficients import regressors_of
+from sre.var.estimation.estimators import regressors_of
 from sre.var.estimation.reduced_form import FittedVAR
 from sre.var.estimation.shrinkage import RidgeSystem, enough_for_ols, tune_by_forecasts
 from sre.var.responses.historical_decomposition import plot_history, structural_history
 from sre.var.responses.identification import Shocks
-from sre.var.responses.impulse_responses import ImpulseResponses
+from sre.var.responses.impulse_responses import ImpulseResponses, responses_to
 from sre.var.responses.variance_decomposition import VarianceDecomposition, structural_fevd
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ class StructuralResults(SystemResults):
                 )
             covariances = self._covariances()
             shocks, impact = replace(shocks, unit=int(place)), covariances / covariances[place]
-        return ImpulseResponses.of(var, shocks, impact, self._instruments, steps, cumulative)
+        return responses_to(var, shocks, impact, self._instruments, steps, cumulative)
 
     def fevd(self, periods: int = 10, *, cumulative: Any = False) -> VarianceDecomposition:
         """The shocks' shares in the variance of forecast errors, with the rest as ``"other"``.

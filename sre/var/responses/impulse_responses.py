@@ -17,8 +17,8 @@ from sre.memory import check_memory
 from sre.report.summary import Summary, Table, check_max_rows, excerpt_title
 from sre.storage.storable import Storable
 from sre.systems.inputs import positions
-from sre.var.estimation.coefficients import regressors_of
 from sre.var.estimation.companion import cumulate, moving_average
+from sre.var.estimation.estimators import regressors_of
 from sre.var.estimation.reduced_form import FittedVAR, require_fit
 from sre.var.responses.identification import Kind, Shocks, warn_of_missing_shocks
 from sre.var.responses.labels import cumulated_series, product_index
@@ -277,32 +277,6 @@ class ImpulseResponses(Storable):
         size = f"{series} series, {shocks} shocks, steps 0 to {steps - 1}"
         return f"<{type(self).__name__}: {self.kind}; {size}>"
 
-    @classmethod
-    def of(
-        cls,
-        var: FittedVAR,
-        shocks: Shocks,
-        impact: Floats,
-        names: pd.Index,
-        steps: int,
-        cumulative: Any,
-    ) -> "ImpulseResponses":
-        """The responses to ``shocks``, whose impact is given. Users call `VARResults.irf`."""
-        steps, summed = check_integer("steps", steps, 0), cumulated_series(var.names, cumulative)
-        check_memory(
-            24 * (steps + 1) * impact.size, "Ask for fewer steps, or name some in shocks=."
-        )
-        paths = moving_average(var.checked_process("impulse responses").stacked, impact, steps)
-        paths[:, :, np.isnan(impact).any(axis=0)] = np.nan
-        values = cumulate(var.pad_excluded(paths, 1), summed)
-        deviations = var.pad_excluded(np.linalg.norm(var.estimate.scaled_resid, axis=0), 0)
-        some = summed if 0 < summed.sum() < len(summed) else None
-        found = cls(shocks.kind, bool(summed.all()), values, var.names, names, deviations)
-        found = replace(found, _var=var, _recipe=shocks, _cumulated=some)
-        if var.estimator in ("shrinkage", "lasso") and steps:
-            found._compare_with_default(var, impact)
-        return found
-
     def _compare_with_default(self, var: FittedVAR, impact: Floats) -> None:
         """Warn if these coefficients keep under half of a sizeable response to the same impact."""
         try:
@@ -391,6 +365,25 @@ class ImpulseResponses(Storable):
         return np.nan_to_num(sizes)
 
 
+def responses_to(
+    var: FittedVAR, shocks: Shocks, impact: Floats, names: pd.Index, steps: int, cumulative: Any
+) -> ImpulseResponses:
+    """The responses to ``shocks``, whose impact is given."""
+    steps, summed = check_integer("steps", steps, 0), cumulated_series(var.names, cumulative)
+    check_memory(24 * (steps + 1) * impact.size, "Ask for fewer steps, or name some in shocks=.")
+    paths = moving_average(var.checked_process("impulse responses").stacked, impact, steps)
+    paths[:, :, np.isnan(impact).any(axis=0)] = np.nan
+    values = cumulate(var.pad_excluded(paths, 1), summed)
+    deviations = var.pad_excluded(np.linalg.norm(var.estimate.scaled_resid, axis=0), 0)
+    some = summed if 0 < summed.sum() < len(summed) else None
+    found = ImpulseResponses(
+        shocks.kind, bool(summed.all()), values, var.names, names, deviations, var, shocks, some
+    )
+    if var.estimator in ("shrinkage", "lasso") and steps:
+        found._compare_with_default(var, impact)
+    return found
+
+
 def series_responses(
     var: FittedVAR, steps: int, kind: Kind, shocks: Any, cumulative: Any, unit: Any
 ) -> ImpulseResponses:
@@ -421,7 +414,7 @@ def series_responses(
                 "impact, so it cannot be scaled by it. Name only shocks that do in shocks=."
             )
         recipe, impact = replace(recipe, unit=int(place)), impact / impact[place]
-    return ImpulseResponses.of(var, recipe, impact, names, steps, cumulative)
+    return responses_to(var, recipe, impact, names, steps, cumulative)
 
 
 def _less_estimate(estimate: Floats, summed: Mask, paths: Floats) -> Floats:

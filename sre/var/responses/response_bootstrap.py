@@ -22,13 +22,13 @@ import numpy as np
 from sre.core.arrays import Floats
 from sre.core.runtime.workers import Workers, split
 from sre.core.settings import check_integer
-from sre.var.estimation.coefficients import Estimate, lag_columns
 from sre.var.estimation.companion import (
     iterate_var,
     moving_average,
     response_derivative,
     spectral_radius,
 )
+from sre.var.estimation.estimators import Estimate, lag_columns
 from sre.var.estimation.ridge import Ridge
 from sre.var.estimation.shrinkage import tune_by_likelihood
 from sre.var.responses.identification import Shocks
