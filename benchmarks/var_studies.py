@@ -27,6 +27,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import study
+from statsmodels.api import OLS
 from statsmodels.tsa.api import VAR as Reference
 
 import sre
@@ -52,12 +53,21 @@ def numbers(values: Any, digits: int = 1) -> str:
 
 def stock_watson(file: Path, figures: Path | None) -> None:
     y = sre.read_table(file)[["infl", "unemp", "ff"]]
-    fevd = sre.VAR(y, 4).fit_lasso().fevd(12)
+    res = sre.VAR(y, 4).fit()
+    fevd = res.fevd(12)
     np.testing.assert_allclose(
         fevd.decomp, Reference(y.to_numpy()).fit(4).fevd(12).decomp, atol=1e-9
     )
     found = numbers(100 * fevd["unemp"].loc[12])
     study.row(["Stock and Watson: unemployment's shares at 12 quarters", found, "21.1, 59.7, 19.1"])
+    causes = ["infl", "unemp"]
+    ours = numbers([res.granger(cause, "ff").pvalue for cause in causes], 3)
+    lags = pd.concat({lag: y.shift(lag) for lag in range(1, 5)}, axis=1).assign(intercept=1)[4:]
+    tests = [np.eye(13)[lags.columns.get_level_values(1) == cause] for cause in causes]
+    for errors in ("nonrobust", "HC3"):
+        fit = OLS(y["ff"].to_numpy()[4:], lags.to_numpy()).fit(cov_type=errors)
+        theirs = f"{numbers([fit.f_test(test).pvalue for test in tests], 3)} ({errors} F)"
+        study.row(["p-values that inflation, and unemployment, do not cause ff", ours, theirs])
     if figures:
         fevd.plot().savefig(figures / "variance_shares.png")
 
