@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from sre.var.connectedness.spillover_table import Connectedness
     from sre.var.responses.external_instruments import StructuralResults
     from sre.var.responses.impulse_responses import ImpulseResponses
+    from sre.var.responses.variance_decomposition import VarianceDecomposition
     from sre.var.var_results import VARLassoResults, VARResults
 
 __version__ = "0.2.0"
@@ -63,6 +64,7 @@ __all__ = [
     "SystemResults",
     "VARLassoResults",
     "VARResults",
+    "VarianceDecomposition",
     "alpha_test",
     "compare",
     "datasets",

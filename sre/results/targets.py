@@ -26,13 +26,9 @@ from sre.core.runtime.workers import Workers
 from sre.exceptions import DataError, check_alpha, check_choice
 from sre.formula import INTERCEPT, Design
 from sre.results import groups
-from sre.results.joint import JointRegion, JointTest, align, estimate_columns
+from sre.results.joint import JointRegion, JointTest, align, estimate_columns, suitable_statistic
 
 Control = Literal["fwer", "fdr_bh", "fdr_by", "none"]
-
-# statistic="auto" is Wald's for a group of at most so many coefficients, with at least so many
-# residual degrees of freedom for each. In a larger one it would miss a single strong effect.
-_MOST_FOR_AUTO_WALD, _ROWS_FOR_AUTO_WALD = 50, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,10 +162,10 @@ class Targets:
         check_choice("statistic", statistic, get_args(Statistic))
         if statistic != "auto":
             return statistic
-        if self.inference.by_date is None or not 1 < largest <= _MOST_FOR_AUTO_WALD:
+        if self.inference.by_date is None or largest < 2:
             return "max"
         spare = self._spare_rows(self.members(chosen))
-        return "wald" if _ROWS_FOR_AUTO_WALD * largest <= spare.min(initial=np.inf) else "max"
+        return suitable_statistic(largest, spare.min(initial=np.inf))
 
     def test(
         self,

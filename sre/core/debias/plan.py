@@ -19,7 +19,12 @@ from sre.core.debias.nodewise import (
     instruments,
     intercept_instruments,
 )
-from sre.core.debias.ridge_instruments import RidgeInstruments, dense_equations, ridge_shares
+from sre.core.debias.ridge_instruments import (
+    RIDGE_SIGNALS,
+    RidgeInstruments,
+    dense_equations,
+    ridge_shares,
+)
 from sre.core.runtime.workers import R, Workers, split
 from sre.core.selection.lasso import Lasso
 from sre.core.selection.penalty import stream_of
@@ -39,7 +44,7 @@ _ROWS_PER_DUMMY = 3
 class Task:
     """One equation's share of the work: its first stage and the positions of its targets.
 
-    ``ridge`` has, by position, the ridge's share in each instrument, unless all are the LASSO's.
+    ``ridge`` has, by position, each instrument's `ridge_shares`, unless all are the LASSO's.
     """
 
     index: int
@@ -57,7 +62,7 @@ class Plan:
     source: Nodewise | Factored
     settings: Settings
     block_size: int
-    ridge: RidgeInstruments | None = None
+    ridges: tuple[RidgeInstruments, ...] = ()
 
     @property
     def edges(self) -> Indices:
@@ -77,12 +82,13 @@ class Plan:
         if isinstance(self.source, Factored):
             return exact_instruments(self.source, self.system, task.index, positions)
         found = instruments(self.source, self.system, task.index, positions)
-        if self.ridge is not None and task.ridge is not None:
-            moved = np.flatnonzero(task.ridge[positions])
-            some, lasso = positions[moved], found.values[moved]
-            found.values[moved] = self.ridge.blend(
-                self.system, task.fit, some, lasso, task.ridge[some]
-            )
+        places = np.zeros(len(positions)) if task.ridge is None else task.ridge[positions]
+        for passed, ridge in enumerate(self.ridges):
+            shares = np.clip(places - passed, 0, 1)
+            if len(moved := np.flatnonzero(shares)):
+                found.values[moved] = ridge.blend(
+                    self.system, task.fit, positions[moved], found.values[moved], shares[moved]
+                )
         if task.intercept is not None:
             positions = np.append(CONSTANT, positions)
             found = task.intercept.join(found)
@@ -108,7 +114,7 @@ class Plan:
     ) -> None:
         """Hand ``take`` the ``function(chunk, plan, *shared)`` of each chunk of tasks.
 
-        The pool travels apart from the rest of the plan, because a cluster has it already.
+        The data are passed apart from the rest of the plan, so that a cluster receives them once.
         """
         pool = self.system.pool
         rest = self._with_pool(Pool(pool.values[:0], pool.gram[:0]))
@@ -175,46 +181,65 @@ def _nodewise_plan(
     stage: FirstStage, wanted: Mask, dense: Mask, settings: Settings, workers: Workers
 ) -> tuple[Plan, list[Task]]:
     system, reproduced = stage.system, reproduced_columns(stage.system)
-    # A regressor's bias is judged in all dense equations, whichever of them have it as a target.
-    judged = np.outer(dense & ~stage.exact, wanted.any(axis=0))
-    positions, needed = (
+    # A regressor's mean Hausman statistic is over all equations that are judged, so that it does
+    # not depend on which of them have it as a target.
+    judged = _in_doubt(stage, dense, settings) & wanted.any(axis=0)
+    positions, trials, needed = (
         without_copies(
             some[~known[some]]
             for some, known in zip(_positions(system, each), reproduced, strict=True)
         )
-        for each in (wanted, wanted | judged)
+        for each in (wanted, judged, wanted | judged)
     )
     nodewise = fit_nodewise(stage, needed, settings, workers)
     with_constant = np.flatnonzero(wanted[:, 0]).tolist()
     constants = intercept_instruments(stage, with_constant, reproduced, settings, workers)
     tasks = [Task(j, fit, positions[j], constants.get(j)) for j, fit in enumerate(stage.fits)]
-    ridge = RidgeInstruments.of(system) if judged.any() else None
-    plan = Plan(system, nodewise, settings, stage.block_size, ridge)
-    if ridge is None:
+    checks = [Task(j, stage.fits[j], some) for j, some in enumerate(trials) if len(some)]
+    plan = Plan(system, nodewise, settings, stage.block_size)
+    if not checks:
         return plan, tasks
-    numbers, shares = np.flatnonzero(judged.any(axis=1)).tolist(), np.ones(wanted.shape)
+    plan = replace(plan, ridges=(RidgeInstruments.of(system, RIDGE_SIGNALS[0]),))
+    numbers, slots = [task.index for task in checks], np.flatnonzero(judged.any(axis=0))
+    shares = np.ones((len(numbers), len(slots)))
     if settings.instruments == "auto":
-        hausman = np.full(wanted.shape, np.nan)
-        trials = [Task(j, stage.fits[j], needed[j]) for j in numbers]
-        chunks, found = (
-            split(trials, [20 * system.nobs * len(needed[j]) for j in numbers]),
-            list[Floats](),
-        )
+        chunks = split(checks, [20 * system.nobs * (len(task.positions) + 100) for task in checks])
+        found: list[Floats] = []
         plan.feed(workers, found.extend, _hausman, chunks, label="checking instruments")
-        for j, statistics in zip(numbers, found, strict=True):
-            hausman[j, system.slots[j][needed[j]]] = statistics
-        shares = ridge_shares(hausman)
-    for j in numbers:
-        tasks[j] = replace(tasks[j], ridge=shares[j, system.slots[j]])
+        hausman = np.full(shares.shape, np.nan)
+        for row, task, statistics in zip(hausman, checks, found, strict=True):
+            row[np.searchsorted(slots, plan.slots(task, task.positions))] = statistics
+        shares = ridge_shares(hausman, dense[numbers])
+    if shares.max() > 1:
+        plan = replace(plan, ridges=(*plan.ridges, RidgeInstruments.of(system, RIDGE_SIGNALS[1])))
+    for j, row in zip(numbers, shares, strict=True):
+        if dense[j] or row.any():
+            by_slot = np.zeros(system.width)
+            by_slot[slots] = row
+            tasks[j] = replace(tasks[j], ridge=by_slot[system.slots[j]])
     return plan, tasks
 
 
+def _in_doubt(stage: FirstStage, dense: Mask, settings: Settings) -> Mask:
+    """By equation and slot, the regressors whose LASSO instrument may leave a bias.
+
+    Those are all of a dense equation's, and in any equation those that were selected: one that
+    stands in for many omitted regressors leaves residuals that look sparse.
+    """
+    doubted = np.repeat(dense[:, None], stage.system.width, axis=1)
+    adapts = settings.instruments == "auto" and settings.rules.adapts_instruments
+    if adapts and not settings.method.startswith("double"):
+        for row, slots, fit in zip(doubted, stage.system.slots, stage.fits, strict=True):
+            row[slots[fit.support]] = True
+    return doubted & ~stage.exact[:, None]
+
+
 def _hausman(tasks: Sequence[Task], plan: Plan) -> list[Floats]:
-    assert isinstance(plan.source, Nodewise) and plan.ridge is not None
+    assert isinstance(plan.source, Nodewise)
     out = []
     for task in tasks:
         lasso = instruments(plan.source, plan.system, task.index, task.positions).values
-        out.append(plan.ridge.hausman(plan.system, task.fit, task.positions, lasso))
+        out.append(plan.ridges[0].hausman(plan.system, task.fit, task.positions, lasso))
     return out
 
 
@@ -226,7 +251,8 @@ def _positions(system: System, wanted: Mask) -> list[Indices]:
 def _keep_dummies(system: System, levels: Mask) -> System:
     """Lift the penalty from categories' levels, and then from other dummies, while rows allow.
 
-    A set of dummies is dense by nature: each does little, and together they make a season.
+    Each dummy has a small effect, so a LASSO drops them, although together they can be a large
+    seasonal confounder.
     """
     values = system.pool.values
     ends = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)

@@ -1,7 +1,7 @@
 """Ridge instruments, for equations that are not sparse and have too few rows for exact ones.
 
 Let the coefficients that the first stage left out be random, with variance ``σ² / λ``. The errors
-of the first stage then have the covariance ``σ² (I + X'X / λ)``, for regressors ``X`` one to a row.
+of the first stage then have the n x n covariance ``σ² (I + X X' / λ)``.
 One ridge regression thus gives both a test of sparsity, by the restricted likelihood of that
 model, and an instrument, which is what generalised least squares would use.
 
@@ -21,23 +21,33 @@ from sre.core.selection.lasso import Lasso
 from sre.core.selection.stage import FirstStage
 from sre.core.selection.standardize import System
 
-# The instruments' λ is the number of regressors over this, as if those left out explained this many
-# times the errors' variance. That is far more than they do, because the bias is largest when their
-# effects on the target and on the response line up, which the random model takes to be rare.
-_INSTRUMENT_SIGNAL = 50.0
-# The test's alternative has them explain this multiple of √K / n, about the least that it can find.
+# The instruments' λ is the number of regressors over the first figure, as if those left out
+# explained so many times the errors' variance. That is far more than they do, because the bias is
+# largest when their effects on target and response line up, which the model takes to be rare.
+# The second figure gives a lighter ridge, for a bias so large that a fraction of it would matter.
+RIDGE_SIGNALS = 50.0, 1000.0
+# Under the test's alternative they explain this multiple of √K / n of the errors' variance, which
+# is about the least that it can find.
 _TEST_SIGNAL = 3.5
-# Sparsity is rejected for an equation if twice its log likelihood ratio is above the first. It is
-# rejected for a whole sample if that holds for this share of its equations, or if their average is
-# above the third. In an average, no statistic counts for more than the last.
-_OWN_RATIO, _DENSE_SHARE, _MEAN_RATIO, _LARGEST_COUNTED = 8.0, 0.1, 1.5, 15.0
-# The ridge's share of an instrument rises from 0 to 1 between these values of a target's own
-# Hausman statistic, or of its regressor's mean one. All were set by the study of error rates.
+# The constants below were set by the study of error rates.
+# Sparsity is rejected for an equation if twice its log likelihood ratio is above this.
+_OWN_RATIO = 8.0
+# It is rejected for a whole sample if the equations' average is above this.
+_MEAN_RATIO = 1.5
+# In an average, no statistic counts for more than this.
+_LARGEST_COUNTED = 15.0
+# In a dense equation, the ridge's share of an instrument rises from 0 to 1 between these values of
+# a target's own Hausman statistic, or of its regressor's mean one.
 _OWN_HAUSMAN, _MEAN_HAUSMAN = (1.0, 4.0), (2.0, 3.0)
+# In the other equations it takes more evidence: either statistic must lie between these.
+_SPARSE_HAUSMAN = 2.5, 5.0
+# Between these values of either, an instrument moves on to the lighter ridge's.
+_LIGHTER_HAUSMAN = 6.0, 12.0
 
 
 class _Update(NamedTuple):
-    """The inverse covariance of one equation is ``A − directions' inverse directions``."""
+    """The inverse covariance of one equation is ``A − directions' inverse directions``; and the
+    log of its determinant."""
 
     directions: Floats
     inverse: Floats
@@ -46,7 +56,7 @@ class _Update(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
-    """``A = (I + X'X / λ)⁻¹ = I − root' root`` for the shared columns, and ``log |A|``."""
+    """``A = (I + X X' / λ)⁻¹ = I − root' root`` for the shared columns, and ``log |A|``."""
 
     penalty: float
     root: Floats
@@ -54,7 +64,7 @@ class Ridge:
 
     @classmethod
     def of(cls, shared: Floats, penalty: float) -> "Ridge":
-        if len(shared) > shared.shape[1]:  # As many series as dates have the same X'X.
+        if len(shared) > shared.shape[1]:  # As many series as dates have the same X X'.
             shared = qr(shared, mode="r")[0][: shared.shape[1]]
         factor = np.linalg.cholesky(shared @ shared.T / penalty + np.eye(len(shared)))
         root = solve_triangular(factor, shared, lower=True) if len(shared) else shared
@@ -83,9 +93,9 @@ class RidgeInstruments:
     shared: Floats
 
     @classmethod
-    def of(cls, system: System) -> "RidgeInstruments":
-        shared, width = system.pool.values[: system.shared], system.widest
-        ridge = Ridge.of(shared, width / _INSTRUMENT_SIGNAL)
+    def of(cls, system: System, signal: float) -> "RidgeInstruments":
+        shared, width = system.pool.values[: system.shared], max(system.widest, 1)
+        ridge = Ridge.of(shared, width / signal)
         return cls(ridge, ridge.residuals(shared))
 
     def blend(
@@ -95,17 +105,17 @@ class RidgeInstruments:
 
         The result is scaled like a regression's residual, so that ``v'x = v'v``.
         """
-        v, step = self._ends(system, fit, positions, lasso)
+        v, step = self._start_and_step(system, fit, positions, lasso)
         v += shares[:, None] * step
         return v / np.maximum(np.square(v).sum(axis=1, keepdims=True), 1e-300)
 
     def hausman(self, system: System, fit: Lasso, positions: Indices, lasso: Floats) -> Floats:
         """The squared t-value of the difference between each target's two estimates."""
-        step, resid = self._ends(system, fit, positions, lasso)[1], fit.resid(system.pool)
+        step, resid = self._start_and_step(system, fit, positions, lasso)[1], fit.resid(system.pool)
         variance = resid @ resid / max(system.nobs - fit.support.sum() - 1, 1)
         return np.square(step @ resid) / np.maximum(variance * np.square(step).sum(axis=1), 1e-300)
 
-    def _ends(
+    def _start_and_step(
         self, system: System, fit: Lasso, positions: Indices, lasso: Floats
     ) -> tuple[Floats, Floats]:
         """The LASSO's instruments, and the ridge's less those, each scaled to ``v'x = 1``."""
@@ -143,28 +153,33 @@ def dense_equations(stage: FirstStage) -> Mask:
         penalty = np.sqrt(system.widest) * system.nobs / _TEST_SIGNAL
         ridge = Ridge.of(system.pool.values[: system.shared], penalty)
         ratios = np.array([_likelihood_ratio(ridge, system, stage.fits[j]) for j in live])
-        alone, mean = ratios > _OWN_RATIO, np.minimum(ratios, _LARGEST_COUNTED).mean()
-        dense[live] = alone | (alone.mean() >= _DENSE_SHARE) | (mean > _MEAN_RATIO)
+        mean = np.minimum(ratios, _LARGEST_COUNTED).mean()
+        dense[live] = (ratios > _OWN_RATIO) | (mean > _MEAN_RATIO)
     return dense
 
 
-def ridge_shares(hausman: Floats) -> Floats:
-    """How far to move each instrument from the LASSO's toward the ridge's, from 0 to 1.
+def ridge_shares(hausman: Floats, dense: Mask) -> Floats:
+    """Each instrument's place from the LASSO's (0) to the ridge's (1) and the lighter one's (2).
 
     ``hausman`` has the squared t-values of the difference between the two estimates, by equation
     and slot, and NaN where there is none. Without bias they average 1. A bias too small to show in
-    one equation shows in a regressor's average over all. That is taken three standard errors high,
-    so that with few equations, which cannot rule out a bias, the ridge is the rule.
+    one equation shows in a regressor's average over all. For the ``dense`` equations that is taken
+    three standard errors high, so that with few of them, which cannot rule out a bias, the ridge is
+    the rule.
     """
-    counts = np.maximum(np.isfinite(hausman).sum(axis=0), 1)
-    means = np.nansum(np.minimum(hausman, _LARGEST_COUNTED), axis=0) / counts
+    judged, own = np.isfinite(hausman), np.nan_to_num(hausman)
+    counts = np.maximum(judged.sum(axis=0), 1)
+    means = np.minimum(own, _LARGEST_COUNTED).sum(axis=0) / counts
+    larger = np.maximum(own, means) * judged
+    shares = np.interp(larger, _SPARSE_HAUSMAN, (0, 1))
     pooled = np.interp(means * (1 + 3 * np.sqrt(2 / counts)), _MEAN_HAUSMAN, (0, 1))
-    return np.maximum(np.interp(np.nan_to_num(hausman), _OWN_HAUSMAN, (0, 1)), pooled)
+    shares[dense] = np.maximum(np.interp(own[dense], _OWN_HAUSMAN, (0, 1)), pooled)
+    return shares + np.interp(larger, _LIGHTER_HAUSMAN, (0, 1))
 
 
 def _whitened(stage: FirstStage, live: Indices) -> System:
-    """The sample without what would pass for many small effects: the residuals' first-order
-    autocorrelation, and volatility that regressors and errors share."""
+    """The sample, quasi-differenced by the residuals' mean AR(1) coefficient and weighted by the
+    regressors' inverse volatility. Either would otherwise pass for many small effects."""
     system = stage.system
     resid = np.array([stage.fits[j].resid(system.pool) for j in live])
     rho = np.mean((resid[:, 1:] * resid[:, :-1]).sum(axis=1) / np.square(resid).sum(axis=1))

@@ -155,10 +155,7 @@ def test_the_default_lies_between_the_two_instruments_and_takes_the_ridge_for_a_
 @pytest.mark.parametrize("method", ["ls-iv", "lad-iv"])
 @pytest.mark.parametrize(
     "instruments",
-    [
-        "ridge",
-        pytest.param("auto", marks=pytest.mark.xfail(reason="A selected target hides them.")),
-    ],
+    ["ridge", "auto"],
 )
 def test_under_dense_controls_with_few_rows_the_level_holds(method, instruments):
     def pvalues(effect=0.0, seeds=6, **options):
@@ -264,7 +261,7 @@ def test_with_more_regressors_than_rows_a_false_link_comes_with_a_warning():
 @pytest.mark.parametrize(
     "formula",
     [
-        pytest.param("y ~ 1", marks=pytest.mark.xfail(reason="A penalty of 0.")),
+        "y ~ 1",
         "y ~ lag(y)",
         "y ~ own(y2) - 1",
     ],
