@@ -90,7 +90,7 @@ def test_many_small_controls_make_no_link_where_rows_are_plentiful():
 
 def test_with_fewer_rows_a_warning_names_the_targets_and_its_advice_works():
     data = small_controls(200, 140, 0, 8)
-    with pytest.warns(sre.InferenceWarning, match=r"sparsity.*'own\(d\)'.*instruments='ridge'"):
+    with pytest.warns(sre.InferenceWarning, match=r"sparsity.*~ own\(d\).*instruments='ridge'"):
         misled = fit(data, formula="y ~ own(d) + X", targets="own(d)", instruments="lasso")
     assert misled.joint_test().pvalue < 0.05
     assert any("sparsity" in note for note in misled.summary().notes)
@@ -102,7 +102,7 @@ def test_with_fewer_rows_a_warning_names_the_targets_and_its_advice_works():
 
 def test_with_more_controls_than_rows_the_advice_is_to_average_them():
     data = small_controls(200, 250, 0, 8)
-    with pytest.warns(sre.InferenceWarning, match="sparsity.*averages of alike series"):
+    with pytest.warns(sre.InferenceWarning, match="sparsity.*average similar series"):
         fit(data, formula="y ~ own(d) + X", targets="own(d)")
     averages = data["X"].T.groupby(np.arange(250) // 10).mean().T
     mended, warned = effect_of_d(data | {"X": averages})
