@@ -74,7 +74,7 @@ def fit_nodewise(
     system = stage.system
     pool, count = system.pool, system.shared
     votes, wanted = np.zeros(len(pool.values)), np.zeros(len(pool.values), bool)
-    own: dict[tuple[int, int], Regression] = {}
+    own: dict[tuple[int, int], tuple[Regression, int]] = {}
     added: set[int] = set()
     for j, (equation, positions) in enumerate(zip(system.equations, targets, strict=True)):
         votes[equation.columns] += np.where(equation.free, 1, -1)
@@ -82,11 +82,11 @@ def fit_nodewise(
         if (equation.columns[positions] < count).any():
             added.update(equation.columns[equation.columns >= count].tolist())
         for position in positions[equation.columns[positions] >= count]:
-            own[j, int(equation.columns[position])] = _on_the_rest(equation, position)
+            own[j, int(equation.columns[position])] = equation, int(position)
 
     common = Regression(-1, np.arange(count), votes[:count] > 0)
     rows = np.flatnonzero(wanted[:count])
-    regressions = [_on_the_rest(common, row) for row in rows.tolist()] + list(own.values())
+    regressions = [(common, row) for row in rows.tolist()] + list(own.values())
     fits, loadings = _fit_all(pool, regressions, stage, settings, workers, len(rows))
 
     shared = fits[: len(rows)]
@@ -160,11 +160,13 @@ def intercept_instruments(
     for j in equations:
         _, columns, free = system.equations[j]
         keys.append((columns.tobytes(), (free | reproduced[j]).tobytes()))
-        distinct[keys[-1]] = Regression(count, columns, free | reproduced[j])
+        unpenalized = np.append(free | reproduced[j], False)
+        distinct[keys[-1]] = Regression(-1, np.append(columns, count), unpenalized)
     pool = make_pool(
         np.vstack([raw, np.ones(system.nobs)]), gram_size(system.shared, len(distinct))
     )
-    fits, _ = _fit_all(pool, list(distinct.values()), stage, settings, workers)
+    regressions = [(each, len(each.columns) - 1) for each in distinct.values()]
+    fits, _ = _fit_all(pool, regressions, stage, settings, workers)
     found = {
         key: _instruments(pool, [fit], settings) for key, fit in zip(distinct, fits, strict=True)
     }
@@ -173,7 +175,7 @@ def intercept_instruments(
 
 def _fit_all(
     pool: Pool,
-    regressions: Sequence[Regression],
+    regressions: Sequence[tuple[Regression, int]],
     stage: FirstStage,
     settings: Settings,
     workers: Workers,
@@ -181,20 +183,22 @@ def _fit_all(
 ) -> tuple[list[Lasso], list[Floats]]:
     """Nodewise fits on their supports, and all the loadings of the first ``reusable`` of them.
 
+    Each regresses the column at a position of an equation on the rest of its columns.
     Their penalty follows the first stage's, which does not depend on the targets. The block
     calibrations find one of their own, jointly over these regressions.
     """
     long_run, sample = settings.long_run(stage.system, stage.block_size), stage.system.sample
     levels = np.full(len(regressions), np.median([fit.level for fit in stage.fits]))
-    pilots: Sequence[Lasso | Regression] = regressions
+    starts: Sequence[Lasso | tuple[Regression, int]] = regressions
     if settings.rules.own_nodewise_penalty:
-        pilots = fit_pilots(pool, regressions, long_run, True, workers)
+        written = [_on_the_rest(*each) for each in regressions]
+        starts = pilots = fit_pilots(pool, written, long_run, True, workers)
         fewer = replace(settings, draws=min(settings.draws, PENALTY_DRAWS))
         group = Pilots(pool, pilots, sample.rows)
         (levels,) = levels_for([group], fewer, sample.span, stage.block_size, workers)
     levels = penalty_share(stage.system, settings) * levels
-    jobs = [_Job(each, float(levels[i]), i < reusable) for i, each in enumerate(pilots)]
-    chunks = chunks_of(jobs, pool, regressions)
+    jobs = [_Job(each, float(levels[i]), i < reusable) for i, each in enumerate(starts)]
+    chunks = chunks_of(jobs, pool, [equation for equation, _ in regressions])
     parts = workers.map(_fit_chunk, chunks, pool, long_run, label="nodewise fits")
     return [fit for fits, _ in parts for fit in fits], [row for _, rows in parts for row in rows]
 
@@ -202,7 +206,7 @@ def _fit_all(
 class _Job(NamedTuple):
     """A nodewise regression or its pilot, its penalty level, and whether to keep its loadings."""
 
-    start: Lasso | Regression
+    start: Lasso | tuple[Regression, int]
     level: float
     reusable: bool
 
@@ -212,8 +216,9 @@ def _fit_chunk(
 ) -> tuple[list[Lasso], list[Floats]]:
     starts, levels, reusable = zip(*jobs, strict=True)
     with turn(pool.values.size):
-        if isinstance(starts[0], Regression):
-            starts = tuple(lasso.pilots(pool, starts, long_run, nodewise=True))
+        if not isinstance(starts[0], Lasso):
+            regressions = [_on_the_rest(*each) for each in starts]
+            starts = tuple(lasso.pilots(pool, regressions, long_run, nodewise=True))
         fits = lasso.settle_all(pool, starts, levels, long_run)
     return [fit.on_support() for fit in fits], [fit.loadings for fit in compress(fits, reusable)]
 
