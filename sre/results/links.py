@@ -50,7 +50,7 @@ def find_network(
     if chosen[:, 0].any():
         raise FormulaError("An intercept has no source, so it cannot be part of a network.")
     pairs = _pairs(targets.design, chosen, groups, self_links, directed)
-    sizes = np.bincount(pairs.hypotheses.ravel() + 1)[1:]
+    sizes = np.bincount(pairs.hypotheses.ravel() + 1)[1:].astype(np.int32)
     statistic = targets.statistic_for(statistic, pairs.hypotheses >= 0, int(sizes.max()))
     tests, notes = _test(targets, pairs, sizes, method, alpha, statistic), (*pairs.notes, *notes)
     if sizes.max() > 1 or statistic != "max":
@@ -166,17 +166,18 @@ def _test(
     statistics, pvalues = (
         each[tested] for each in targets.adjust(hypotheses, len(sizes), control, alpha, statistic)
     )
-    columns = {
+    ends = {
         "source": _names(pairs.nodes, pairs.sources[tested]),
         "target": _names(pairs.nodes, pairs.targets[tested]),
-        **_intervals(targets, best, alpha, critical),
+    }
+    tests = {
         "statistic": statistics,
         "pvalue": pvalues,
-        "coefficients": sizes[tested],
+        "coefficients": sizes[tested].astype(np.int64),
         "equation": _names(design.equations.to_flat_index(), found.equations[best]),
         "regressor": _names(slot_names(design), found.slots[best]),
     }
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(ends | _intervals(targets, best, alpha, critical) | tests, copy=False)
 
 
 def _strongest_members(targets: Targets, hypotheses: Indices, count: int) -> Indices:
