@@ -235,7 +235,7 @@ class SystemOfEquations(Versioned):
         >>> int(res.stepdown()["reject"].sum())
         8
         """
-        _refuse(unknown, self.fit)
+        _check_keywords(unknown, self.fit)
         design = self._design
         settings = make_settings(
             len(design.dates),
@@ -289,7 +289,7 @@ class SystemOfEquations(Versioned):
         -------
         LassoResults
         """
-        _refuse(unknown, self.fit_lasso)
+        _check_keywords(unknown, self.fit_lasso)
         settings = make_settings(
             len(self._design.dates),
             penalty=penalty,
@@ -334,7 +334,7 @@ class SystemOfEquations(Versioned):
         return wanted
 
     def _lasso(self, settings: Settings, wanted: Mask, workers: Workers) -> Selection:
-        """The first stage, once it is clear that the whole job can be done."""
+        """Check that rows and memory suffice for the whole fit, then run the first stage."""
         design = self._design
         free = self._free[:, 1:] | (settings.penalty == 0)
         robust = settings.median and settings.rules.winsorizes_for_median
@@ -387,7 +387,7 @@ def model_of(design: Design, unpenalized: Group = ()) -> SystemOfEquations:
     return SystemOfEquations._from_design(design, unpenalized)
 
 
-def _refuse(unknown: Mapping[str, Any], method: Callable[..., Any]) -> None:
+def _check_keywords(unknown: Mapping[str, Any], method: Callable[..., Any]) -> None:
     valid = list(inspect.signature(method).parameters)[:-1]
     check_options(method.__name__, unknown, valid, _ELSEWHERE)
 

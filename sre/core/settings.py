@@ -22,8 +22,11 @@ LadSolver = Literal["exact", "inverse-qr"]
 BlockSize = Literal["auto"] | int | Sequence[int]
 Seed = int | np.random.Generator | None
 
+# Below the first number of each pair a fit is refused, and below the second it warns: its
+# bootstrap and variances rest on approximations for large samples.
 FEWEST_ROWS, FEW_ROWS = 12, 30
 FEWEST_BLOCKS, FEW_BLOCKS = 4, 10
+# With fewer draws no p-value could reach 5%, as the least is 1 / (draws + 1).
 FEWEST_DRAWS = 19
 # With this many rows for each regressor, exact instruments at most double an estimate's variance.
 PLENTIFUL = 2

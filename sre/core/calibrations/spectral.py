@@ -24,7 +24,7 @@ class StandardErrors(NamedTuple):
     Attributes
     ----------
     whole : ndarray
-        The score's long-run variance as a multiple of its variance.
+        The score's long-run variance over its variance: 1 without serial correlation.
     concentration : ndarray
         The sum of the squares of the blocks' shares of the instrument's sum of squares: 1 if one
         block has it all.

@@ -11,9 +11,10 @@ from sre.core.debias.plan import Plan, Task
 from sre.core.debias.span import span_of
 from sre.core.debias.sparsity import density
 
-# Sparsity is checked for this many of the strongest targets, if they are near joint significance.
-# It is rejected if they are this many standard deviations from chance on average, or one alone.
-_CHECKED, _DENSE, _DENSE_ALONE = 10, 2.5, 4.5
+# Sparsity is checked for at most this many of the largest t-values, as each takes a ridge fit.
+_CHECKED = 10
+# A target is named if its z-score exceeds the second figure; or the first, if their average does.
+_DENSE, _DENSE_ALONE = 2.5, 4.5
 # With this many rows for each regressor, ridge instruments hold their level without sparsity.
 ENOUGH_FOR_RIDGE = 1.25
 
@@ -21,12 +22,13 @@ ENOUGH_FOR_RIDGE = 1.25
 def dense_targets(
     plan: Plan, tasks: Sequence[Task], equations: Indices, slots: Indices, tvalues: Floats
 ) -> list[tuple[int, int]]:
-    """The strongest targets whose link the equation's other regressors could make, all together.
+    """The equation and slot of the nearly significant targets that omitted controls may explain.
 
     Many small controls that move both a target and the response look like the target's own effect.
-    They would show in what the target's instrument and the response have in common.
+    They remain in its instrument ``v`` and in the response ``y`` less the selected controls. So the
+    test is whether a ridge on the omitted regressors fits ``v / |v| + sign(t) y / |y|``.
     """
-    system, places, distances = plan.system, [], []
+    system, places, zscores = plan.system, [], []
     by_number = {int(system.sample.equations[task.index]): task for task in tasks}
     strength = np.abs(tvalues) * (slots > 0)
     if system.nobs >= ENOUGH_FOR_RIDGE * system.widest:
@@ -42,13 +44,13 @@ def dense_targets(
         assert isinstance(instrument, Instruments)
         (v,), (nodewise,), columns = instrument.values, instrument.fits, fit.regression.columns
         y = fit.resid(system.pool) + fit.refitted[position] * v
-        common = v / np.linalg.norm(v) + np.sign(tvalues[i]) * y / np.linalg.norm(y)
+        summed = v / np.linalg.norm(v) + np.sign(tvalues[i]) * y / np.linalg.norm(y)
         kept = np.union1d(nodewise.regression.columns[nodewise.support], columns[fit.support])
         basis = span_of(system.pool.values[np.setdiff1d(kept, columns[position])]).basis
         left = np.vstack(
-            [common, system.pool.values[np.setdiff1d(np.delete(columns, position), kept)]]
+            [summed, system.pool.values[np.setdiff1d(np.delete(columns, position), kept)]]
         )
         left -= (left @ basis.T) @ basis
-        distances.append(density(left[1:], left[:1])[0])
-    bar = _DENSE if distances and np.mean(distances) > _DENSE else _DENSE_ALONE
-    return [place for place, distance in zip(places, distances, strict=True) if distance > bar]
+        zscores.append(density(left[1:], left[:1])[0])
+    threshold = _DENSE if zscores and np.mean(zscores) > _DENSE else _DENSE_ALONE
+    return [place for place, zscore in zip(places, zscores, strict=True) if zscore > threshold]

@@ -3,6 +3,9 @@
 They need no sparsity. The columns that most equations share are factorised once. An equation then
 takes out the directions of those that it lacks, and adds what its own columns bring.
 
+A column's *dual* is its row of ``(X'X)⁻¹X'``. That is its instrument, scaled to ``v'x = 1``, and
+its product with the response is the OLS coefficient (Frisch, Waugh and Lovell).
+
 Equations that differ only in their own columns can come as a stack, along a first axis.
 """
 
@@ -50,7 +53,7 @@ class Exact(NamedTuple):
     change: Change
 
     def resid(self, response: Floats) -> Floats:
-        """The residuals of OLS on all of the equation's regressors; a mean is out already."""
+        """The residuals of OLS on all of the equation's regressors; the response is centred."""
         directions, signs = self.change[:2]
         fitted = (response @ self.basis.T) @ self.basis
         along = signs * (directions @ response[..., None])[..., 0]
@@ -133,7 +136,11 @@ def _product(stack: Floats, matrix: Floats) -> Floats:
 
 
 def _change(shared: Span, held: Indices, own: Floats) -> Change | None:
-    """For an equation with the shared columns ``held``; ``None`` if its span is best built anew."""
+    """The `Change` for an equation with the shared columns ``held``, and the series ``own``.
+
+    It is ``None`` if the change is larger than the equation, or involves collinear columns. The
+    caller then factorises that equation by itself.
+    """
     count, (*stack, added, nobs) = len(shared.duals) - len(held), own.shape
     if count + added > len(held):
         return None
@@ -168,8 +175,11 @@ def _identified(shared: Span, rows: Indices, inside: Mask, offsets: Floats) -> M
 
 
 def _changed_hat(shared: Factored, change: Change) -> Hat:
-    """The equation's hat. Its overlaps are squares of a sum: the shared span's, the change's, and
-    twice their products."""
+    """The equation's hat, ``H = H₀ + D`` for the shared ``H₀`` and the change ``D``.
+
+    An overlap sums squared entries of ``H``, so it is that of ``H₀``, plus that of ``D``, plus
+    twice the sum of the products of their entries.
+    """
     waves, rank, signs = cosines(change.directions), len(shared.span.basis), change.signs
     (*stack, count, nobs), bands = waves.shape, bands_of(waves.shape[-1])
     grams = bands.products(waves, waves)

@@ -131,7 +131,10 @@ def relative_densities(errors: Floats, instruments: Floats, scale: float) -> Flo
 
 
 def closeness(resid: Floats) -> Floats:
-    """The same kernel by date, with a mean of 1; 0 on the dates that the fit passes through."""
+    """Each date's Cauchy kernel of `relative_densities`, scaled to a mean of 1.
+
+    Dates that the fit passes through get 0, and do not count in that mean.
+    """
     distances = np.abs(resid) / max(spread(resid), TIE)
     kernel = (distances > _ZERO_IN_SPREADS) / (1 + 4 * distances**2)
     return kernel * np.count_nonzero(kernel) / max(kernel.sum(), 1e-300)

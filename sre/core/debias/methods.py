@@ -15,7 +15,8 @@ from sre.core.selection.pool import is_exact
 from sre.core.selection.standardize import System
 from sre.core.settings import Settings
 
-# An instrument should have v'x = v'v. Beyond this relative gap it is built anew.
+# A regression's residual has v'x = v'v. If an adjusted instrument misses that by more than this
+# share, it is computed again by OLS on both selections.
 _LARGEST_GAP = 0.2
 
 
@@ -26,9 +27,11 @@ class Estimates:
     A target's score is ``ψ_t = instruments_t * errors_t``, and its estimate misses the truth by
     about ``mean(ψ) / slope``; the slope is NaN if it is not identified. ``resid`` is the equation's
     own error (its sign, for the median), and ``fitted`` the number of coefficients behind it.
-    ``errors`` may have one row for all targets, of which each then loses ``falls`` times its
-    instrument. A first axis may run over a stack of equations. ``closeness`` is for the median; see
-    `median.closeness`.
+    ``errors`` may have one row for all targets; target i's are then ``errors − falls[i] v_i``, for
+    its instrument ``v_i``. A first axis may run over a stack of equations.
+
+    For the median, ``on_edge`` marks estimates at the end of the search, ``degenerate`` says that
+    too many residuals are tied for a density, and ``closeness`` is from `median.closeness`.
     """
 
     values: Floats
@@ -67,11 +70,11 @@ def debias(
     else:
         v = LowRankUpdate.of(found.values)
         squares, products = equation.moments(v, positions)
-    # An instrument with nothing left in it identifies nothing.
+    # A target that its controls reproduce has v = 0, and is not identified.
     products[squares <= EXACT * equation.system.nobs] = np.nan
-    # Moving a coefficient moves the residuals along x less what the controls can make up for, which
-    # is x's projection on v. Along x itself, as in the paper, a target that is close to its
-    # controls gets inflated errors.
+    # If a coefficient changes by δ and the controls are refitted, the residuals change by
+    # −δ (v'x / v'v) v. The paper takes −δ x, which inflates the residuals of a target that is
+    # highly correlated with its controls.
     along = products / squares if settings.rules.corrects_small_samples else None
     if settings.median:
         return _lad_iv(equation, positions, v.formed(), products, along, settings)
@@ -139,15 +142,15 @@ def _lad_iv(
     resid, nobs, slopes = equation.resid, v.shape[1], products / v.shape[1]
     x = equation.regressors(positions) if along is None else along[:, None] * v
     reach = 10 / (np.sqrt(np.einsum("it,it->i", x, x) / nobs) * np.log(nobs))
-    votes = v
+    weights = v
     if settings.rules.corrects_small_samples:
         # The points that the first stage passes through all change sign at a step of zero, and
         # would hold the root there. That is right only for a target that was part of that fit.
         outside = ~np.isin(positions, [*equation.used, CONSTANT])
-        votes = np.where(outside[:, None] & median.interpolated(resid), 0.0, v)
+        weights = np.where(outside[:, None] & median.interpolated(resid), 0.0, v)
     solver = median.exact_roots if settings.lad_solver == "exact" else median.inverse_qr_roots
     steps, known = np.zeros(len(v)), np.isfinite(slopes)
-    steps[known] = solver(resid, x[known], votes[known], reach[known])
+    steps[known] = solver(resid, x[known], weights[known], reach[known])
     errors = resid - steps[:, None] * x
     heights, degenerate = _densities(equation, errors, v, settings)
     return Estimates(
@@ -207,7 +210,8 @@ def _orthogonal_to_selection(
     selected = equation.regressors(used)
     duals = np.linalg.inv(selected @ selected.T) @ selected
     v = LowRankUpdate(found.values, found.values @ selected.T, duals)
-    # A selected target keeps its own direction: its dual is orthogonal to all the others.
+    # A selected target is not partialled out of its own instrument: add back its residual on
+    # the other selected regressors, which is proportional to its row of (X'X)⁻¹X'.
     for i, k in np.argwhere(positions[:, None] == used):
         v.mix[i, k] -= v.base[i] @ duals[k] / (duals[k] @ duals[k])
     squares, products = equation.moments(v, positions)

@@ -22,8 +22,9 @@ from sre.core.selection.stage import TOGETHER, FirstStage, chunks_of, fit_pilots
 from sre.core.selection.standardize import System, gram_size
 from sre.core.settings import PENALTY_DRAWS, PLENTIFUL, Settings
 
-# A refit keeps the shared fit's loadings unless it changes the residual variance by more than this.
-_RELOAD = 0.1
+# A refit keeps the shared fit's loadings unless it changes the residual variance by more than this
+# share. New loadings take several more rounds, and would differ by only about 5%.
+_NEW_LOADINGS_ABOVE = 0.1
 
 
 class Instruments(NamedTuple):
@@ -43,11 +44,23 @@ class Instruments(NamedTuple):
 class Nodewise:
     """The nodewise regressions of a system.
 
-    ``shared`` has a row for each shared column that is a target; ``row_of`` maps the pool to those
-    rows, or to -1. Of each such fit, ``supports`` holds the shared columns that it uses, and
-    ``loadings`` those of all the others. By pool column, ``entries`` marks those fits that an
-    equation's own column would enter. ``own`` has the other fits, by equation and pool column. All
-    fits are kept on their supports only.
+    Each regresses one target on other regressors by LASSO, and is kept on its support only.
+
+    Attributes
+    ----------
+    shared : Instruments
+        For each shared column that is a target, its fit on the other shared columns.
+    row_of : ndarray
+        Each pool column's row in ``shared``, or -1.
+    supports, loadings
+        For each of those fits, the shared columns that it selected, and all its penalty loadings.
+    entries : dict
+        ``entries[c][i]`` says that shared fit i would select column c, which only some equations
+        have.
+    free : ndarray
+        The shared columns that most equations leave unpenalised.
+    own : dict
+        The fits of targets that are not shared, by equation and pool column.
     """
 
     shared: Instruments
@@ -245,10 +258,10 @@ def _still_optimal(nodewise: Nodewise, system: System, equation: Regression, row
         return np.zeros(len(rows), bool)
     lacking = np.ones(system.shared, bool)
     lacking[shared] = False
-    spoilt = np.asarray(nodewise.supports[:, lacking].any(axis=1))
+    needs_refit = np.asarray(nodewise.supports[:, lacking].any(axis=1))
     for column in added.tolist() if len(rows) else ():
-        spoilt |= nodewise.entries[column]
-    return ~spoilt[rows]
+        needs_refit |= nodewise.entries[column]
+    return ~needs_refit[rows]
 
 
 def _entries(
@@ -274,8 +287,8 @@ def _enter(
     long_run: LongRun,
 ) -> Mask:
     """A column ``x`` enters a fit whose penalised residuals are ``r`` if ``|2 x'r| > λΨ``."""
-    series, everyone = pool.values[columns], np.arange(len(resid))
-    loadings = loadings_of(resid, len(resid), [everyone] * len(series), list(series), long_run)
+    series, all_fits = pool.values[columns], np.arange(len(resid))
+    loadings = loadings_of(resid, len(resid), [all_fits] * len(series), list(series), long_run)
     return 2 * np.abs(series @ penalized.T) > levels * np.array(loadings)
 
 
@@ -296,6 +309,6 @@ def _refit(pool: Pool, regression: Regression, nodewise: Nodewise, row: int) -> 
     (moments,) = moments_of(pool, [regression])
     fit = lasso.fit(pool, regression, moments, base.level, loadings, start)
     after = fit.resid(pool)
-    if fit.exact or abs(np.dot(after, after) / np.dot(before, before) - 1) <= _RELOAD:
+    if fit.exact or abs(np.dot(after, after) / np.dot(before, before) - 1) <= _NEW_LOADINGS_ABOVE:
         return fit
     return lasso.settle(pool, lasso.reload(pool, fit, long_run), base.level, long_run)

@@ -1,4 +1,8 @@
-"""Which instruments a sample gets, which targets can be estimated, and what each equation needs."""
+"""Which instruments a sample gets, which targets can be estimated, and what each equation needs.
+
+A target's *position* is its place among its equation's columns, and its *slot* is its row in the
+results. An equation is *dense* if the data reject sparsity; see `ridge_instruments`.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -35,7 +39,7 @@ from sre.core.settings import PLENTIFUL, Settings
 
 # Down to this many rows for each regressor, exact instruments cost little more than when rows are
 # plentiful, and serve if no equation is sparse.
-_AFFORDABLE = 1.75
+_EXACT_IF_DENSE_FROM = 1.75
 # Dummies stay in every nodewise regression if there are this many rows for each.
 _ROWS_PER_DUMMY = 3
 
@@ -56,7 +60,11 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What all equations of a sample need in order to de-bias their targets."""
+    """What all equations of a sample need in order to de-bias their targets.
+
+    ``source`` gives LASSO or exact instruments. ``ridges`` has none, one or both of the ridges that
+    the former may be moved toward, the heavier first.
+    """
 
     system: System
     source: Nodewise | Factored
@@ -72,7 +80,7 @@ class Plan:
 
     @property
     def stacks(self) -> bool:
-        """Whether like equations can go through OLS together."""
+        """Whether equations with the same shared columns can go through OLS as one array."""
         least_squares = isinstance(self.source, Factored) and not self.settings.median
         return least_squares and self.settings.rules.scores_by_date
 
@@ -172,7 +180,7 @@ def _choose_instruments(stage: FirstStage, levels: Mask, settings: Settings) -> 
     ):
         return True, dense
     dense = dense_equations(replace(stage, system=_keep_dummies(system, levels)))
-    exact = system.nobs >= _AFFORDABLE * system.widest and dense[~stage.exact].all()
+    exact = system.nobs >= _EXACT_IF_DENSE_FROM * system.widest and dense[~stage.exact].all()
     # Double selection refits on what the two LASSOs chose, and has no use for a ridge's instrument.
     return bool(exact), dense & (not settings.method.startswith("double"))
 
@@ -181,15 +189,15 @@ def _nodewise_plan(
     stage: FirstStage, wanted: Mask, dense: Mask, settings: Settings, workers: Workers
 ) -> tuple[Plan, list[Task]]:
     system, reproduced = stage.system, reproduced_columns(stage.system)
-    # A regressor's mean Hausman statistic is over all equations that are judged, so that it does
-    # not depend on which of them have it as a target.
-    judged = _in_doubt(stage, dense, settings) & wanted.any(axis=0)
+    # A regressor's mean Hausman statistic is over all equations that compare it with the ridge, so
+    # that it does not depend on which of them have it as a target.
+    compared = _possibly_biased(stage, dense, settings) & wanted.any(axis=0)
     positions, trials, needed = (
         without_copies(
             some[~known[some]]
             for some, known in zip(_positions(system, each), reproduced, strict=True)
         )
-        for each in (wanted, judged, wanted | judged)
+        for each in (wanted, compared, wanted | compared)
     )
     nodewise = fit_nodewise(stage, needed, settings, workers)
     with_constant = np.flatnonzero(wanted[:, 0]).tolist()
@@ -200,7 +208,7 @@ def _nodewise_plan(
     if not checks:
         return plan, tasks
     plan = replace(plan, ridges=(RidgeInstruments.of(system, RIDGE_SIGNALS[0]),))
-    numbers, slots = [task.index for task in checks], np.flatnonzero(judged.any(axis=0))
+    numbers, slots = [task.index for task in checks], np.flatnonzero(compared.any(axis=0))
     shares = np.ones((len(numbers), len(slots)))
     if settings.instruments == "auto":
         chunks = split(checks, [20 * system.nobs * (len(task.positions) + 100) for task in checks])
@@ -220,18 +228,18 @@ def _nodewise_plan(
     return plan, tasks
 
 
-def _in_doubt(stage: FirstStage, dense: Mask, settings: Settings) -> Mask:
+def _possibly_biased(stage: FirstStage, dense: Mask, settings: Settings) -> Mask:
     """By equation and slot, the regressors whose LASSO instrument may leave a bias.
 
     Those are all of a dense equation's, and in any equation those that were selected: one that
     stands in for many omitted regressors leaves residuals that look sparse.
     """
-    doubted = np.repeat(dense[:, None], stage.system.width, axis=1)
+    marked = np.repeat(dense[:, None], stage.system.width, axis=1)
     adapts = settings.instruments == "auto" and settings.rules.adapts_instruments
     if adapts and not settings.method.startswith("double"):
-        for row, slots, fit in zip(doubted, stage.system.slots, stage.fits, strict=True):
+        for row, slots, fit in zip(marked, stage.system.slots, stage.fits, strict=True):
             row[slots[fit.support]] = True
-    return doubted & ~stage.exact[:, None]
+    return marked & ~stage.exact[:, None]
 
 
 def _hausman(tasks: Sequence[Task], plan: Plan) -> list[Floats]:

@@ -46,8 +46,11 @@ _LIGHTER_HAUSMAN = 6.0, 12.0
 
 
 class _Update(NamedTuple):
-    """The inverse covariance of one equation is ``A − directions' inverse directions``; and the
-    log of its determinant."""
+    """One equation's inverse covariance, ``A − D' M D``, as a change to the shared one of `Ridge`.
+
+    ``D`` is ``directions`` and ``M`` is ``inverse``. ``log_determinant`` is the log-determinant
+    term of the restricted likelihood.
+    """
 
     directions: Floats
     inverse: Floats
@@ -64,13 +67,14 @@ class Ridge:
 
     @classmethod
     def of(cls, shared: Floats, penalty: float) -> "Ridge":
-        if len(shared) > shared.shape[1]:  # As many series as dates have the same X X'.
+        if len(shared) > shared.shape[1]:  # The QR factor has fewer rows, and the same X X'.
             shared = qr(shared, mode="r")[0][: shared.shape[1]]
         factor = np.linalg.cholesky(shared @ shared.T / penalty + np.eye(len(shared)))
         root = solve_triangular(factor, shared, lower=True) if len(shared) else shared
         return cls(penalty, root / np.sqrt(penalty), -2 * np.log(factor.diagonal()).sum())
 
     def residuals(self, series: Floats) -> Floats:
+        """``A`` times each series: the residuals of its ridge regression on the shared columns."""
         return series - (series @ self.root.T) @ self.root
 
     def update(self, fixed: Floats, added: Floats, lacking: Floats) -> _Update:

@@ -5,25 +5,26 @@ from scipy.linalg import qr, solve_triangular
 
 from sre.core.arrays import Floats
 
-# The rotations in time that show what chance gives.
+# Circular shifts of the residual that make the null distribution.
 _SHIFTS = 100
 # The penalty, per unit of the regressors' total variance. It suits a residual of which they explain
 # two thirds, and works with more regressors than rows.
 _RIDGE = 0.5
 # So few regressors are not many small effects, and the statistic is far from normal for them.
-_FEWEST = 10
+_FEWEST_REGRESSORS = 10
 
 
 def density(regressors: Floats, resid: Floats) -> Floats:
-    """For each row of ``resid``, by how many standard deviations a ridge fit beats chance.
+    """For each row ``e`` of ``resid``, a z-score for how well a ridge on the regressors fits it.
 
-    Chance is the same residual rotated in time, which keeps its own dependence and has none on the
-    regressors. A date's product with itself is left out, so that shared volatility does not count.
+    The fit is ``e'H e`` for the ridge's hat matrix ``H``, without its diagonal, so that volatility
+    shared with the regressors does not count. The null distribution is from circular shifts of
+    ``e``, which keep its serial dependence and break any link to the regressors.
     """
     count, nobs = regressors.shape
-    if count < _FEWEST:
+    if count < _FEWEST_REGRESSORS:
         return np.zeros(len(resid))
-    if count > nobs:  # As many series as dates have the same products between dates.
+    if count > nobs:  # The QR factor has fewer rows, and gives the same hat matrix.
         regressors = qr(regressors, mode="r")[0][:nobs]
     gram = regressors @ regressors.T + _RIDGE * count * np.eye(len(regressors))
     whitened = solve_triangular(np.linalg.cholesky(gram), regressors, lower=True)

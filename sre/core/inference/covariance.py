@@ -1,8 +1,8 @@
 """The covariance of any estimates of a fit, and the variance of any combination of them.
 
 Results hold no scores, which would be n numbers for each coefficient. `SystemScores` forms them
-again from the data and the first stage, one equation at a time. A *member* is a target that has an
-estimate, and is known by its position among those.
+again from the data and the first stage, one equation at a time. A *member* is a row of the fit's
+table of estimates, which lists the targets that have one.
 """
 
 from collections import defaultdict
@@ -218,13 +218,13 @@ def _across_equations(parts: Sequence[Part]) -> Variances:
     by_sample = defaultdict(list)
     for part in parts:
         by_sample[part.rows.tobytes()].append(part)
-    own = _variance_of_sum([new for some in by_sample.values() for new in _rotated(some)])
+    own = _variance_of_sum([new for some in by_sample.values() for new in _orthogonalized(some)])
     from_matrix = _variance_of_sum(parts).base
     factor = np.clip(from_matrix / own.total, 1 / _SAME_VARIANCE, _SAME_VARIANCE)
     return own._replace(base=own.base * factor, drift=own.drift * factor)
 
 
-def _rotated(parts: Sequence[Part]) -> list[Part]:
+def _orthogonalized(parts: Sequence[Part]) -> list[Part]:
     """Rewrite ``Σ_j v_j'e_j`` as a sum with orthogonal instruments, by the SVD of the ``v_j``.
 
     If the equations have the same instrument, one term is left: that of the regression of the

@@ -25,10 +25,12 @@ from sre.core.runtime.workers import Workers, split, turn
 from sre.core.selection.stage import FirstStage
 from sre.core.settings import Settings
 
+# The level at which a fit finds its critical values in advance. Others are computed on demand.
 USUAL_ALPHA = 0.05
-# So many equations in a stack make the most of each pass over the shared series. Its directions
-# have at most so many numbers.
-_STACK, _STACKED_CELLS = 16, 200_000
+# Equations that go through OLS as one array, so that the shared regressors are read once for all.
+_STACK = 16
+# The most numbers in such a stack (equations x own regressors x dates), so that it stays in cache.
+_STACKED_CELLS = 200_000
 
 # The default calibration's block sums are part of the results up to this many targets. Beyond, they
 # are left to `SystemScores`.
@@ -38,7 +40,10 @@ ErrorTable = StandardErrors | StoredStandardErrors | Calibrated
 
 
 class Coefficients(NamedTuple):
-    """The targets that could be estimated, in order of equation and slot, in the user's units."""
+    """The targets that could be estimated, in order of equation and slot, in the user's units.
+
+    ``errors`` are standard errors. The last three fields are those of `Estimates`.
+    """
 
     equations: Indices
     slots: Indices

@@ -16,11 +16,12 @@ from scipy.special import stdtr, stdtrit
 
 from sre.core.arrays import Floats, Indices, Singles
 
+# A floor that keeps the logs of p-values finite.
 _LEAST_PVALUE = 1e-300
 
 
 def directions(blocks: int, draws: int, seed: int) -> Singles:
-    """Multipliers, blocks x draws."""
+    """Normal multipliers, blocks x draws, with each draw centred and scaled to unit length."""
     out = np.random.default_rng([seed, 3]).standard_normal((blocks, draws), dtype=np.float32)
     out -= out.mean(axis=0)
     return out / np.sqrt(np.einsum("bd,bd->d", out, out))
@@ -43,7 +44,7 @@ def quantiles(freedom: Indices, pvalue: float) -> Floats:
 
 
 def common_quantile(freedom: Indices, own: Floats) -> float:
-    """The one ``|t|`` that targets pass as often, in all, as each passes its ``own``."""
+    """One critical value c for all: ``Σ P(|t_i| > c) = Σ P(|t_i| > own_i)``, by bisection."""
     distinct, first, counts = np.unique(freedom, return_index=True, return_counts=True)
     low, high, total = own.min(), own.max(), counts @ two_sided(distinct, own[first])
     while high - low > 1e-6 * high:
@@ -65,7 +66,11 @@ class BlockSums(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Spherical:
-    """``sums`` is targets x blocks, and ``multipliers`` blocks x draws."""
+    """The default's draws: correlations of the targets' block sums with random multipliers.
+
+    ``sums`` is targets x blocks, and ``multipliers`` blocks x draws; both are centred and of unit
+    length. ``freedom`` has each target's degrees of freedom. The methods are those of `Bootstrap`.
+    """
 
     sums: Singles | BlockSums
     freedom: Indices
@@ -90,9 +95,9 @@ class Spherical:
         return quantiles(self.freedom[targets], float(self.pvalue(critical)))
 
     def cosine(self, pvalues: Floats | float) -> Floats:
-        """The size of draw that has these p-values."""
-        sizes, surprises = _law(len(self.multipliers))
-        return np.interp(-np.log(pvalues), surprises, sizes)
+        """The absolute value of a draw that has these p-values. `pvalue` is its inverse."""
+        sizes, minus_log_p = _law(len(self.multipliers))
+        return np.interp(-np.log(pvalues), minus_log_p, sizes)
 
     def pvalue(self, sizes: Floats | float) -> Floats:
         return np.exp(-np.interp(sizes, *_law(len(self.multipliers))))
@@ -111,6 +116,6 @@ class Spherical:
 def _law(blocks: int) -> tuple[Floats, Floats]:
     """Sizes of a draw, and ``−log p`` for each: a table is far faster than Student's quantiles."""
     tvalues = np.sinh(np.linspace(0, 12, 2000))
-    surprises = -np.log(two_sided(blocks - 2, tvalues))
-    rising = np.append(True, np.diff(surprises) > 0)
-    return (tvalues / np.sqrt(blocks - 2 + tvalues**2))[rising], surprises[rising]
+    minus_log_p = -np.log(two_sided(blocks - 2, tvalues))
+    rising = np.append(True, np.diff(minus_log_p) > 0)
+    return (tvalues / np.sqrt(blocks - 2 + tvalues**2))[rising], minus_log_p[rising]

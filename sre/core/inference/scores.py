@@ -135,6 +135,7 @@ def _split_errors(
     observed: Floats,
     imputed: Floats,
 ) -> None:
+    """Fill in the ``observed`` and ``imputed`` parts of each score, as `scores_of` describes."""
     nobs, rank = len(white), leverage.sum()
     for i in range(len(filtered)):
         d, square, product = filtered[i], 1e-300, 0.0
@@ -197,12 +198,14 @@ def variances_of(scores: Scores, errors: Errors, spectrum_noise: Floats | None =
     drift = seen * ramp * (np.maximum(ratio, slowest) - 1)
     drift_noise = np.clip(_DRIFT_NOISE * (ratio - _DRIFT_SUSPECTED), 0, 1 / _DRIFT_COSINES)
 
+    # B of the manual: the reciprocal of Bell and McCaffrey's degrees of freedom.
     few_dates = fourth_seen / plain**2 * nobs / errors.spare
     excess = np.log(np.maximum(base / plain, 1e-12))
     uneven = _NOISE_ABOVE_PLAIN * few_dates * np.clip(2 * excess, 0, 1)
     uneven += _NOISE_BELOW_PLAIN * np.maximum(-excess, 0)
     date_noise = 1 / errors.spare + np.minimum(uneven, 2 * few_dates)
 
+    # Σp², the reciprocal of the effective number of dates behind the estimate.
     spikiness = fourth / plain**2
     tails = 1 / (4 + (1 / spikiness if errors.median else 6 / (errors.kurtosis * spikiness**2)))
     other_noise = np.maximum(
@@ -253,8 +256,9 @@ def block_sums(scores: Scores, errors: Errors, edges: Indices) -> tuple[Floats, 
     """Each score's centred sums over blocks of dates, and how concentrated its instrument is.
 
     Where a few blocks hold the whole instrument, as for an event dummy, their sums show nothing of
-    the correlation between targets. Whole scores with the residuals rotated in time stand in for
-    them. The shifts are the same in samples of any length, so equations stay in step.
+    the correlation between targets. The sums ``Σ d_t w_{t+i}``, with the residuals shifted
+    circularly by i dates, replace them. The shifts are the same in samples of any length, which
+    keeps the correlation between equations.
     """
     nobs, blocks, filled = scores.observed.shape[1], len(edges) - 1, edges[1:] > edges[:-1]
     sums, squares = sums_between(scores.observed, edges), sums_between(scores.filtered, edges, True)

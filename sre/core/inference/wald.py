@@ -3,6 +3,8 @@
 Wald's statistic ``b'C⁻¹b`` is the squared t-value of the combination with the weights ``C⁻¹b``. It
 is computed as that, so the allowances for drift and heavy tails act on it as on any t-value, and
 the test of one coefficient is its t-test. The reference law is Hotelling's.
+
+Throughout, *noise* is the reciprocal of some degrees of freedom. docs/method.md has the formulas.
 """
 
 from collections import defaultdict
@@ -18,8 +20,8 @@ from sre.core.inference.covariance import Part, SystemScores, cross_products
 
 # A direction whose eigenvalue in the correlation matrix is below this is an exact relation.
 _SINGULAR = 1e-11
-# The next two were set by benchmarks/textbook.py. No date counts for more than exp(12 q / n) times
-# its leverage squared, or one outlier would take all the power of a small test.
+# The next two were set by benchmarks/textbook.py. In l² / (1 − l), for a date's leverage l, the
+# denominator is at least exp(−12 q / n), or one outlier would take all the power of a small test.
 _LEVERAGE_CAP = 12
 # Among a few coefficients of one equation, HC3 has allowed for most of the inflation already. The
 # share that remains is q² / (q² + 80).

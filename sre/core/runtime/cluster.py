@@ -15,6 +15,7 @@ from sre.exceptions import warn
 
 # Dask warns of a task that carries more than 10 MB.
 _PIECE_BYTES = 4_000_000
+# After this long without a result, check whether the cluster has workers, and warn if it has none.
 _PATIENCE_SECONDS = 60
 # The threads of one Dask worker.
 _TEAM = Team()

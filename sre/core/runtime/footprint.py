@@ -19,6 +19,8 @@ def footprint(
     widest = int((columns >= 0).sum(axis=1).max())
     nodewise = np.count_nonzero(np.bincount(columns[targets[:, 1:]], minlength=1))
 
+    # Numbers take 8 bytes. The series are held about three times: as given, standardised, and as
+    # residuals or instruments.
     data = 8 * 3 * nobs * (equations + problem.exog.shape[1] + nodewise)
     # Each sample keeps a Gram matrix, and a copy of its regressors.
     gram = 8 * gram_size(widest, equations + nodewise) ** 2
@@ -27,7 +29,8 @@ def footprint(
     # nodewise regression keeps only its columns and loadings, unless it has a penalty of its own.
     rules = settings.rules
     fits = 8 * widest * (7 * equations + (7 if rules.own_nodewise_penalty else 2) * nodewise)
-    # Block sums that the calibration keeps, and the other figures of each target.
+    # Block sums that the calibration keeps, and about 100 bytes of other figures for each target.
     scores = int(targets.sum()) * (rules.bytes_per_block * blocks + 100)
     multipliers = 4 * blocks * settings.draws * (equations if rules.separate_multipliers else 1)
+    # The last term is room for 512 rows of draws, in single precision.
     return float(data + copies + fits + scores + multipliers + 4 * 512 * settings.draws)

@@ -1,4 +1,8 @@
-"""Regressions by LASSO, with loadings that are re-estimated until the support settles.
+"""Regressions by LASSO, with penalty loadings that are re-estimated until the selection recurs.
+
+A loading is the long-run standard deviation of a regressor times the residual, so loadings and fit
+depend on each other. `pilots` starts the iteration, and `settle_all` alternates `fit` and
+`reload_all`.
 
 Regressions on one pool go through each round together, because they share most of its products.
 """
@@ -15,7 +19,10 @@ from sre.core.selection.longrun import LongRun, loadings_of
 from sre.core.selection.pool import Pool, Regression, is_exact, least_squares, moments_of, residuals
 from sre.core.selection.solver import correlations_of, solve_lasso
 
+# The first residuals are from OLS on this many of the regressors most correlated with the response.
+# The response itself would give loadings so large that nothing might be selected.
 _STARTERS = 5
+# The most rounds of fit and loadings. A selection nearly always recurs well before.
 _MAX_ROUNDS = 15
 
 

@@ -17,8 +17,9 @@ from sre.core.selection.samples import restrict, samples_of
 from sre.core.selection.standardize import Problem, System, predict, standardize
 from sre.core.settings import Settings
 
+# The last share of the dates, on which a list of block sizes is compared.
 _HELD_OUT = 0.25
-# So many regressions on the same series make the most of each pass over them.
+# Regressions fitted in one batch, so that the shared regressors are read from memory once for all.
 TOGETHER = 64
 
 
@@ -44,7 +45,7 @@ class FirstStage:
 def first_stage(
     systems: Sequence[System], settings: Settings, workers: Workers
 ) -> tuple[FirstStage, ...]:
-    """Fit pilots, choose the blocks and the penalty from their residuals, and fit in earnest."""
+    """Fit pilots, choose the blocks and the penalty from their residuals, and fit at it."""
     span = systems[0].sample.span
     size = settings.block_sizes[0] if settings.block_sizes else default_block_size(span)
     pilots = [
@@ -95,7 +96,7 @@ def levels_for(
 def settle(
     pool: Pool, pilots: Sequence[Lasso], levels: Floats, long_run: LongRun, workers: Workers
 ) -> list[Lasso]:
-    """Settle each regression from its pilot, at its penalty level."""
+    """Iterate each regression's fit and loadings from its pilot, at its penalty level."""
     starts = list(zip(pilots, levels.tolist(), strict=True))
     chunks = chunks_of(starts, pool, [first.regression for first in pilots])
     parts = workers.map(_settled, chunks, pool, long_run, label="LASSO fits")
