@@ -1,6 +1,7 @@
 """Ridge instruments against dense algebra, and where the default takes them. Data are simulated."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,11 @@ from sre.tests.core.samples import DRAWS, assert_same_inference, fit, noise, sys
 pytestmark = pytest.mark.filterwarnings("ignore::sre.SREWarning")
 
 
-def dense(nobs=130, controls=99, equations=8, effect=0.0, seed=0):
+def dense(nobs=130, controls=99, equations=8, effect=0.0, seed=0, confounding=1.5):
     """Every control moves ``d`` and each response a little. The effect of ``d`` is given."""
     rng = np.random.default_rng(seed)
     x = noise(rng, nobs, [f"x{k}" for k in range(controls)])
-    common = 1.5 * x.sum(axis=1) / np.sqrt(controls)
+    common = confounding * x.sum(axis=1) / np.sqrt(controls)
     x["d"] = common + rng.standard_normal(nobs)
     y = noise(rng, nobs, [f"y{j}" for j in range(equations)])
     return {"y": y.add(common + effect * x["d"], axis=0), "X": x}
@@ -141,22 +142,67 @@ def by_default():
     return fit(dense())
 
 
-def test_the_default_lies_between_the_two_instruments_and_takes_the_ridge_for_a_biased_target():
-    res, lasso, whole = (
-        by_default(),
-        *(fit(dense(), instruments=each) for each in ("lasso", "ridge")),
-    )
-    assert ("ridge" in kind(res), "ridge" in kind(lasso)) == (True, False)
-    assert_allclose(res.params.loc["X[d]"], whole.params.loc["X[d]"], rtol=1e-9)
-    shares = ((res.params - lasso.params) / (whole.params - lasso.params)).to_numpy()
-    assert ((shares > -1e-6) & (shares < 1 + 1e-6)).all()
+def blended(data, res):
+    """By the manual's rules, each equation's estimate for ``d``, and which rules took effect.
+
+    The LASSO's instrument and the verdicts on sparsity, which have their own tests, are the fit's.
+    """
+    scores, name, ends = res.record.targets.inference.by_date, "X[d]", {}
+    (stage,) = scores.stages
+    (lasso,), verdicts = scores._plan(stage)[0].source.shared.values, ridge.dense_equations(stage)
+    design = cases.shared(data).designs["y0"]
+    x, hausman = design[name].to_numpy(), {}
+    for (j, y), is_dense in zip(data["y"].items(), verdicts, strict=True):
+        selected = selection(res, j, design)
+        ridges = (ridge_instrument(design, name, selected, 100 / each) for each in (50, 1000))
+        ends[j] = np.array([lasso / (lasso @ x), *ridges])
+        step, resid = ends[j][1] - ends[j][0], slow.remainder(y, design[selected].to_numpy())
+        if is_dense or name in selected:
+            variance = resid @ resid / (len(y) - len(selected))
+            hausman[j] = (step @ resid) ** 2 / (variance * step @ step)
+
+    estimates, rules = {}, set()
+    mean = np.minimum(list(hausman.values()), 15).mean() if hausman else 0
+    for (j, y), is_dense in zip(data["y"].items(), verdicts, strict=True):
+        larger = max(hausman[j], mean) if j in hausman else 0
+        share, further = (np.interp(larger, each, [0, 1]) for each in ([2.5, 5], [6, 12]))
+        if is_dense:
+            pooled = np.interp(mean * (1 + 3 * np.sqrt(2 / len(hausman))), [2, 3], [0, 1])
+            share = max(np.interp(hausman[j], [1, 4], [0, 1]), pooled)
+        v = [1 - share, share - further, further] @ ends[j]
+        controls = [each for each in selection(res, j, design) if each != name]
+        v = slow.remainder(v, design[controls].to_numpy())
+        estimates[j] = v @ y / (v @ x)
+        rules.add((bool(is_dense), np.floor(share + further) + np.ceil(share + further)))
+    return estimates, rules
+
+
+def test_the_default_blends_three_instruments_by_hausmans_statistic():
+    seen = set()
+    for confounding, seed in product([0, 0.7, 1, 1.5, 3], range(6)):
+        data = dense(equations=3, effect=0.5, seed=seed, confounding=confounding)
+        res = fit(data, targets="X[d]")
+        estimates, rules = blended(data, res)
+        assert res.params.loc["X[d]"].to_dict() == pytest.approx(estimates, rel=1e-7)
+        seen |= rules
+    # 0 is the LASSO's instrument, 2 the ridge's and 4 the lighter ridge's; odd numbers lie between.
+    assert {step for is_dense, step in seen if not is_dense} == {0, 1, 2, 3, 4}
+    assert len({step for is_dense, step in seen if is_dense}) >= 3
+
+
+def test_the_lighter_ridge_removes_a_bias_that_the_first_leaves():
+    def mean_tvalue(instruments):
+        samples = (dense(seed=seed, confounding=3) for seed in range(4))
+        return np.mean(
+            [fit(each, targets="X[d]", instruments=instruments).tvalues for each in samples]
+        )
+
+    assert abs(mean_tvalue("auto")) < 0.75
+    assert mean_tvalue("ridge") > 1.5
 
 
 @pytest.mark.parametrize("method", ["ls-iv", "lad-iv"])
-@pytest.mark.parametrize(
-    "instruments",
-    ["ridge", "auto"],
-)
+@pytest.mark.parametrize("instruments", ["ridge", "auto"])
 def test_under_dense_controls_with_few_rows_the_level_holds(method, instruments):
     def pvalues(effect=0.0, seeds=6, **options):
         options = {"instruments": instruments, **options}
@@ -246,8 +292,9 @@ def test_collinear_columns_are_not_estimated_and_the_others_are(instruments):
         res = fit(data, instruments=instruments)
     lost = res.params.index[res.params.isna().any(axis=1)]
     assert set(lost) == {f"X[{name}]" for name in ("x0", "twin", "x1", "x2", "total")}
-    assert_allclose(res.bse.loc["X[d]"], by_default().bse.loc["X[d]"], rtol=0.15)
-    assert_allclose(res.tvalues.loc["X[d]"], by_default().tvalues.loc["X[d]"], atol=0.5)
+    without = fit(dense(), instruments=instruments)
+    assert_allclose(res.bse.loc["X[d]"], without.bse.loc["X[d]"], rtol=0.15)
+    assert_allclose(res.tvalues.loc["X[d]"], without.tvalues.loc["X[d]"], atol=0.5)
 
 
 def test_with_more_regressors_than_rows_a_false_link_comes_with_a_warning():
@@ -258,14 +305,7 @@ def test_with_more_regressors_than_rows_a_false_link_comes_with_a_warning():
         assert warned or res.joint_test().pvalue > 0.05
 
 
-@pytest.mark.parametrize(
-    "formula",
-    [
-        "y ~ 1",
-        "y ~ lag(y)",
-        "y ~ own(y2) - 1",
-    ],
-)
+@pytest.mark.parametrize("formula", ["y ~ 1", "y ~ lag(y)", "y ~ own(y2) - 1"])
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_with_no_other_regressor_to_shrink_the_estimate_is_ols(formula):
     data = system()
