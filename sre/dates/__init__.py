@@ -24,25 +24,3 @@ from sre.dates.time_columns import (
     may_hold_time,
     time_score,
 )
-
-__all__ = [
-    "DAY",
-    "STEP",
-    "Calendar",
-    "Frequency",
-    "are_names",
-    "are_row_numbers",
-    "date_columns",
-    "dates_after",
-    "dates_at",
-    "dates_from_numbers",
-    "entity_and_time",
-    "find_time_column",
-    "future_dates",
-    "may_hold_time",
-    "read_dates",
-    "read_labels",
-    "show_date",
-    "spells_dates",
-    "time_score",
-]

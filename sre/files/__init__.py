@@ -9,15 +9,3 @@ from sre.files.formats.sheets import Cells, spell_value
 from sre.files.fred import load_fred_md, stationary
 from sre.files.stacking import names_several_files
 from sre.files.table import naming, read_file, read_table
-
-__all__ = [
-    "Cells",
-    "as_text",
-    "load_fred_md",
-    "names_several_files",
-    "naming",
-    "read_file",
-    "read_table",
-    "spell_value",
-    "stationary",
-]

@@ -19,34 +19,6 @@ from sre.formula.from_formula import design_from_formula
 from sre.formula.principal_components import factors
 from sre.formula.scope import UNKNOWN, Memory
 
-__all__ = [
-    "INTERCEPT",
-    "LIBRARY",
-    "LIBRARY_NAMES",
-    "UNKNOWN",
-    "ArrayRecipe",
-    "Dataset",
-    "Design",
-    "FormulaRecipe",
-    "Memory",
-    "Sample",
-    "Term",
-    "align",
-    "as_block",
-    "as_table",
-    "check_layout",
-    "check_missing_codes",
-    "describe_columns",
-    "design_from_arrays",
-    "design_from_formula",
-    "factors",
-    "has_labels",
-    "label_index",
-    "match_units",
-    "plain_name",
-    "read_data",
-]
-
 #: The classes that stored results may hold, by their tags; see ``sre.storage.registry``.
 STORED = {
     "ArrayRecipe": "from_arrays.ArrayRecipe",

@@ -30,16 +30,7 @@ from sre.memory import check_memory
 def as_block(values: Any, name: str) -> pd.DataFrame:
     """Check one variable and return a float64 copy of it, sorted by date, with NaN kept.
 
-    Parameters
-    ----------
-    values : DataFrame, Series or array
-        Dates x units, or a single series.
-    name : str
-        What messages call it. Unnamed columns are called ``name``, or ``name1``, ``name2``, ...
-
-    Returns
-    -------
-    DataFrame
+    Messages call it ``name``. Unnamed columns are called ``name``, or ``name1``, ``name2``, ...
     """
     table = as_table(values, name)
     return _on_calendar(table, name, Calendar({name: own_index(table)}), name)
@@ -48,22 +39,7 @@ def as_block(values: Any, name: str) -> pd.DataFrame:
 def design_from_arrays(
     endog: Any, exog: Any, *, intercept: bool = True, missing: str = "drop"
 ) -> Design:
-    """Regress every column of ``endog`` on all columns of ``exog``.
-
-    Parameters
-    ----------
-    endog, exog : DataFrame, Series or array
-        Dates x equations and dates x regressors. pandas objects are aligned by date and keep their
-        column labels; the columns of arrays are called ``y1``, ``y2``, ... and ``x1``, ``x2``, ...
-    intercept : bool
-        Whether each equation has an intercept.
-    missing : {"drop", "raise", "by_equation"}
-        As in `design_from_formula`.
-
-    Returns
-    -------
-    Design
-    """
+    """Regress every column of ``endog`` on all of ``exog``; see `SystemOfEquations.from_arrays`."""
     check_choice("missing", missing, MISSING_OPTIONS)
     if intercept not in (True, False):
         raise ValueError(f"intercept must be True or False, not {intercept!r}.")

@@ -39,29 +39,11 @@ def design_from_formula(
     may_differ: bool = True,
     check_codes: bool = True,
 ) -> Design:
-    """Evaluate a formula on data.
+    """Evaluate a formula on data. `SystemOfEquations` describes the first five arguments.
 
-    Parameters
-    ----------
-    formula : str or mapping
-        A formula, or a formula for each equation by its name.
-    data : mapping or DataFrame
-        The variables, in any of the four forms: mapping, wide, long or flat.
-    entity, time : label, optional
-        The columns that hold the unit and the date of each row.
-    missing : {"drop", "raise", "by_equation"}
-        Whether a row with a missing value is dropped from every equation, is an error, or is
-        dropped only from the equations that need that value.
-    namespace : mapping, optional
-        Functions and constants that the formula may use. Data are never taken from it.
-    may_differ : bool
-        Whether a message about lost rows may suggest ``missing="by_equation"``.
-    check_codes : bool
-        Whether to warn of values such as -999 that look like codes for missing ones.
-
-    Returns
-    -------
-    Design
+    ``namespace`` has the functions and constants that the formula may use. ``may_differ`` lets a
+    message about lost rows suggest ``missing="by_equation"``, and ``check_codes`` warns of values
+    such as -999 that look like codes for missing ones.
     """
     check_choice("missing", missing, MISSING_OPTIONS)
     texts = dict(formula) if isinstance(formula, Mapping) else {None: formula}

@@ -19,8 +19,9 @@ from sre.formula.principal_components import factors
 #: Stands for a name that is not defined, or whose value was lost when results were stored.
 UNKNOWN: Any = object()
 
-_PATSY = {name: vars(patsy.builtins)[name] for name in patsy.builtins.__all__}
-_BUILTINS = vars(builtins) | _PATSY | {"factors": factors}
+#: patsy's functions. Its Q is left out, since it would look its argument up among Python's names.
+PATSY = {name: vars(patsy.builtins)[name] for name in patsy.builtins.__all__ if name != "Q"}
+_BUILTINS = vars(builtins) | PATSY | {"factors": factors}
 
 
 class Memory(dict[Hashable, Any]):

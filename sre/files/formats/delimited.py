@@ -20,8 +20,6 @@ _QUOTED = r'"(?:[^"]++|"")*+"'
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 # A line with more cells than this is a file whose line ends were lost.
 _MAX_COLUMNS = 500_000
-# The multiplier of Fibonacci hashing, 2^64 over the golden ratio.
-_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 # Cells handed to pandas in one call, which bounds the memory of its parser.
 _CELLS_AT_ONCE = 500_000
 # Before pandas 3.1, the usual converter can miss the last digit.
@@ -104,19 +102,16 @@ class TextSheet(Sheet):
     ) -> dict[int, Any]:
         if not (texts or numbers):
             return {}
-        count = np.clip(1000 // self.widths[places[-1]], 5, 50)
-        some = places[np.linspace(len(places) // 20, len(places) - 1, count).astype(int)]
-        rows = [self._split(self._content[self._starts[k] : self._ends[k]]) for k in some]
-        types = {j: _bytes_dtype(["".join(row[j : j + 1]) for row in rows]) for j in texts}
+        types = dict.fromkeys(texts, "object")
         absent = {f"c{column}": list(each) for column, each in dict(numbers).items()}
         # pandas is slow to take a list for each of many columns.
-        alike = len(set(dict(numbers).values())) == 1
+        alike = len(set(dict(numbers).values())) == 1 and not texts
         na_values = next(iter(absent.values())) if alike else absent
         options = {"na_values": na_values, "na_filter": bool(numbers), "decimal": decimal}
         columns: dict[int, Any] = {}
         for column, chunks in self._parse_in_chunks(places, types, numbers, options).items():
             if column in types:
-                columns[column] = self._distinct_cells(chunks, places, column)
+                columns[column] = Cells.of(np.concatenate(chunks), _tidy)
             elif all(each.dtype.kind in "if" for each in chunks):
                 columns[column] = np.concatenate(chunks)
             chunks.clear()
@@ -158,24 +153,6 @@ class TextSheet(Sheet):
                 chunks[column].append(np.asarray(values.values, dtype=types.get(column)))
         return chunks
 
-    def _distinct_cells(self, chunks: list[Any], places: Places, column: int) -> Cells:
-        """Find the distinct cells of each chunk and then among those, before making strings."""
-        numbered = [_factorize(chunk) for chunk in chunks]
-        cells = np.concatenate([x[first] for x, (_, first) in zip(chunks, numbered, strict=True)])
-        among, first = _factorize(cells)
-        ends = np.cumsum([len(rows) for _, rows in numbered])
-        pairs = zip(np.split(among, ends[:-1]), numbered, strict=True)
-        codes = np.concatenate([ours[theirs] for ours, (theirs, _) in pairs])
-        cells = cells[first]
-        cut = _truncated(cells)
-        cells[cut] = b""
-        text = unicodedata.normalize("NFC", b"\0".join(cells.tolist()).decode())
-        found = Cells(codes, list(map(str.strip, text.split("\0"))))
-        if len(cut):
-            for code, place in zip(cut, places[found.first_rows()[cut]], strict=True):
-                found.distinct[code] = self.row(place).cell(column)
-        return found
-
     def _parse(self, names: bytes, places: Places, options: dict[str, Any]) -> pd.DataFrame:
         starts, ends = self._starts[places], self._ends[places]
         apart = starts[1:] != ends[:-1]
@@ -201,30 +178,8 @@ class TextSheet(Sheet):
         return frame
 
 
-def _bytes_dtype(cells: list[str]) -> str:
-    """Return a type of fixed width that holds nearly all cells of a column, given some of them."""
-    lengths = sorted(len(cell.encode()) for cell in cells)
-    shortest, longest = lengths[1], lengths[-2]
-    return f"S{min(longest + (longest - shortest) // 2 + 12, 96) // 8 * 8}"
-
-
-def _truncated(cells: Any) -> Places:
-    """Find the cells that fill their fixed width. They may be longer, and are read again."""
-    return np.flatnonzero(cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize])
-
-
-def _factorize(cells: Any) -> tuple[Places, Places]:
-    """Return each cell's code and each code's first row. Hashing bytes avoids making strings."""
-    words, cut = cells.view(np.uint64).reshape(len(cells), -1), _truncated(cells)
-    keys = np.zeros(len(cells), dtype=np.uint64)
-    for word in words.T:
-        keys = (keys ^ (keys >> np.uint64(29)) ^ word) * _HASH_MULTIPLIER
-    keys[cut] = ~cut.astype(np.uint64)
-    codes = pd.factorize(keys, size_hint=1024)[0]
-    first = Cells(codes, []).first_rows()
-    if np.array_equal(words.take(first[codes], axis=0), words) and np.isin(cut, first).all():
-        return codes, first
-    return np.arange(len(cells)), np.arange(len(cells))  # two cells share a hash: merge none
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell).strip()
 
 
 def _unquoted(marks: bytes) -> bytes:
@@ -248,6 +203,8 @@ def _find_separator(content: bytes, request: Request) -> tuple[bytes, str, set[i
     """Return the text with one byte between cells, that separator, and the lines to leave out."""
     if re.match(rb"\s*<(!doctype|html|\?xml)", content, re.IGNORECASE):
         raise DataError("The file is a web page or XML, not a table. Did the download fail?")
+    if b"SPSS PORT FILE" in content[:200]:
+        raise DataError("SPSS's portable files are not read. Save it as .sav.")
     skip, sep = set(request.skip_lines), request.sep
     head = _head(content)
     skip |= {number for number, line in enumerate(head, 1) if line.startswith("```")}

@@ -14,13 +14,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy.builtins
 
 from sre.exceptions import FormulaError, listing
 from sre.formula.evaluation.operations import OPERATORS
 from sre.formula.parsing.expressions import SELECTORS, parse_expression
 from sre.formula.principal_components import factors
-from sre.formula.scope import UNKNOWN, Memory
+from sre.formula.scope import PATSY, UNKNOWN, Memory
 
 
 def _words(text: str) -> set[str]:
@@ -32,11 +31,9 @@ _SYNTAX: Any = (
     *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.And, ast.Or, ast.Not, ast.MatMult, *OPERATORS),
 )
 _FORMULA_FUNCTIONS = {"Q", "lag", "lead", *SELECTORS}
-# patsy's Q is left out, since it would look its argument up among Python's own names.
-_PATSY = {name: vars(patsy.builtins)[name] for name in patsy.builtins.__all__ if name != "Q"}
 _PYTHON = _words("abs all any bool float int len list max min pow range round str sum tuple")
 #: The names that need no definition.
-ALLOWED_BUILTINS = {name: vars(builtins)[name] for name in _PYTHON} | _PATSY | {"factors": factors}
+ALLOWED_BUILTINS = {name: vars(builtins)[name] for name in _PYTHON} | PATSY | {"factors": factors}
 
 # Functions of numpy, math and pandas, and methods. They may be called, but not passed around.
 _METHODS = {
@@ -75,7 +72,7 @@ LIBRARY = {
         for name, value in vars(module).items()
         if name in _METHODS | _PROPERTIES and callable(value)
     },
-    **{f"patsy.{name}": value for name, value in _PATSY.items()},
+    **{f"patsy.{name}": value for name, value in PATSY.items()},
     **_MODULES,
     "sre.factors": factors,
 }

@@ -209,9 +209,8 @@ def _expand_lags(
             if function_name(call) not in shifts:
                 return call
             lag = order if function_name(call) == "lags" else _orders(call, constant)[0]
-            if (
-                function_name(call) == "lead"
-            ):  # It names an equation, so its order stays as written.
+            if function_name(call) == "lead":
+                # It names an equation, so its order stays as written.
                 given = [ast.Constant(lag)] * (len(call.args) + len(call.keywords) - 1)
                 return ast.Call(call.func, [call.args[0], *given], [])
             arguments = [call.args[0], ast.Constant(lag)][: 1 + (lag > 1)]

@@ -89,11 +89,10 @@ def test_timestamps_to_any_precision(read, width):
     assert read("time,x\n" + ",1\n".join(texts) + ",1\n").index.equals(pd.DatetimeIndex(texts))
 
 
-def test_cells_that_share_a_hash_stay_apart(read, monkeypatch):
-    content = with_row("{},100000,1.5,a")
-    expected = read(content)
-    monkeypatch.setattr("sre.files.formats.delimited._HASH_MULTIPLIER", np.uint64(0))
-    pd.testing.assert_frame_equal(read(content), expected)
+def test_markers_of_missing_numbers_stay_text_in_a_column_of_names(read):
+    frame = read(with_row("{},NA,NA,NA"))
+    assert frame.iloc[DEEP].isna().tolist() == [True, True, False]
+    assert frame["note"].iloc[DEEP] == "NA"
 
 
 def test_a_short_row_and_a_second_table_deep_in_a_file(read):

@@ -242,6 +242,12 @@ def test_codes_and_their_labels(read, written, kind):
         assert list(grade.cat.codes) == [0, 1, -1]
 
 
+def test_a_portable_spss_file_is_not_taken_for_text(read, tmp_path):
+    pyreadstat.write_por(pd.DataFrame({"x": [1.0, 2.0]}), tmp_path / "a.por")
+    with pytest.raises(DataError, match=r"Save it as \.sav"):
+        read((tmp_path / "a.por").read_bytes())
+
+
 def test_spss_declares_its_own_missing_values(read, written):
     content = written(FRAME.reset_index(), "sav", missing_ranges={"n": [100]})
     assert list(read(content)["n"].isna()) == [True, False, False]
