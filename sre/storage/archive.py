@@ -45,12 +45,12 @@ def save(results: Any, path: FilePath) -> None:
         nodes, arrays = packer.pack(results)
     except state.Unstorable as error:
         raise DataError(f"Cannot save {os.fspath(path)}. {error}") from None
-    standardized = {}
+    standardized = {}  # By array, as two systems may share one.
     for selection in packer.objects("Selection"):
         for system in (stage.system for stage in selection.stages):
-            bits = compression.rounding_bits(system, selection.design)
-            arrays[packer.position(system.pool.values)] = bits
-            standardized[packer.position(system)] = packer.position(selection.design)
+            k = packer.position(system.pool.values)
+            arrays[k] = compression.rounding_bits(system, selection.design)
+            standardized[k] = packer.position(system), packer.position(selection.design)
     orders = ["F" if array.flags.fnc else "C" for array in arrays]
     contents = list(map(_bytes_of, arrays, orders))
     streams = compression.compress(contents)
@@ -59,7 +59,7 @@ def save(results: Any, path: FilePath) -> None:
         "written_by": sys.modules["sre"].__version__,
         "arrays": [[a.dtype.str, a.shape, order] for a, order in zip(arrays, orders, strict=True)],
         "compressed": [[k, len(stream)] for k, stream in streams.items()],
-        "standardized": list(standardized.items()),
+        "standardized": list(standardized.values()),
         "nodes": nodes,
     }
     text = json.dumps(manifest, separators=(",", ":"), allow_nan=False)

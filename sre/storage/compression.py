@@ -48,10 +48,11 @@ def rounding_bits(system: System, design: Design) -> Floats:
         sources[regression.columns] = design.columns[j, slots - 1] - design.pool.shape[1]
         sources[regression.response] = j
     expected = np.empty(values.shape)
+    for data, chosen in (design.pool, sources < 0), (design.endog, sources >= 0):
+        expected[chosen] = data[np.ix_(rows, sources[chosen])].T
     with np.errstate(all="ignore"):
-        for k, source in enumerate(sources):
-            data = (design.pool if source < 0 else design.endog)[rows, source]
-            expected[k] = (data - system.means[k]) / system.scales[k]
+        expected -= system.means[:, None]
+        expected /= system.scales[:, None]
     expected[np.isnan(expected)] = 0  # Processors differ in the bits of a NaN.
     expected.view(np.uint64)[:] ^= values.view(np.uint64)
     return expected

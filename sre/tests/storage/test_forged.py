@@ -5,7 +5,9 @@ import json
 import os
 import subprocess
 import sys
+import tracemalloc
 import zipfile
+import zlib
 from collections.abc import Hashable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
@@ -188,6 +190,22 @@ def test_a_manifest_is_not_decompressed_without_limit(path, text, method):
         archive.writestr("sre.json", text)
     with pytest.raises(sre.DataError, match=r"far more memory|not a file of results"):
         sre.load(path)
+
+
+@pytest.mark.parametrize("length", [10, 10**8])
+def test_an_array_is_not_decompressed_beyond_its_size_or_the_limit(path, length):
+    stream = zlib.compress(bytes(10**8), 1)
+    manifest = {"format": 2, "arrays": [["|u1", [length], "C"]], "compressed": [[0, len(stream)]]}
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("sre.json", json.dumps(manifest | {"nodes": [["attached", 0]]}))
+        archive.writestr("arrays.bin", stream)
+    tracemalloc.start()
+    try:
+        with pytest.raises(sre.DataError, match=r"far more memory|not a file of results"):
+            sre.load(path)
+        assert tracemalloc.get_traced_memory()[1] < 10**7
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_trusted_file_is_not_checked(path):
