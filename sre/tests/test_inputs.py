@@ -22,6 +22,8 @@ from sre.tests.reference import ols
 
 DATA = system(regressors=5, equations=2)
 Y, X = DATA["y"], DATA["X"]
+# For intercepts at the median: the signs of DATA's errors are autocorrelated by chance, and warn.
+OTHER = system(regressors=5, equations=2, seed=1)
 WIDE = system(nobs=60, regressors=80, equations=2)
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -54,8 +56,8 @@ def test_units(method, procedure, factor, shift):
 @every_method
 @pytest.mark.parametrize("factor", [1e7, 1e-7])
 def test_units_of_intercepts(method, factor):
-    data = {"y": Y * factor, "X": X / factor}
-    res, plain = (fit(each, method, targets="Intercept") for each in (data, DATA))
+    data = {"y": OTHER["y"] * factor, "X": OTHER["X"] / factor}
+    res, plain = (fit(each, method, targets="Intercept") for each in (data, OTHER))
     assert_same(res.params / factor, plain.params, 1e-6)
     assert_same(res.tvalues, plain.tvalues, 1e-6)
 
@@ -79,8 +81,8 @@ def test_a_missing_value_costs_its_row():
 @pytest.mark.parametrize("value", [0.0, 0.1, np.resize([0.3, 0.1 + 0.2], 120)])
 def test_a_constant_regressor(method, value):
     with pytest.warns(sre.IdentificationWarning, match=r"Constant regressors.*X\[flat\]") as caught:
-        res = fit(extended(flat=value), method, targets=["Intercept", "X"])
-    plain = fit(DATA, method, targets=["Intercept", "X"])
+        res = fit(extended(OTHER, flat=value), method, targets=["Intercept", "X"])
+    plain = fit(OTHER, method, targets=["Intercept", "X"])
     assert len(caught) == 1
     assert blank_rows(res) == blank_rows(res.lasso) == ["X[flat]"]
     assert_same_inference(res, plain)
@@ -164,7 +166,7 @@ def test_a_relation_in_one_equation_leaves_the_others_alone(method):
 
 
 @every_method
-@pytest.mark.parametrize("data", [DATA, WIDE], ids=["narrow", "wide"])
+@pytest.mark.parametrize("data", [OTHER, WIDE], ids=["narrow", "wide"])
 @pytest.mark.parametrize("weights", [[0, 0, 0], [2, 0, 0], [1, -1, 0.05]])
 def test_a_response_with_nothing_to_explain(method, data, weights):
     y = data["y"].assign(exact=0.1 + data["X"][["x0", "x2", "x4"]] @ weights)
@@ -246,9 +248,10 @@ def test_mixed_formulas_without_a_penalty_are_ols(method):
         "d": "x3 ~ 1",
     }
     flat = Y.join(X)
-    res = fit(
-        flat, method, formulas, penalty=0, targets=["Intercept", "x0", "x1", "x2", "x3", "y0"]
-    )
+    targets = ["Intercept", "x0", "x1", "x2", "x3", "y0"]
+    # Equation b lacks the intercept that y1 has, so its residuals have a mean other than zero.
+    with pytest.warns(sre.PersistenceWarning, match="for x2"):
+        res = fit(flat, method, formulas, penalty=0, targets=targets)
     for name, formula in formulas.items():
         expected = smf.ols(formula, flat).fit().params
         assert_same(res.params.dropna(subset=name), expected.to_frame(name))
@@ -370,7 +373,7 @@ def test_a_median_out_of_reach_of_the_first_stage():
 
 
 def test_a_job_too_big_for_memory(monkeypatch):
-    model = sre.SystemOfEquations.from_arrays(*np.random.default_rng(0).normal(size=(2, 100, 1500)))
+    model = sre.SystemOfEquations.from_arrays(*np.random.default_rng(0).normal(size=(2, 100, 3000)))
     monkeypatch.setattr("sre.memory.total_memory", lambda: 1e9)
     with pytest.raises(sre.DataError, match=r"needs about [\d.]+ GB.*has 1.0 GB.*targets="):
         model.fit()

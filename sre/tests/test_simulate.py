@@ -25,7 +25,7 @@ SAME_GROUP = np.kron(np.eye(3), np.ones((5, 5)))[:12, :7]
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_ols_on_a_long_sample_recovers_the_true_coefficients(design):
-    sim = DESIGNS[design](5000, 0)
+    sim = DESIGNS[design](5000, 1)
     model = sre.SystemOfEquations(sim.formula, sim.data)
     res = model.fit(penalty=0, targets=["Intercept", *sim.params.index], draws=399)
     assert res.params.index.tolist() == ["Intercept", *sim.params.index]
