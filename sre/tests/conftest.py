@@ -4,10 +4,11 @@ import re
 
 import pytest
 
-# Words in the names of tests that simulate many samples, draw figures, or start processes.
+# Words in the names of tests that make many fits, draw figures, or start processes.
 _SLOW = re.compile(
     r"(its|their)_level|level_holds|percent_test|bands|removes_most|cases_reach"
     r"|plots|fuzz|cluster|without_importing|without_pyarrow"
+    r"|options_reach|to_the_bit|sparse_designs|hausmans|drifts_widens|is_one_line|is_quiet"
 )
 
 
