@@ -25,7 +25,7 @@ from sre.core.selection.standardize import System
 # explained so many times the errors' variance. That is far more than they do, because the bias is
 # largest when their effects on target and response line up, which the model takes to be rare.
 # The second figure gives a lighter ridge, for a bias so large that a fraction of it would matter.
-RIDGE_SIGNALS = 50.0, 1000.0
+RIDGE_SIGNALS = 80.0, 1000.0
 # Under the test's alternative they explain this multiple of √K / n of the errors' variance, which
 # is about the least that it can find.
 _TEST_SIGNAL = 3.5
@@ -168,7 +168,7 @@ def ridge_shares(hausman: Floats, dense: Mask) -> Floats:
     ``hausman`` has the squared t-values of the difference between the two estimates, by equation
     and slot, and NaN where there is none. Without bias they average 1. A bias too small to show in
     one equation shows in a regressor's average over all. For the ``dense`` equations that is taken
-    three standard errors high, so that with few of them, which cannot rule out a bias, the ridge is
+    five standard errors high, so that with few of them, which cannot rule out a bias, the ridge is
     the rule.
     """
     judged, own = np.isfinite(hausman), np.nan_to_num(hausman)
@@ -176,7 +176,7 @@ def ridge_shares(hausman: Floats, dense: Mask) -> Floats:
     means = np.minimum(own, _LARGEST_COUNTED).sum(axis=0) / counts
     larger = np.maximum(own, means) * judged
     shares = np.interp(larger, _SPARSE_HAUSMAN, (0, 1))
-    pooled = np.interp(means * (1 + 3 * np.sqrt(2 / counts)), _MEAN_HAUSMAN, (0, 1))
+    pooled = np.interp(means + 5 * np.sqrt(2 / counts), _MEAN_HAUSMAN, (0, 1))
     shares[dense] = np.maximum(np.interp(own[dense], _OWN_HAUSMAN, (0, 1)), pooled)
     return shares + np.interp(larger, _LIGHTER_HAUSMAN, (0, 1))
 
