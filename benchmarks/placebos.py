@@ -57,21 +57,24 @@ def planted(rng: np.random.Generator, tables: tuple[pd.DataFrame, ...] | None, n
     return Sample("y ~ X + own(lags(past, 2))", data, "X", block_truth("X", beta))
 
 
-def dense(rng: np.random.Generator, table: pd.DataFrame, rows_each: float) -> Sample:
-    """Ten series on up to 110 others, with ``rows_each`` rows for each, where nothing is sparse.
+def dense(
+    rng: np.random.Generator, table: pd.DataFrame, rows_each: float, count: int = 10
+) -> Sample:
+    """Of up to 120 series, ``count`` on the others, with ``rows_each`` rows for each regressor.
 
-    Ten regressors are targets. The truth is a light ridge fit on the rest over all dates, plus
-    three planted links, sized as in `planted`. The errors are that fit's, from another window.
+    Ten regressors are targets. Nothing is sparse: the truth is a light ridge fit on the rest over
+    all dates, plus three planted links, sized as in `planted`. The errors are that fit's, from
+    another window.
     """
     values = table.to_numpy()[:, rng.permutation(table.shape[1])[:120]]
     values = (values - values.mean(axis=0)) / values.std(axis=0)
-    y, x, w = values[:, :10], values[:, 10:20], values[:, 20:]
+    y, x, w = np.split(values, [count, count + 10], axis=1)
     fitted = w @ np.linalg.solve(w.T @ w + 0.01 * len(w) * np.eye(w.shape[1]), w.T @ y)
-    nobs = round(rows_each * (values.shape[1] - 10))
+    nobs = round(rows_each * (values.shape[1] - count))
     dates = (pd.DataFrame(np.arange(len(y))),) * 2
     here, there = (each[:, 0] for each in windows(rng, dates, nobs, 0, 1, 1))
-    errors, beta = (y - fitted)[there], np.zeros((10, 10))
-    own = np.diag(np.linalg.pinv(np.cov(values[:, 10:].T)))[:10] ** -0.5
+    errors, beta = (y - fitted)[there], np.zeros((10, count))
+    own = np.diag(np.linalg.pinv(np.cov(values[:, count:].T)))[:10] ** -0.5
     own = np.maximum(own, 0.3) * x[here].std(axis=0)
     for j, k in enumerate(rng.integers(10, size=3)):
         beta[k, j] = 6 * rng.choice([-1, 1]) * errors[:, j].std() / (np.sqrt(nobs) * own[k])
@@ -110,7 +113,8 @@ def from_variances(path: Path) -> dict[str, Design]:
 def from_fred(path: Path) -> dict[str, Design]:
     """FRED-MD on itself, 1960 to 2019."""
     table = sre.datasets.load_fred_md(path).loc["1960":"2019"].dropna(axis=1)
-    return _on("fred", (table, table), NOBS, 300) | _dense("fred", table)
+    many = {"dense-fred-50-equations": partial(dense, table=table, rows_each=1.3, count=50)}
+    return _on("fred", (table, table), NOBS, 300) | _dense("fred", table) | many
 
 
 def from_industries(path: Path) -> dict[str, Design]:

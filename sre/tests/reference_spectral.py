@@ -321,6 +321,10 @@ def wald_test(scores):
     noise = max(q**2 / (q**2 + 80) * (1 - 1 / ratio) / (q + 1), 1 / n)
     nu = max(1 / noise, q) if q > 1 else spare
     further = sum(best.terms[name] for name in ("spectrum", "possible drift", "heavy tails"))
+    spikiness = np.sum(best.d**4) / np.sum(best.d**2) ** 2
+    kurtosis = spare * spikiness * (statistic / (spare + statistic)) ** 2
+    if q > 1:
+        further = max(further, 1 / (4 + 6 / (kurtosis * spikiness**2)) - 1 / (nu - q + 1))
     freedom = max(int(1 / (1 / (nu - q + 1) + best.terms["robust"] / q + further) + 1e-6), 1)
     return statistic, stats.f.sf(statistic * (nu - q + 1) / (nu * q), q, freedom)
 

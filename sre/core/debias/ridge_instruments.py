@@ -36,11 +36,11 @@ _OWN_RATIO = 8.0
 _MEAN_RATIO = 1.5
 # In an average, no statistic counts for more than this.
 _LARGEST_COUNTED = 15.0
-# In a dense equation, the ridge's share of an instrument rises from 0 to 1 between these values of
-# a target's own Hausman statistic, or of its regressor's mean one.
-_OWN_HAUSMAN, _MEAN_HAUSMAN = (1.0, 4.0), (2.0, 3.0)
-# In the other equations it takes more evidence: either statistic must lie between these.
-_SPARSE_HAUSMAN = 2.5, 5.0
+# The ridge's share of an instrument rises from 0 to 1 between these values of a target's own
+# Hausman statistic, or of its regressor's mean one.
+_HAUSMAN = 2.5, 5.0
+# In a dense equation it also does between these values of an upper bound on that mean.
+_MEAN_HAUSMAN = 2.0, 3.0
 # Between these values of either, an instrument moves on to the lighter ridge's.
 _LIGHTER_HAUSMAN = 6.0, 12.0
 
@@ -168,16 +168,16 @@ def ridge_shares(hausman: Floats, dense: Mask) -> Floats:
     ``hausman`` has the squared t-values of the difference between the two estimates, by equation
     and slot, and NaN where there is none. Without bias they average 1. A bias too small to show in
     one equation shows in a regressor's average over all. For the ``dense`` equations that is taken
-    five standard errors high, so that with few of them, which cannot rule out a bias, the ridge is
+    six standard errors high, so that with few of them, which cannot rule out a bias, the ridge is
     the rule.
     """
     judged, own = np.isfinite(hausman), np.nan_to_num(hausman)
     counts = np.maximum(judged.sum(axis=0), 1)
     means = np.minimum(own, _LARGEST_COUNTED).sum(axis=0) / counts
     larger = np.maximum(own, means) * judged
-    shares = np.interp(larger, _SPARSE_HAUSMAN, (0, 1))
-    pooled = np.interp(means + 5 * np.sqrt(2 / counts), _MEAN_HAUSMAN, (0, 1))
-    shares[dense] = np.maximum(np.interp(own[dense], _OWN_HAUSMAN, (0, 1)), pooled)
+    shares = np.interp(larger, _HAUSMAN, (0, 1))
+    pooled = np.interp(means + 6 * np.sqrt(2 / counts), _MEAN_HAUSMAN, (0, 1))
+    shares[dense] = np.maximum(shares[dense], pooled)
     return shares + np.interp(larger, _LIGHTER_HAUSMAN, (0, 1))
 
 

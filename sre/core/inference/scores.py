@@ -166,12 +166,15 @@ class Variances(NamedTuple):
     date_noise, other_noise : ndarray
         Their sum is the reciprocal of the degrees of freedom. The first is from the number of dates
         that the variance rests on, and the second from the spectrum, drift and heavy tails.
+    spikiness : ndarray
+        Σp², for the dates' shares p of the plain variance: 1 if the estimate rests on one date.
     """
 
     base: Floats
     drift: Floats
     date_noise: Floats
     other_noise: Floats
+    spikiness: Floats
 
     @property
     def total(self) -> Floats:
@@ -205,13 +208,12 @@ def variances_of(scores: Scores, errors: Errors, spectrum_noise: Floats | None =
     uneven += _NOISE_BELOW_PLAIN * np.maximum(-excess, 0)
     date_noise = 1 / errors.spare + np.minimum(uneven, 2 * few_dates)
 
-    # Σp², the reciprocal of the effective number of dates behind the estimate.
     spikiness = fourth / plain**2
     tails = 1 / (4 + (1 / spikiness if errors.median else 6 / (errors.kurtosis * spikiness**2)))
     other_noise = np.maximum(
         _SPECTRUM_MARGIN * spectrum_noise / 2 + drift_noise, tails - date_noise
     )
-    return Variances(base, drift, date_noise, other_noise)
+    return Variances(base, drift, date_noise, other_noise, spikiness)
 
 
 @in_place

@@ -72,11 +72,14 @@ def wald_tests(
 
     hotelling = np.where(ranks > 1, np.maximum(1 / noise, ranks), spare)
     left = hotelling - ranks + 1
+    # The best combination can isolate one date, and then hides an outlier there in the estimates.
+    # Under the null that outlier is an error, and its kurtosis limits the degrees of freedom.
+    kurtosis = spare * variances.spikiness * (statistics / (spare + statistics)) ** 2
+    weight = kurtosis * variances.spikiness**2 * (ranks > 1)
+    other_noise = np.maximum(variances.other_noise, weight / (4 * weight + 6) - 1 / left)
     # The best combination's own noise averages out: that from its dates over the q directions, and
-    # that from spectra and drift over the equations.
-    further = (
-        np.maximum(variances.date_noise - 1 / spare, 0) / ranks + variances.other_noise / equations
-    )
+    # the rest over the equations.
+    further = np.maximum(variances.date_noise - 1 / spare, 0) / ranks + other_noise / equations
     freedom = np.fmax(np.floor(1 / (1 / left + further) + 1e-6), 1)
     pvalues = fdtrc(ranks, freedom, statistics * left / (hotelling * ranks))
     return statistics, np.maximum(pvalues, 1e-300)
