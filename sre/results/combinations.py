@@ -30,7 +30,7 @@ _NOTABLE_RATIO = 1.1
 
 @dataclass(frozen=True, eq=False)
 class Combinations:
-    """Estimates of some combinations, NaN where one cannot be had, and the draws of the others."""
+    """Estimates of some combinations, NaN where there is none; and the bootstrap of the rest."""
 
     values: Floats
     errors: Floats
@@ -68,6 +68,7 @@ def covariance(targets: Targets, chosen: Mask) -> pd.DataFrame:
     """See `SystemResults.cov_params`."""
     _refuse_stored(targets, "cov_params")
     count, members = int(chosen.sum()), targets.members(chosen)
+    # Four matrices of eight bytes an entry.
     check_memory(32.0 * count**2, "Name a smaller group, or use t_test for a combination.")
     known = np.isfinite(targets.column(targets.found.values, chosen))
     matrix, scores = np.full((count, count), np.nan), targets.inference.by_date
@@ -111,10 +112,13 @@ def combine(
         else:
             own, freedom, sums = _from_block_sums(targets, matrix)
     # A combination that is zero by an identity has only rounding for a standard error.
-    real = own > 1e-6 * np.sqrt(matrix.power(2) @ found.errors**2)
+    estimable = own > 1e-6 * np.sqrt(matrix.power(2) @ found.errors**2)
     values, errors = np.full((2, count), np.nan)
-    values[known[real]], errors[known[real]] = (matrix @ found.values)[real], own[real]
-    sphere = Spherical(sums[real], freedom[real], multipliers)
+    values[known[estimable]], errors[known[estimable]] = (
+        (matrix @ found.values)[estimable],
+        own[estimable],
+    )
+    sphere = Spherical(sums[estimable], freedom[estimable], multipliers)
     return Combinations(values, errors, sphere, targets.workers)
 
 
@@ -144,9 +148,10 @@ def _refuse_stored(targets: Targets, method: str) -> None:
 
 
 def _freedom(sums: Floats, scales: Floats, freedom: Indices) -> int:
-    """A combination's degrees of freedom: its parts', less what estimating correlations costs.
+    """A combination's degrees of freedom: 1 / ν is the members' 1 / ν, averaged by their shares
+    of the variance, plus the noise from their estimated correlations, by the delta method.
 
-    Both are by the delta method. ``scales @ sums`` has unit length.
+    ``scales @ sums`` has unit length.
     """
     correlations = sums @ (scales @ sums)
     shares = scales * correlations

@@ -50,7 +50,7 @@ def find_network(
     if chosen[:, 0].any():
         raise FormulaError("An intercept has no source, so it cannot be part of a network.")
     pairs = _pairs(targets.design, chosen, groups, self_links, directed)
-    sizes = np.bincount(pairs.hypotheses.ravel() + 1)[1:].astype(np.int32)
+    sizes = np.bincount(pairs.hypotheses.ravel() + 1)[1:]
     statistic = targets.statistic_for(statistic, pairs.hypotheses >= 0, int(sizes.max()))
     tests, notes = _test(targets, pairs, sizes, method, alpha, statistic), (*pairs.notes, *notes)
     if sizes.max() > 1 or statistic != "max":
@@ -173,7 +173,7 @@ def _test(
     tests = {
         "statistic": statistics,
         "pvalue": pvalues,
-        "coefficients": sizes[tested].astype(np.int64),
+        "coefficients": sizes[tested],
         "equation": _names(design.equations.to_flat_index(), found.equations[best]),
         "regressor": _names(slot_names(design), found.slots[best]),
     }

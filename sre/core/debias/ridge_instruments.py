@@ -85,7 +85,7 @@ class Ridge:
         directions = self.residuals(series)
         middle = directions @ series.T + np.diag(penalties)
         logs = np.linalg.slogdet(middle)[1] - (len(added) + len(lacking)) * np.log(self.penalty)
-        inverse = np.linalg.pinv(middle, 1e-13, hermitian=True)
+        inverse = np.linalg.pinv(middle, 1e-11, hermitian=True)
         return _Update(directions, inverse, self.log_determinant - logs)
 
 

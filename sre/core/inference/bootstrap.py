@@ -84,10 +84,8 @@ def tails(bootstrap: Bootstrap, tvalues: Floats, labels: Indices, alpha: float) 
     maxima = np.zeros((len(names), bootstrap.draws), np.float32)
     by_label = dict(zip(names.tolist(), maxima, strict=True))
     if isinstance(bootstrap, Spherical):
-        for row, largest in enumerate(maxima):
-            raise_to_largest(
-                largest, bootstrap.sums[np.flatnonzero(rows == row)], bootstrap.multipliers
-            )
+        sums = bootstrap.sums[np.arange(len(rows))]
+        raise_to_largest(maxima, sums, bootstrap.multipliers, rows)
         np.square(maxima, out=maxima)
         freedom = bootstrap.freedom
         return Tails(two_sided(freedom, tvalues), quantiles(freedom, alpha), by_label)

@@ -249,7 +249,8 @@ def slow_cosines(nobs: int) -> tuple[Floats, Floats, Floats]:
     of the rest, and the second gives it all."""
     count = int(np.clip(nobs // 10, 2, _DRIFT_COSINES))
     # Chebyshev's polynomials of cos θ are the cos kθ.
-    waves = chebvander(np.cos((np.arange(nobs) + 0.5) * (np.pi / nobs)), 3 * count)[:, 1:].copy()
+    first = np.cos((np.arange(nobs) + 0.5) * (np.pi / nobs))
+    waves = np.ascontiguousarray(chebvander(first, 3 * count)[:, 1:], float)
     weights = np.repeat([[4.0, 1.0, 1.0], [1.0, 0.0, 0.0]], count, axis=1)
     return waves, weights, weights @ waves.T**2
 

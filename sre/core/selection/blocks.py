@@ -85,20 +85,24 @@ def correlated(nobs: int, draws: int, weights: Floats, rng: np.random.Generator)
     return shaped[:nobs].astype(np.float32)
 
 
-def raise_to_largest(largest: Singles, sums: Singles, multipliers: Singles) -> None:
-    """Update a running maximum in place: ``largest[b] = max(largest[b], max_i |draws[i, b]|)``.
+def raise_to_largest(
+    largest: Singles, sums: Singles, multipliers: Singles, sets: Indices | None = None
+) -> None:
+    """Raise ``largest``, in each draw, to the largest size among ``sums @ multipliers``.
 
-    The draws are ``sums @ multipliers``, formed a few rows at a time.
+    With ``sets``, it has a row for each set, and row i of ``sums`` counts in set ``sets[i]``.
     """
-    tile = np.empty((min(max(_TILE // len(largest), 1), len(sums) + 1), len(largest)), np.float32)
+    largest, draws = np.atleast_2d(largest), multipliers.shape[1]
+    sets = np.zeros(len(sums), np.int64) if sets is None else sets
+    tile = np.empty((min(max(_TILE // draws, 1), len(sums) + 1), draws), np.float32)
     for start in range(0, len(sums), len(tile)):
         part = sums[start : start + len(tile)]
-        _update_maxima(largest, np.matmul(part, multipliers, out=tile[: len(part)]))
+        _raise_to(largest, np.matmul(part, multipliers, out=tile[: len(part)]), sets[start:])
 
 
 @in_place
-def _update_maxima(largest: Singles, draws: Singles) -> None:
+def _raise_to(largest: Singles, draws: Singles, sets: Indices) -> None:
     for i in range(len(draws)):
-        row = draws[i]
+        row, maxima = draws[i], largest[sets[i]]
         for b in range(len(row)):
-            largest[b] = max(largest[b], abs(row[b]))
+            maxima[b] = max(maxima[b], abs(row[b]))

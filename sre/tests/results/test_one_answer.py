@@ -357,3 +357,14 @@ def test_a_wald_test_serves_more_coefficients_than_blocks(equations, regressors)
     assert -0.05 < np.mean(pvalues - classical) < 0.15
     assert np.corrcoef(pvalues, classical)[0, 1] > 0.8
     assert res.joint_test(groups[0], 0.12, "wald").pvalue < 0.001
+
+
+def test_two_outliers_that_happen_to_meet_do_not_make_a_wald_test_decisive():
+    rng = np.random.default_rng(0)
+    x, y = pd.Series(rng.standard_normal(700)), pd.Series(rng.standard_normal(700))
+    x[400], y[403] = 300.0, 15.0
+    res = sre.SystemOfEquations("y ~ lags(x, 4)", {"y": y, "x": x}).fit()
+    test = res.joint_test(statistic="wald")
+    # Of 700 dates, the outlier in y falls on one of these four about one time in 175.
+    assert test.statistic > 100
+    assert 1e-4 < test.pvalue < 0.05

@@ -97,7 +97,7 @@ def solve(name):
         unpenalized = [*selected, *x.columns[x.nunique() == 2]]
         identified = slow.exact_instruments(x) if x.shape[1] < len(x) else x
         for each in standardized(x).columns.intersection(list(identified)):
-            v = ridge_instrument(x, each, unpenalized, widest / 50)
+            v = ridge_instrument(x, each, unpenalized, widest / 80)
             targets[j, each] = errors.score(v, y, each not in selected)
     return fast, targets
 
@@ -115,7 +115,7 @@ def test_an_estimate_is_the_coefficient_in_a_ridge_regression_that_does_not_pena
     x, y, selected = standardized(design), data["y"]["y0"], selection(res, "y0", design)
     assert 1 < len(selected) < 40
     for k, name in enumerate(x):
-        prior = np.diag(40 / 50 * ~x.columns.isin([*selected, name]))
+        prior = np.diag(40 / 80 * ~x.columns.isin([*selected, name]))
         slope = np.linalg.solve(x.T @ x + prior, x.T @ y)[k] / design[name].std(ddof=0)
         assert res.params.loc[name, "y0"] == pytest.approx(slope, rel=1e-7)
 
@@ -154,7 +154,7 @@ def blended(data, res):
     x, hausman = design[name].to_numpy(), {}
     for (j, y), is_dense in zip(data["y"].items(), verdicts, strict=True):
         selected = selection(res, j, design)
-        ridges = (ridge_instrument(design, name, selected, 100 / each) for each in (50, 1000))
+        ridges = (ridge_instrument(design, name, selected, 100 / each) for each in (80, 1000))
         ends[j] = np.array([lasso / (lasso @ x), *ridges])
         step, resid = ends[j][1] - ends[j][0], slow.remainder(y, design[selected].to_numpy())
         if is_dense or name in selected:
@@ -167,8 +167,8 @@ def blended(data, res):
         larger = max(hausman[j], mean) if j in hausman else 0
         share, further = (np.interp(larger, each, [0, 1]) for each in ([2.5, 5], [6, 12]))
         if is_dense:
-            pooled = np.interp(mean * (1 + 3 * np.sqrt(2 / len(hausman))), [2, 3], [0, 1])
-            share = max(np.interp(hausman[j], [1, 4], [0, 1]), pooled)
+            pooled = np.interp(mean + 6 * np.sqrt(2 / len(hausman)), [2, 3], [0, 1])
+            share = max(share, pooled)
         v = [1 - share, share - further, further] @ ends[j]
         controls = [each for each in selection(res, j, design) if each != name]
         v = slow.remainder(v, design[controls].to_numpy())
@@ -192,7 +192,7 @@ def test_the_default_blends_three_instruments_by_hausmans_statistic():
 
 def test_the_lighter_ridge_removes_a_bias_that_the_first_leaves():
     def mean_tvalue(instruments):
-        samples = (dense(seed=seed, confounding=3) for seed in range(4))
+        samples = (dense(seed=seed, confounding=4) for seed in range(4))
         return np.mean(
             [fit(each, targets="X[d]", instruments=instruments).tvalues for each in samples]
         )
