@@ -41,11 +41,18 @@ def choose_instruments(regressions: Regressions, options: Mapping[str, Any]) -> 
     penalised = (~regressions.free[:-1]).sum(axis=1).max()
     if (rows[ridge] < _ROWS_PER_CONTROL * penalised).any():
         if _looks_sparse(regressions, options):
-            return "lasso" if exact.any() else kind, np.zeros_like(exact)
-        # Double selection takes no ridge instruments.
-        if (ridge & ~exact).any() and not options["method"].startswith("double"):
+            return "lasso", np.zeros_like(exact)
+        if (ridge & ~exact).any() and can_turn_to_ridge(regressions, options):
             return "ridge", ridge
     return kind, exact
+
+
+def can_turn_to_ridge(regressions: Regressions, options: Mapping[str, Any]) -> bool:
+    """Whether the choice was left to us, and the rows and the method allow ridge instruments."""
+    if options.get("instruments", "auto") != "auto" or options["method"].startswith("double"):
+        return False
+    rows = (~np.isnan(regressions.endog)).sum(axis=0).max()
+    return bool(rows >= ENOUGH_FOR_RIDGE * len(regressions.design.regressors))
 
 
 def _looks_sparse(regressions: Regressions, options: Mapping[str, Any]) -> bool:

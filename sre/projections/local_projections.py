@@ -21,7 +21,7 @@ from sre.exceptions import (
 )
 from sre.model import SystemOfEquations, model_of
 from sre.projections.bias_correction import corrected_responses
-from sre.projections.control_selection import choose_instruments
+from sre.projections.control_selection import can_turn_to_ridge, choose_instruments
 from sre.projections.input_series import checked_tables, read_series, series_name
 from sre.projections.lagged_regressors import ALL_KNOWN, Specification, cell_names
 from sre.projections.panel_data import Panel, build_panel, is_panel
@@ -216,6 +216,7 @@ def _fit_series(
     regressions: Regressions, correct: bool, options: dict[str, Any]
 ) -> tuple[Fit, Floats, pd.DataFrame | None, list[Finding]]:
     """Fit time series as one system: its record, the known cells, first stage and warnings."""
+    has_fallback = can_turn_to_ridge(regressions, options)
     options["instruments"], all_controls = choose_instruments(regressions, options)
     known = regressions.known_responses()
     estimated = np.isnan(known)
@@ -237,6 +238,8 @@ def _fit_series(
     design, free = regressions.system(endog, cell_names(cells), owners, horizons)
     with held_warnings() as held:
         record = model_of(design, free).fit(targets=design.regressors[0], **options).record
+    if has_fallback and options["instruments"] != "ridge" and record.targets.inference.dense:
+        return _fit_series(regressions, correct, options | {"instruments": "ridge"})
     # The system's warnings of persistence would name any long sum, and advise lags that are there.
     findings = [(str(x), type(x)) for x in held if not isinstance(x, PersistenceWarning)]
     walks, asked = wanders(regressions.leads[:, :, 0]), regressions.specification

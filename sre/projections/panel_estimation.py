@@ -102,7 +102,7 @@ class PooledProjections:
             self.scores[0, cell, clusters], self.freedom[0, cell] = regression.scores(
                 resid / strength
             )
-            self.roots[cell] = var.root if var else 0
+            self.roots[cell] = var.largest_eigenvalue if var else 0
         elif floor:  # An exact fit holds by construction, and is rounded to hide the noise.
             moves = slope**2 * (regression.v @ regression.v) > floor
             self.values[0, cell] = float(f"{slope / strength:.10g}") if moves else 0

@@ -60,7 +60,7 @@ class Regressions:
         return np.where(self.states.T[:, :, None, None], self.leads[:, None], np.nan)
 
     def with_constant(self, chosen: Mask, rows: Mask) -> Floats:
-        """The ``chosen`` regressors on some dates, scaled alike, and the constant if any."""
+        """The ``chosen`` regressors on some dates, and any constant, each of unit length."""
         values = self.design.pool[np.ix_(rows, chosen)]
         if self.design.intercept[0]:
             values = np.column_stack([values - values.mean(axis=0), np.ones(len(values))])
@@ -71,36 +71,42 @@ class Regressions:
         """For each cell, the response that holds by construction, or NaN.
 
         On impact the shocked series moves by one, and a series in ``current`` not at all. The
-        shocked series' own multiplier is one at every horizon.
+        shocked series' own multiplier is one at every horizon. They are found by checking whether
+        the shock and the unpenalised controls fit the response exactly.
         """
         known = np.full((len(self.states), *self.leads.shape[1:]), np.nan)
         for k, response in enumerate(self.leads[:, :, 0].T):
             rows, controls = ~np.isnan(response), self.free[k].copy()
             controls[0] = False
+            # With as few rows as coefficients (the constant, the shock), any response would fit.
             if rows.sum() <= controls.sum() + 3 or not np.ptp(response[rows]):
                 continue
             pair = np.column_stack([response, self.shock])[rows]
             pair -= pair.mean(axis=0) * self.design.intercept[0]
-            floors = EXACT * np.square(pair).sum(axis=0)
+            tolerances = EXACT * np.square(pair).sum(axis=0)
             others = self.with_constant(controls, rows)
             y, x = (pair - others @ np.linalg.lstsq(others, pair, rcond=None)[0]).T
-            if x @ x > floors[1]:
-                slope = x @ y / (x @ x) if y @ y > floors[0] else 0.0
-                if np.square(y - slope * x).sum() <= floors[0]:
+            if x @ x > tolerances[1]:
+                slope = x @ y / (x @ x) if y @ y > tolerances[0] else 0.0
+                if np.square(y - slope * x).sum() <= tolerances[0]:
                     # Rounded, so that 0.9999999999999998 is reported as 1.
                     known[:, k, 0] = float(f"{slope:.10g}")
                     if self.shock_sums is not None:
                         gaps = np.nansum((self.leads[:, k] - slope * self.shock_sums) ** 2, axis=0)
-                        known[:, k, gaps <= floors[0]] = known[0, k, 0]
+                        known[:, k, gaps <= tolerances[0]] = known[0, k, 0]
         return known.ravel()
 
     def system(
-        self, endog: Floats, names: Sequence[str], owners: Indices, horizons: Indices | None = None
+        self,
+        endog: Floats,
+        names: Sequence[str],
+        free_rows: Indices,
+        horizons: Indices | None = None,
     ) -> tuple[Design, pd.DataFrame]:
         """The design with these left-hand sides, and its unpenalised regressors.
 
-        ``owners`` has each equation's row of ``free``. ``horizons`` has its horizon, which matters
-        where the target is the shock's sum up to that horizon.
+        ``free_rows`` has each equation's row of ``free``, and ``horizons`` its horizon. Where the
+        target is the shock's sum, the design gains a column with that sum for each horizon.
         """
         design, count = self.design, len(names)
         columns = np.tile(design.columns[0], (count, 1))
@@ -121,7 +127,7 @@ class Regressions:
             columns=columns,
             intercept=np.full(count, design.intercept[0]),
         )
-        return design, pd.DataFrame(self.free[owners].T, design.regressors, design.equations)
+        return design, pd.DataFrame(self.free[free_rows].T, design.regressors, design.equations)
 
 
 def build_regressions(
@@ -139,7 +145,7 @@ def build_regressions(
             "dates. Use fewer lags, a shorter horizon or more dates."
         )
     width = (lags + 1) * sum(block.shape[1] for block in blocks.values())
-    check_memory(
+    check_memory(  # Four copies of the left-hand sides, and two of the regressors.
         32 * (len(y) + width) * y.shape[1] * horizons + 16 * len(y) * width,
         "Use fewer responses, horizons or lags.",
     )
@@ -153,18 +159,15 @@ def build_regressions(
         ),
         specification,
     )
-    names, terms, table = (
-        listed.labels,
-        listed.terms,
-        np.column_stack([*series, calendar.period_numbers]),
-    )
+    names, terms = listed.labels, listed.terms
+    table = np.column_stack([*series, calendar.period_numbers])  # The last series is the trend.
     pool = np.empty((len(table), len(names)))
     for lag in range(lags + 1):
         where = listed.lags == lag
         pool[:, where] = _shifted(table[:, listed.series[where]], calendar, lag)
     shock = blocks["shock"].to_numpy()
 
-    # A date needs its shock and its state too, although they may be no regressors.
+    # A date needs its shock and its state too, even where they are not regressors.
     needed, labels = [pool, shock], [*names, "shock"]
     if state is not None:
         needed.append(np.where(state.isna(), np.nan, 0.0)[:, None])
