@@ -29,19 +29,24 @@ def thin_tails(*arguments: Any) -> scores.Errors:
     return errors._replace(kurtosis=1e-9 * errors.kurtosis)
 
 
-def all_sparse(stage: Any) -> np.ndarray:
-    return np.zeros(len(stage.fits), bool)
+def none_biased(stage: Any, *_: Any) -> np.ndarray:
+    return np.zeros((len(stage.fits), stage.system.width), bool)
 
 
 def only_lasso(stage: Any, *_: Any) -> tuple[bool, np.ndarray]:
-    return False, all_sparse(stage)
+    return False, np.zeros(len(stage.fits), bool)
 
 
+NO_RIDGE = {"_choose_instruments": only_lasso, "_possibly_biased": none_biased}
 # The design that needs each part, and what is replaced in which module to take that part out.
 PARTS = {
-    "exact instruments": ("small-controls-250x50", plan, {"_choose_instruments": only_lasso}),
-    "ridge instruments": ("small-controls-150x100", plan, {"dense_equations": all_sparse}),
-    "unpenalised dummies": ("seasons-wide", plan, {"_keep_dummies": lambda system, _: system}),
+    "exact and ridge instruments": ("small-controls-250x50", plan, NO_RIDGE),
+    "ridge instruments": ("small-controls-150x100", plan, NO_RIDGE),
+    "unpenalised dummies": (
+        "seasons-wide",
+        plan,
+        NO_RIDGE | {"_keep_dummies": lambda system, _: system},
+    ),
     "the allowance for leverage": ("leverage-25", scores, {"_split_errors": no_leverage}),
     "the spectrum": ("ar-0.8", spectrum, {"_SCALES": np.zeros(5), "_POWERS": np.zeros(2)}),
     "the allowance for drift": (
