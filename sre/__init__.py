@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from sre.var.responses.variance_decomposition import VarianceDecomposition
     from sre.var.var_results import VARLassoResults, VARResults
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _legacy.install()  # Pickles of 0.1.0 name modules that are gone.
 

@@ -237,7 +237,7 @@ class Score:
         terms = {
             "residuals": 1 / errors.spare,
             "robust": min(0.35 * few * np.clip(2 * excess, 0, 1) + 0.1 * max(-excess, 0), 2 * few),
-            "spectrum": 1.3 * g @ errors.uncertainty @ g / 2,
+            "spectrum": min(1.3 * g @ errors.uncertainty @ g / 2, 0.22),
             "possible drift": np.clip(0.09 * (self.ratio - 1.2), 0, 1 / 12),
         }
         spikes = np.sum((self.d**2 / plain) ** 2)

@@ -37,6 +37,9 @@ _DRIFT_SUSPECTED, _DRIFT_NOISE = 1.2, 0.09
 _NOISE_ABOVE_PLAIN, _NOISE_BELOW_PLAIN = 0.35, 0.1
 # A margin on the spectrum's posterior variance, which is too small for long memory.
 _SPECTRUM_MARGIN = 1.3
+# The most that the spectrum adds to 1 / degrees of freedom. A log-normal variance has far thinner
+# tails than the χ² with one or two degrees of freedom that the delta method would give.
+_MOST_SPECTRUM_NOISE = 0.22
 
 
 class Errors(NamedTuple):
@@ -210,9 +213,8 @@ def variances_of(scores: Scores, errors: Errors, spectrum_noise: Floats | None =
 
     spikiness = fourth / plain**2
     tails = 1 / (4 + (1 / spikiness if errors.median else 6 / (errors.kurtosis * spikiness**2)))
-    other_noise = np.maximum(
-        _SPECTRUM_MARGIN * spectrum_noise / 2 + drift_noise, tails - date_noise
-    )
+    from_spectrum = np.minimum(_SPECTRUM_MARGIN * spectrum_noise / 2, _MOST_SPECTRUM_NOISE)
+    other_noise = np.maximum(from_spectrum + drift_noise, tails - date_noise)
     return Variances(base, drift, date_noise, other_noise, spikiness)
 
 
