@@ -17,7 +17,8 @@ from sre.results.network import Groups, Network, groups_of, labels
 from sre.results.targets import Control, Targets
 
 _ADJUSTMENTS: dict[str, Control] = {"fwer": "fwer", "fdr": "fdr_bh", "none": "none"}
-# In a table of more pairs than this, names would take gigabytes, and so are categories.
+# In a table of more pairs than this, names and counts would take gigabytes. They are then
+# categories and short integers.
 _MOST_NAMED = 5_000_000
 _OWN_EFFECTS = (
     "A group's link to itself can come from one member's effect on itself; "
@@ -51,6 +52,8 @@ def find_network(
         raise FormulaError("An intercept has no source, so it cannot be part of a network.")
     pairs = _pairs(targets.design, chosen, groups, self_links, directed)
     sizes = np.bincount(pairs.hypotheses.ravel() + 1)[1:]
+    if len(sizes) > _MOST_NAMED:
+        sizes = sizes.astype(np.min_scalar_type(-sizes.max() - 1))
     statistic = targets.statistic_for(statistic, pairs.hypotheses >= 0, int(sizes.max()))
     tests, notes = _test(targets, pairs, sizes, method, alpha, statistic), (*pairs.notes, *notes)
     if sizes.max() > 1 or statistic != "max":
@@ -101,10 +104,9 @@ class _Pairs(NamedTuple):
 def _pairs(
     design: Design, chosen: Mask, groups: Groups | None, self_links: bool, directed: bool
 ) -> _Pairs:
-    equations, slots = np.nonzero(chosen)
-    columns = design.columns[equations, slots - 1]
     units, (heads, tails) = _number(
-        (design.equation_units, equations), (design.pool_units, columns)
+        (design.equation_units, np.nonzero(chosen)[0]),
+        (design.pool_units, design.columns[chosen[:, 1:]]),
     )
     kept = np.full(len(heads), True) if self_links else heads != tails
     if not kept.any():
@@ -133,7 +135,7 @@ def _pairs(
 
     pairs, numbers = np.unique((tails * len(nodes) + heads)[kept], return_inverse=True)
     hypotheses = np.full(chosen.shape, -1, np.min_scalar_type(-len(pairs) - 1))
-    hypotheses[equations[kept], slots[kept]] = numbers
+    hypotheses.flat[np.flatnonzero(chosen)[kept]] = numbers
     places = (each.astype(np.min_scalar_type(len(nodes))) for each in np.divmod(pairs, len(nodes)))
     return _Pairs(hypotheses, next(places), next(places), nodes, ends, notes)
 
