@@ -316,9 +316,11 @@ class Network(Storable):
 
 
 def _plain(pairs: pd.DataFrame) -> pd.DataFrame:
-    """With plain names in place of the categories that a very large table has."""
+    """With plain types in place of the categories and short integers of a very large table."""
     categories = pairs.select_dtypes("category")
-    return pairs.astype({name: each.cat.categories.dtype for name, each in categories.items()})
+    types = {name: each.cat.categories.dtype for name, each in categories.items()}
+    short = pairs.select_dtypes(["int8", "int16", "int32"]) if types else ()
+    return pairs.astype(types | dict.fromkeys(short, np.int64))
 
 
 def describe_level(control: str, alpha: float) -> str:
