@@ -20,6 +20,8 @@ from sre.results.targets import Targets
 
 # A table of terms has at most this many rows, unless max_rows asks for more.
 _MOST_TERMS = 30
+# Mean effects need every equation's scores again, so a summary of more targets leaves them out.
+_MOST_FOR_MEANS = 500_000
 
 
 def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
@@ -67,7 +69,12 @@ def system_summary(fit: Fit, alpha: float, max_rows: int | None) -> Summary:
         estimates_table(terms, "Terms and their joint tests" + left_out, alpha, missing=""),
         estimates_table(excerpt.table(targets, shown, alpha, critical), title, alpha),
     ]
-    if len(means := mean_effects(targets, None, alpha)[:_MOST_TERMS]):
+    if len(targets.found.values) > _MOST_FOR_MEANS:
+        notes.append(
+            "mean_effects() gives the mean effects of each unit's own series and of the others'. "
+            "For so many coefficients it takes about as long as the fit."
+        )
+    elif len(means := mean_effects(targets, None, alpha)[:_MOST_TERMS]):
         means = means.loc[:, :"upper"].rename(columns={"coefficients": "coefs", "estimate": "mean"})
         title = "Mean effects of each unit's own series and others'"
         tables.append(estimates_table(means, title, alpha))

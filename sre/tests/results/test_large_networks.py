@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sre
-from sre.results import links
+from sre.results import links, summaries
 
 PANEL = sre.simulate.sentiment_panel(300, 10, links=6)
 
@@ -40,3 +40,11 @@ def test_categories_change_nothing_that_is_shown_or_stored(res, options, monkeyp
             pd.testing.assert_frame_equal(getattr(network, name), getattr(usual, name))
         pd.testing.assert_frame_equal(network.nearest.astype(object), usual.nearest.astype(object))
         assert shown(network) == shown(usual)
+
+
+def test_a_very_large_summary_points_to_the_mean_effects(res, monkeypatch):
+    assert len(res.summary().tables) == 3
+    monkeypatch.setattr(summaries, "_MOST_FOR_MEANS", 100)
+    summary = res.summary()
+    assert len(summary.tables) == 2
+    assert any("mean_effects()" in note for note in summary.notes)
