@@ -148,6 +148,14 @@ def narrow(rng: np.random.Generator, nobs: int) -> Sample:
     return regression(rng, ar1(rng, nobs, 0.5, 100).T, ar1(rng, 10, 0, nobs), 0.55)
 
 
+def one_equation(rng: np.random.Generator) -> Sample:
+    """The sum of 99 controls explains a third of the target and of the one response. No link."""
+    w = ar1(rng, 99, 0, 130)
+    d, y = (0.7 * w.sum(axis=1, keepdims=True) / np.sqrt(99) + ar1(rng, 2, 0, 130)).T
+    data = {"y": pd.Series(y), "d": pd.Series(d), "W": frame(w)}
+    return Sample("y ~ d + W", data, "d", pd.DataFrame({"y": {"d": 0.0}}))
+
+
 def correlated_controls(rng: np.random.Generator, nobs: int, controls: int) -> Sample:
     """Controls that are correlated as ``0.5^|k − l|`` each move the target and the responses a
     little, with weights of either sign. No link."""
@@ -243,6 +251,7 @@ DESIGNS: dict[str, Design] = {
     },
     "correlated-controls-160x80": partial(correlated_controls, nobs=160, controls=80),
     "correlated-controls-130x99": partial(correlated_controls, nobs=130, controls=99),
+    "one-equation-130x100": one_equation,
     "sparse-130x100": partial(narrow, nobs=130),
     "sparse-170x100": partial(narrow, nobs=170),
     "seasons": seasons,
