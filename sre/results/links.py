@@ -194,15 +194,17 @@ def _strongest_members(targets: Targets, hypotheses: Indices, count: int) -> Ind
 def _intervals(targets: Targets, members: Indices, alpha: float, joint: float) -> dict[str, Floats]:
     """The estimates of ``members``, with their single and joint intervals."""
     values = targets.found.values[members]
+
+    def bounds(critical: Floats) -> tuple[Floats, Floats]:
+        # In place, since a large network has 25 million rows.
+        margins = np.multiply(critical, targets.found.errors[members], out=critical)
+        return values - margins, np.add(values, margins, out=margins)
+
     columns = {"estimate": values}
-    for prefix in "", "joint_":
-        if prefix:
-            margins = targets.inference.bootstrap.as_tvalues(joint, members)
-        else:
-            margins = targets.critical_values(alpha, members)
-        margins = margins * targets.found.errors[members]
-        columns[f"{prefix}lower"] = values - margins
-        columns[f"{prefix}upper"] = np.add(values, margins, out=margins)
+    columns["lower"], columns["upper"] = bounds(targets.critical_values(alpha, members))
+    columns["joint_lower"], columns["joint_upper"] = bounds(
+        targets.inference.bootstrap.as_tvalues(joint, members)
+    )
     return columns
 
 

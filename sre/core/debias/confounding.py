@@ -13,8 +13,10 @@ from sre.core.debias.sparsity import density
 
 # Sparsity is checked for at most this many of the largest t-values, as each takes a ridge fit.
 _CHECKED = 10
-# A target is named if its z-score exceeds the second figure; or the first, if their average does.
-_DENSE, _DENSE_ALONE = 2.5, 4.5
+# The warning names a target whose z-score exceeds this.
+_DENSE_ALONE = 4.5
+# If the average z-score exceeds this lower threshold, it names all that do.
+_DENSE = 2.5
 # With this many rows for each regressor, ridge instruments hold their level without sparsity.
 ENOUGH_FOR_RIDGE = 1.25
 

@@ -204,8 +204,8 @@ def _fit_all(
     levels = np.full(len(regressions), np.median([fit.level for fit in stage.fits]))
     starts: Sequence[Lasso | tuple[Regression, int]] = regressions
     if settings.rules.own_nodewise_penalty:
-        written = [_on_the_rest(*each) for each in regressions]
-        starts = pilots = fit_pilots(pool, written, long_run, True, workers)
+        on_the_rest = [_on_the_rest(*each) for each in regressions]
+        starts = pilots = fit_pilots(pool, on_the_rest, long_run, True, workers)
         fewer = replace(settings, draws=min(settings.draws, PENALTY_DRAWS))
         group = Pilots(pool, pilots, sample.rows)
         (levels,) = levels_for([group], fewer, sample.span, stage.block_size, workers)

@@ -90,9 +90,10 @@ class Plan:
         if isinstance(self.source, Factored):
             return exact_instruments(self.source, self.system, task.index, positions)
         found = instruments(self.source, self.system, task.index, positions)
-        places = np.zeros(len(positions)) if task.ridge is None else task.ridge[positions]
-        for passed, ridge in enumerate(self.ridges):
-            shares = np.clip(places - passed, 0, 1)
+        totals = np.zeros(len(positions)) if task.ridge is None else task.ridge[positions]
+        # A total of 1.4 is the whole way to the first ridge, and then 0.4 of the way to the second.
+        for number, ridge in enumerate(self.ridges):
+            shares = np.clip(totals - number, 0, 1)
             if len(moved := np.flatnonzero(shares)):
                 found.values[moved] = ridge.blend(
                     self.system, task.fit, positions[moved], found.values[moved], shares[moved]
@@ -192,7 +193,7 @@ def _nodewise_plan(
     # A regressor's mean Hausman statistic is over all equations that compare it with the ridge, so
     # that it does not depend on which of them have it as a target.
     compared = _possibly_biased(stage, dense, settings) & wanted.any(axis=0)
-    positions, trials, needed = (
+    positions, to_compare, needed = (
         without_copies(
             some[~known[some]]
             for some, known in zip(_positions(system, each), reproduced, strict=True)
@@ -203,7 +204,7 @@ def _nodewise_plan(
     with_constant = np.flatnonzero(wanted[:, 0]).tolist()
     constants = intercept_instruments(stage, with_constant, reproduced, settings, workers)
     tasks = [Task(j, fit, positions[j], constants.get(j)) for j, fit in enumerate(stage.fits)]
-    checks = [Task(j, stage.fits[j], some) for j, some in enumerate(trials) if len(some)]
+    checks = [Task(j, stage.fits[j], some) for j, some in enumerate(to_compare) if len(some)]
     plan = Plan(system, nodewise, settings, stage.block_size)
     if not checks:
         return plan, tasks
@@ -211,6 +212,7 @@ def _nodewise_plan(
     numbers, slots = [task.index for task in checks], np.flatnonzero(compared.any(axis=0))
     shares = np.ones((len(numbers), len(slots)))
     if settings.instruments == "auto":
+        # An equation's update of the ridge costs about as much as 100 targets.
         chunks = split(checks, [20 * system.nobs * (len(task.positions) + 100) for task in checks])
         found: list[Floats] = []
         plan.feed(workers, found.extend, _hausman, chunks, label="checking instruments")

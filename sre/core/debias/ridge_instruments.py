@@ -21,10 +21,10 @@ from sre.core.selection.lasso import Lasso
 from sre.core.selection.stage import FirstStage
 from sre.core.selection.standardize import System
 
-# The instruments' λ is the number of regressors over the first figure, as if those left out
-# explained so many times the errors' variance. That is far more than they do, because the bias is
-# largest when their effects on target and response line up, which the model takes to be rare.
-# The second figure gives a lighter ridge, for a bias so large that a fraction of it would matter.
+# A ridge's λ is the number of regressors over its signal-to-noise ratio: the variance that omitted
+# regressors explain, over the errors'. The first ratio is far above the true one, because the bias
+# is largest when their effects on target and response line up, which the model takes to be rare.
+# The second gives a lighter ridge, for a bias so large that a fraction of it would matter.
 RIDGE_SIGNALS = 80.0, 1000.0
 # Under the test's alternative they explain this multiple of √K / n of the errors' variance, which
 # is about the least that it can find.
@@ -41,7 +41,9 @@ _LARGEST_COUNTED = 15.0
 _HAUSMAN = 2.5, 5.0
 # In a dense equation it also does between these values of an upper bound on that mean.
 _MEAN_HAUSMAN = 2.0, 3.0
-# Between these values of either, an instrument moves on to the lighter ridge's.
+# That bound is so many standard errors above the mean, so that few equations get the ridge.
+_BOUND_IN_ERRORS = 6
+# Between these values of the own or mean statistic, an instrument moves on to the lighter ridge's.
 _LIGHTER_HAUSMAN = 6.0, 12.0
 
 
@@ -176,7 +178,7 @@ def ridge_shares(hausman: Floats, dense: Mask) -> Floats:
     means = np.minimum(own, _LARGEST_COUNTED).sum(axis=0) / counts
     larger = np.maximum(own, means) * judged
     shares = np.interp(larger, _HAUSMAN, (0, 1))
-    pooled = np.interp(means + 6 * np.sqrt(2 / counts), _MEAN_HAUSMAN, (0, 1))
+    pooled = np.interp(means + _BOUND_IN_ERRORS * np.sqrt(2 / counts), _MEAN_HAUSMAN, (0, 1))
     shares[dense] = np.maximum(shares[dense], pooled)
     return shares + np.interp(larger, _LIGHTER_HAUSMAN, (0, 1))
 

@@ -114,7 +114,7 @@ def infer(
     source = by_date if by_date is not None and total > _SUMS_STORED else sums
     bootstrap = calibration.bootstrap(plan, tasks, coefficients.equations, table, source, common)
     summed = Tails(singles.pvalues, singles.critical_values, gathered.maxima)
-    exact, ridge, dense = map(tuple, gathered.lists)
+    exact, ridge, dense = tuple(gathered.exact), tuple(gathered.ridge), tuple(gathered.dense)
     return Inference(coefficients, table, bootstrap, labels, summed, exact, dense, by_date, ridge)
 
 
@@ -150,7 +150,10 @@ class _Gathered:
         self.room, self.count = room, 0
         self.tables: list[Any] = []
         self.maxima: dict[int, Singles] = {}
-        self.lists: tuple[list[Any], ...] = [], [], []  # Inference's exact, ridge and dense.
+        # As in `Inference`.
+        self.exact: list[int] = []
+        self.ridge: list[int] = []
+        self.dense: list[tuple[int, int]] = []
 
     def add(self, part: tuple[_Piece, Tails]) -> None:
         (found, errors, sums), (pvalues, critical, maxima) = part
@@ -158,8 +161,9 @@ class _Gathered:
 
     def merge(self, other: "_Gathered") -> None:
         self._append([_take(table, slice(other.count)) for table in other.tables], other.maxima)
-        for own, more in zip(self.lists, other.lists, strict=True):
-            own += more
+        self.exact += other.exact
+        self.ridge += other.ridge
+        self.dense += other.dense
 
     def _append(self, tables: list[Any], maxima: dict[int, Singles]) -> None:
         self.tables = self.tables or [
@@ -184,13 +188,15 @@ def _infer_sample(
     shared = job.labels, job.multipliers, job.keep_sums
     plan.feed(workers, gathered.add, _infer, chunks, *shared, label="inference")
 
-    numbers, (exact, ridge, dense) = plan.system.sample.equations.tolist(), gathered.lists
-    ridge += [numbers[task.index] for task in tasks if task.ridge is not None and task.ridge.any()]
+    numbers = plan.system.sample.equations.tolist()
+    gathered.ridge += [
+        numbers[task.index] for task in tasks if task.ridge is not None and task.ridge.any()
+    ]
     if isinstance(plan.source, Factored):
-        exact += numbers
+        gathered.exact += numbers
     elif job.settings.rules.adapts_instruments:
         some = _take(gathered.tables[0], slice(start, gathered.count))
-        dense += dense_targets(plan, tasks, some.equations, some.slots, some.tvalues)
+        gathered.dense += dense_targets(plan, tasks, some.equations, some.slots, some.tvalues)
     return plan, tasks
 
 
